@@ -1,0 +1,1 @@
+"""Brings French grid metering data into PostgreSQL in near real time."""
