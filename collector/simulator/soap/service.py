@@ -1,0 +1,82 @@
+"""Decide what a status request gets: its window, its points, or a fault."""
+
+from datetime import datetime, timedelta
+from math import ceil
+
+from collector.simulator.messages import Refusal, Request, Response
+from collector.simulator.oauth import RteService, TokenService
+from collector.simulator.soap.reply import data_reply, fault_reply, time_series
+from collector.simulator.soap.request import StatusRequest, read_request, require
+from collector.simulator.soap.rules import (
+    FAULT_STATUSES,
+    HISTORY,
+    MAX_MINUTES,
+    NOT_SUBSCRIBED,
+    THROTTLED,
+    SoapRules,
+)
+from collector.simulator.times import moment_of, whole_steps
+from collector.simulator.world import Meter, World
+
+
+class SoapService(RteService[StatusRequest]):
+    api = "soap"
+    not_subscribed = NOT_SUBSCRIBED
+
+    def __init__(self, oauth: TokenService, world: World, rules: SoapRules) -> None:
+        super().__init__(oauth, world)
+        self.rules = rules
+
+    def read(self, request: Request) -> StatusRequest:
+        query = read_request(request, self.rules)
+        request.call.points = query.points
+        request.call.window = moment_of(query.start), moment_of(query.end)
+        return query
+
+    def answer(self, request: Request, query: StatusRequest) -> Response:
+        steps = self._steps(query, request.now)
+        meters = self._meters(request, query)
+        if self.rules.max_values is not None:
+            require(len(meters) * 2 * len(query.products) * len(steps) <= self.rules.max_values, 10)
+        series = list(time_series(meters, query.products, steps, request.now.timestamp()))
+        require(bool(series), 8)
+        return data_reply(request.call, query, steps, series, self.rules.legacy_replies)
+
+    def answer_nothing(self, request: Request, query: StatusRequest) -> Response:
+        steps = self._steps(query, request.now)
+        return data_reply(request.call, query, steps, [], self.rules.legacy_replies)
+
+    def refuse(self, request: Request, refusal: Refusal) -> Response:
+        code = request.call.code = THROTTLED if refusal.status == 429 else refusal.code
+        if code is None:
+            return Response.page(refusal.status or 500, f"Error {refusal.status}")
+        response = fault_reply(request.call, FAULT_STATUSES.get(code, 500), code)
+        if refusal.wait is not None:
+            response.headers["Reset"] = str(ceil(refusal.wait))
+        return response
+
+    def _steps(self, query: StatusRequest, now: datetime) -> range:
+        require(query.start < query.end, 7)
+        if query.size == 10:
+            require(query.start % 10 == 0, 27)
+            require(query.end % 10 == 0, 28)
+        steps = whole_steps(query.start, query.end, query.size)
+        require(len(steps) > 0, 25)
+        # The guide serves 37 minutes at PT5M, so the limit applies to the trimmed window.
+        require(len(steps) * query.size <= MAX_MINUTES, 5)
+        if self.rules.literal_f05:
+            require(moment_of(query.end) > now - timedelta(minutes=MAX_MINUTES), 5)
+        require(moment_of(query.start) > now - HISTORY, 18)
+        return steps
+
+    def _meters(self, request: Request, query: StatusRequest) -> list[Meter]:
+        client, known = self.client(request), self.world.meters
+        require(client.entitled, 16)
+        require(all(point in known for point in query.points), 22)
+        meters = [
+            known[point]
+            for point in query.points or self.world.points
+            if client.holds(point) and known[point].mandated_at(request.now)
+        ]
+        require(len(meters) >= len(query.points), 23)
+        return meters
