@@ -19,8 +19,10 @@ On a virtual clock, pass `clock=` and call `simulator.handle(method, url, header
 
 from collector.simulator.access import CLIENT_ID, CLIENT_SECRET, REDIRECT_URI, Client
 from collector.simulator.core import Simulator
+from collector.simulator.enedis import ENEDIS_KEY, IFJ_MAPPING, EnedisRules
 from collector.simulator.faults import Fault
 from collector.simulator.messages import Api, Call, Response
+from collector.simulator.rest import RestRules
 from collector.simulator.server import Server, serve
 from collector.simulator.soap import SoapRules
 from collector.simulator.world import PRODUCTS, Correction, Publication, Row, World
@@ -28,15 +30,19 @@ from collector.simulator.world import PRODUCTS, Correction, Publication, Row, Wo
 __all__ = [
     "CLIENT_ID",
     "CLIENT_SECRET",
+    "ENEDIS_KEY",
+    "IFJ_MAPPING",
     "PRODUCTS",
     "REDIRECT_URI",
     "Api",
     "Call",
     "Client",
     "Correction",
+    "EnedisRules",
     "Fault",
     "Publication",
     "Response",
+    "RestRules",
     "Row",
     "Server",
     "Simulator",

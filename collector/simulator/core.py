@@ -9,17 +9,28 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from collector.simulator.access import CLIENT_ID, CLIENT_SECRET, Client, Quota
+from collector.simulator.enedis import (
+    Authorize,
+    Deliveries,
+    EnedisRules,
+    Grants,
+    InfraJ,
+    Revoke,
+    Sites,
+    Token,
+)
 from collector.simulator.exchange import exchange
 from collector.simulator.faults import Faults
 from collector.simulator.messages import Api, Call, Request, Response
 from collector.simulator.oauth import TokenService
+from collector.simulator.rest import RestRules, RestSandbox, RestService
 from collector.simulator.service import Service
 from collector.simulator.soap import SoapRules, SoapSandbox, SoapService
 from collector.simulator.world import Publication, World
 
 
 class Simulator:
-    """Its public attributes may be changed while it runs."""
+    """Its world, clients, quota, faults and rules may all be changed in place while it runs."""
 
     def __init__(
         self,
@@ -32,6 +43,8 @@ class Simulator:
         quota: timedelta = timedelta(seconds=60),
         token_lifetime: timedelta = timedelta(hours=2),
         soap: SoapRules | None = None,
+        rest: RestRules | None = None,
+        enedis: EnedisRules | None = None,
         log_size: int = 10_000,
     ) -> None:
         self.clock = clock
@@ -40,15 +53,26 @@ class Simulator:
         self.quota = Quota({"soap": quota, "rest": quota})
         self.faults = Faults(seed)
         self.soap = soap or SoapRules()
+        self.rest = rest or RestRules()
+        self.enedis = enedis or EnedisRules()
+        self.sites = Sites(seed, self.enedis)
         self.call_counts: Counter[Api] = Counter()
         self._log: deque[Call] = deque(maxlen=log_size)
+        self._deliveries = Deliveries(seed, self.enedis, self.sites)
         self._lock = Lock()
 
         oauth = TokenService(self.clients, seed, token_lifetime)
+        grants = Grants(self.clients, seed, self.enedis)
         self._routes: dict[str, Service[Any]] = {
             "/token/oauth/": oauth,
             "/soap": SoapService(oauth, self.world, self.soap),
             "/soap/sandbox": SoapSandbox(oauth, self.world, self.soap),
+            "/rest/speed/*": RestService(oauth, self.world, self.rest),
+            "/rest/sandbox/speed/PT1M": RestSandbox(oauth, self.world, self.rest),
+            "/v1/oauth2/authorize": Authorize(grants),
+            "/v1/oauth2/token": Token(grants),
+            "/v1/oauth2/revoke": Revoke(grants),
+            "/v1/daily_metering_data_request": InfraJ(grants, self._deliveries),
         }
 
     @property
@@ -62,12 +86,19 @@ class Simulator:
         with self._lock:
             return [call for call in self._log if api in (None, call.api)]
 
+    def deliver(self) -> None:
+        """Write Enedis's files that are due. Every call does so too, and `serve` all the time."""
+        with self._lock:
+            self._deliveries.deliver(self.clock())
+
     def handle(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes = b""
     ) -> Response:
         """Answer one HTTP request. The URL's host, if it has one, is ignored."""
         parts = urlsplit(url)
-        service = self._routes.get(parts.path)
+        service = self._routes.get(parts.path) or self._routes.get(
+            f"{parts.path.rpartition('/')[0]}/*"
+        )
         with self._lock:
             now = self.clock().astimezone(UTC)
             if service is None:
@@ -79,5 +110,6 @@ class Simulator:
                 request = Request(method, parts.path, parts.query, len(url), named, body, call)
                 response = exchange(service, request, self.quota, self.faults)
                 self._log.append(call)
+            self._deliveries.deliver(now)
         response.headers["Date"] = format_datetime(now, usegmt=True)
         return response

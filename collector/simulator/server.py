@@ -41,6 +41,9 @@ class Server(ThreadingTCPServer):
         self._connections.add(connection)
         return connection, address
 
+    def service_actions(self) -> None:
+        self.simulator.deliver()
+
     def close_request(self, request: Any) -> None:
         self._connections.discard(request)
         super().close_request(request)

@@ -1,9 +1,11 @@
 """Steps are counted in minutes since 1970 and instants in seconds: far cheaper than datetimes."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from math import ceil
 
+MINUTE = timedelta(minutes=1)
 RESOLUTIONS = {"PT1M": 1, "PT5M": 5, "PT10M": 10}
 
 _MINUTE_FORMAT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\dZ", re.ASCII)
@@ -24,6 +26,10 @@ def round_up(minute: int, size: int) -> int:
 def whole_steps(start: int, end: int, size: int) -> range:
     """The starts of the aligned steps that lie wholly in [start, end)."""
     return range(round_up(start, size), end - end % size, size)
+
+
+def steps_between(start: datetime, end: datetime, resolution: timedelta) -> range:
+    return whole_steps(ceil(start.timestamp() / 60), minute_of(end), resolution // MINUTE)
 
 
 def default_window(now: datetime, size: int) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from random import Random
 from typing import NamedTuple
 
-from collector.simulator.times import minute_of, moment_of, whole_steps
+from collector.simulator.times import MINUTE, minute_of, moment_of, steps_between
 from collector.simulator.world.curves import SHAPES, Curve
 from collector.simulator.world.eic import point_codes
 from collector.simulator.world.meter import (
@@ -17,8 +17,6 @@ from collector.simulator.world.meter import (
     Publication,
     Reading,
 )
-
-MINUTE = timedelta(minutes=1)
 
 
 class Row(NamedTuple):
@@ -126,8 +124,7 @@ class World:
         at: datetime | None = None,
     ) -> Iterator[Row]:
         """All that is published at `at` for the steps within [start, end), mandates aside."""
-        first_minute = -int(-start.timestamp() // 60)
-        steps = whole_steps(first_minute, minute_of(end), resolution // MINUTE)
+        steps = steps_between(start, end, resolution)
         instant = (at or self._clock()).timestamp()
         meters = [self.meters[point] for point in (self.points if points is None else points)]
         return (
