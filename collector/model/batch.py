@@ -1,0 +1,118 @@
+"""What one reply or file says. Every value passes through here, so the checks are here too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from collector.model import limits
+from collector.model.errors import Unreadable, one_line, quoted
+from collector.model.spans import Spans
+from collector.model.time import DAY, HOUR, Minute, Window, to_minute
+from collector.model.values import MISSING, SETTLING, Product, Reading, Series, point_code, rank
+
+_REASONS_KEPT = 10
+_LONGEST_CODE = 64
+
+
+@dataclass
+class Batch:
+    """Values by series and step, and a count of those that were rejected."""
+
+    now: datetime
+    """When the values reached us."""
+    asked: Window | None = None
+    """The window of the call, if they answer one."""
+    stated_at: datetime | None = None
+    """When a file says that it was made."""
+    curves: dict[Series, "Curve"] = field(default_factory=dict)
+    rejected: int = 0
+    reasons: list[str] = field(default_factory=list)
+    """Why the first few values were rejected."""
+    room: int = limits.VALUES
+
+    def curve(self, point: str, product: Product, resolution: int) -> "Curve":
+        """The curve to add a series' values to. A ValueError says why there can be none."""
+        series = Series(point_code(point), product, resolution)
+        if series not in self.curves:
+            if not (0 < len(series.point) <= _LONGEST_CODE and series.point.isprintable()):
+                raise ValueError(f"{quoted(point)} is not a point's code")
+            if resolution <= 0 or HOUR % resolution:
+                raise ValueError(f"a step of {resolution} minutes does not divide an hour")
+            if len(self.curves) >= limits.SERIES:
+                raise Unreadable(f"it holds more than {limits.SERIES:,} series")
+            self.curves[series] = Curve(self, series)
+        return self.curves[series]
+
+    def reject(self, reason: str, count: int = 1) -> None:
+        self.rejected += count
+        if self.rejected > limits.VALUES:
+            raise Unreadable(f"it holds more than {limits.VALUES:,} bad values")
+        if len(self.reasons) < _REASONS_KEPT:
+            self.reasons.append(one_line(reason))
+
+    @property
+    def plausible(self) -> Window:
+        """Where a step may start. A reply is held to the neighbourhood of what was asked."""
+        latest = to_minute(self.now) + limits.FUTURE + 1
+        if self.asked is None:
+            return Window(limits.OLDEST, latest)
+        earliest = max(limits.OLDEST, self.asked.start - 2 * DAY)
+        return Window(earliest, min(latest, self.asked.end + 2 * DAY))
+
+    def __iter__(self) -> Iterator["Curve"]:
+        """The curves that hold something."""
+        return (curve for curve in self.curves.values() if curve.readings)
+
+    def __len__(self) -> int:
+        return sum(len(curve.readings) for curve in self.curves.values())
+
+
+class Curve:
+    """One series' values within a batch."""
+
+    __slots__ = ("_batch", "_earliest", "_latest", "readings", "series")
+
+    def __init__(self, batch: Batch, series: Series) -> None:
+        self.series = series
+        self.readings: dict[Minute, Reading] = {}
+        self._batch = batch
+        self._earliest, self._latest = batch.plausible
+
+    def add(self, start: Minute, value: float | None, quality: str | None) -> None:
+        """Keep a value, or reject and count it.
+
+        None and A02 both mean missing. Of two values for one step, the better one is kept, or
+        else the later one.
+        """
+        self._batch.room -= 1
+        if self._batch.room < 0:
+            raise Unreadable(f"it holds more than {limits.VALUES:,} values")
+        if not self._earliest <= start < self._latest:
+            return self.reject(start, "its time is too far in the past or the future")
+        if start % self.series.resolution:
+            return self.reject(start, "it does not start on a multiple of its step")
+        if value is None or quality == "A02":
+            reading = MISSING
+        elif not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:
+            return self.reject(start, f"{value} is not a number within ±10⁹")
+        else:
+            if quality not in SETTLING:
+                quality = one_line(quality, 16)
+            # Adding 0.0 turns -0.0 into 0.0.
+            reading = (value + 0.0 if value % 1 == 0 else round(value, 3) + 0.0, quality)
+        known = self.readings.setdefault(start, reading)
+        if known is not reading and rank(reading[1]) >= rank(known[1]):
+            self.readings[start] = reading
+        return None
+
+    def reject(self, start: Minute, why: str) -> None:
+        """Count one bad value. Its step stays unsettled."""
+        plausible = limits.OLDEST <= start < self._latest + 10_000 * DAY
+        when = f" at {Window(start, start + self.series.resolution)}" if plausible else ""
+        self._batch.reject(f"{self.series.point} {self.series.product}{when}: {why}")
+
+    def settled(self) -> Spans:
+        """The steps that need no further call. One that has yet to begin is never among them."""
+        now = to_minute(self._batch.now)
+        starts = [s for s, (_, q) in self.readings.items() if q in SETTLING and s <= now]
+        return Spans.of_steps(starts, self.series.resolution)

@@ -1,0 +1,17 @@
+"""A reply or a file, exactly as it reached us."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Original:
+    source: str
+    body: bytes
+    stated_at: datetime
+    """When the call was sent, or the file made (else, first seen)."""
+    file_name: str | None = None
+    """None for a reply. A file is known by its content, and archived only once."""
+    hints: dict[str, Any] = field(default_factory=dict)
+    """What a replay needs and the body does not say, such as the window asked for."""

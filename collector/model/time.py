@@ -1,0 +1,59 @@
+"""Metering time, counted in whole minutes since 1970-01-01 UTC.
+
+Every step starts on a minute, and integers keep coverage for thousands of points cheap.
+"""
+
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple, TypeAlias
+from zoneinfo import ZoneInfo
+
+Minute: TypeAlias = int
+
+HOUR = 60
+DAY = 24 * HOUR
+FOREVER: Minute = 2**31 - 1
+PARIS = ZoneInfo("Europe/Paris")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ONE_MINUTE = timedelta(minutes=1)
+
+
+def to_minute(moment: datetime) -> Minute:
+    """The minute that holds an aware datetime."""
+    return (moment - _EPOCH) // _ONE_MINUTE
+
+
+def to_datetime(minute: Minute) -> datetime:
+    return _EPOCH + minute * _ONE_MINUTE
+
+
+def in_minutes(duration: timedelta) -> int:
+    """A duration in whole minutes, rounded up."""
+    return -(-duration // _ONE_MINUTE)
+
+
+def floor(minute: Minute, step: int) -> Minute:
+    return minute - minute % step
+
+
+def ceil(minute: Minute, step: int) -> Minute:
+    return minute + -minute % step
+
+
+def to_text(minute: Minute) -> str:
+    """A minute as RTE writes it: 2026-03-01T09:30Z."""
+    return f"{to_datetime(minute):%Y-%m-%dT%H:%MZ}"
+
+
+class Window(NamedTuple):
+    """The minutes from `start` up to, but not including, `end`."""
+
+    start: Minute
+    end: Minute
+
+    @property
+    def minutes(self) -> int:
+        return self.end - self.start
+
+    def __str__(self) -> str:
+        return f"{to_text(self.start)}/{to_text(self.end)}"
