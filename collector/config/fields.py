@@ -1,0 +1,196 @@
+"""The kinds of value that settings hold, and the base of every table of settings."""
+
+import ipaddress
+import os
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
+
+from collector.model.errors import quoted
+from collector.model.values import point_code
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_DURATION_PART = r"(\d{1,9}(?:\.\d{1,9})?) ?(ms|s|m|h|d) ?"
+_CENTURY = 36500 * _SECONDS["d"]
+_SECRET_BYTES = 64 * 1024
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """Stands in for a value that is wrong, so that it is reported together with the others."""
+
+    message: str
+    suffix: str = ""
+    """What the key that the user wrote has after the field's name."""
+
+
+def parse_duration(text: object) -> timedelta:
+    if isinstance(text, timedelta):
+        return text
+    spelled = text.strip().lower() if isinstance(text, str) else ""
+    if not re.fullmatch(f"(?:{_DURATION_PART})+", spelled):
+        raise ValueError(
+            'must be a duration in quotes, such as "250ms", "61s", "30m", "36h" or "7d"'
+        )
+    seconds = sum(float(n) * _SECONDS[unit] for n, unit in re.findall(_DURATION_PART, spelled))
+    if seconds > _CENTURY:
+        raise ValueError("must be shorter than a century")
+    return timedelta(seconds=seconds)
+
+
+def at_least(text: str) -> AfterValidator:
+    """A lower bound for a Duration."""
+
+    def check(duration: timedelta) -> timedelta:
+        if duration < parse_duration(text):
+            raise ValueError(f'must be at least "{text}"')
+        return duration
+
+    return AfterValidator(check)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def _check_url(text: str) -> str:
+    url = text.strip()
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not parts.hostname or not re.fullmatch(r"[!-~]+", url):
+        raise ValueError("must be a full address, such as https://host/path")
+    if parts.username is not None:
+        raise ValueError("must not hold a user or a password: use client_id and client_secret")
+    if parts.scheme == "http" and not is_loopback(parts.hostname):
+        raise ValueError(
+            "must start with https://, as credentials go over plain HTTP only to loopback"
+        )
+    return url
+
+
+def _check_code(text: str) -> str:
+    code = point_code(text)
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,35}", code):
+        raise ValueError(f"is {quoted(text)}, but a point's code is letters, digits and dashes")
+    return code
+
+
+def _check_text(text: str) -> str:
+    if not text.strip():
+        raise ValueError("is empty")
+    if not text.strip().isprintable():
+        raise ValueError("holds a line break or another control character")
+    return text.strip()
+
+
+def _unless_mistaken(value: object) -> object:
+    if isinstance(value, Mistake):
+        raise ValueError(value.message)
+    return value
+
+
+def _check_secret(secret: SecretStr) -> SecretStr:
+    return SecretStr(_check_text(secret.get_secret_value()))
+
+
+def _resolve(path: Path, info: ValidationInfo) -> Path:
+    """Relative paths start from the folder of the settings file."""
+    if "\0" in str(path):
+        raise ValueError("is not a path")
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises on an unknown user)
+
+
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Url = Annotated[str, AfterValidator(_check_url)]
+Text = Annotated[str, AfterValidator(_check_text)]
+PointCode = Annotated[str, AfterValidator(_check_code)]
+LocalPath = Annotated[Path, AfterValidator(_resolve)]
+NotMistaken = BeforeValidator(_unless_mistaken)
+Secret = Annotated[SecretStr, NotMistaken, AfterValidator(_check_secret)]
+
+
+class Section(BaseModel):
+    """A table of settings. It refuses unknown keys, and reads `x_file` and `x_env` for secrets."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True
+    )
+    secrets: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        table = dict(table)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known += [name + suffix for name in cls.secrets for suffix in ("_file", "_env")]
+        for key in table.keys() - known:
+            nearest = get_close_matches(key.lower(), known, n=1, cutoff=0.5)
+            hint = f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
+            table[key] = Mistake(f"is not a setting. {hint}")
+        for name in cls.secrets:
+            given = {
+                way: table.pop(name + way) for way in ("", "_file", "_env") if name + way in table
+            }
+            if len(given) > 1:
+                table[name] = Mistake(
+                    f"is given twice: keep one of {name}, {name}_file and {name}_env"
+                )
+            elif given:
+                table[name] = _fetch(*given.popitem(), info)
+        return table
+
+
+def _fetch(way: str, where: object, info: ValidationInfo) -> object:
+    """A secret's value, from wherever the settings put it."""
+    if not way:
+        return where
+    if not isinstance(where, str) or not where.isprintable():
+        return Mistake("must be text in quotes", way)
+    if way == "_env":
+        unset = Mistake(f"names the environment variable {quoted(where)}, which is not set", way)
+        return os.environ.get(where, unset)
+    path = _resolve(Path(where), info)
+    # systemd's LoadCredential= puts secrets in a folder of its own choosing.
+    credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", path.parent), where)
+    try:
+        if "CREDENTIALS_DIRECTORY" in os.environ and credential.exists():
+            path = credential
+        with path.open("rb") as file:
+            return decode(file.read(_SECRET_BYTES))
+    except OSError as error:
+        return Mistake(
+            f"cannot be read: {path}: {error.strerror}. Check its path and its owner", way
+        )
+
+
+def decode(data: bytes) -> str:
+    """Text as editors save it: UTF-8 with or without a BOM, UTF-16 or Windows-1252."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")

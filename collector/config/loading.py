@@ -1,0 +1,99 @@
+"""Find the settings file, read it, and say in plain words all that is wrong with it."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from collector.config.fields import Mistake, decode
+from collector.config.rte import RestSettings
+from collector.config.settings import Settings
+from collector.model.errors import UsageError, one_line
+
+_PLACES = (Path("config.toml"), Path("/etc/collector/config.toml"))
+_LARGEST = 4 * 2**20
+_KINDS = ("rte-soap", "rte-rest", "enedis")
+_KIND = 'must be "rte-soap", "rte-rest" or "enedis"'
+_MESSAGES = {
+    "union_tag_invalid": _KIND,
+    "union_tag_not_found": f"is missing: it {_KIND}",
+    "string_type": "must be text in quotes",
+    "path_type": "must be a path in quotes",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+    "tuple_type": "must be a list in square brackets",
+    "list_type": "must be a list in square brackets",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "model_attributes_type": "must be a table",
+}
+_HINTS = {
+    "url": "it is in the WSDL on RTE's portal",
+    "client_secret": "add it, or client_secret_file, or client_secret_env",
+    "sender_eic": "add your company's EIC code",
+    "in_means": RestSettings.model_fields["in_means"].description,
+}
+
+
+def find(given: Path | None) -> Path | None:
+    """The file that the user named, or else the first that exists in the usual places."""
+    if named := given or os.environ.get("COLLECTOR_CONFIG"):
+        return Path(named)
+    return next((place for place in _PLACES if os.path.exists(place)), None)  # noqa: PTH110
+
+
+def load(path: Path | None) -> Settings:
+    """The settings in a file, or the defaults where there is none."""
+    if path is None:
+        return Settings()
+    try:
+        with path.open("rb") as file:
+            return parse(file.read(_LARGEST + 1), path)
+    except OSError as error:
+        raise UsageError(
+            f"{path}: {error.strerror}. Start from config.example.toml, and name it with --config."
+        ) from None
+
+
+def parse(data: bytes, path: Path) -> Settings:
+    if len(data) > _LARGEST:
+        raise UsageError(f"{path}: a settings file is at most {_LARGEST // 2**20} MiB.")
+    try:
+        table = tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise UsageError(
+            f'{path}: this is not TOML: {one_line(error)}. Text goes in straight quotes: key = "…".'
+        ) from None
+    try:
+        return Settings.model_validate(table, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        lines = (f"{path}: {one_line(_describe(problem), 500)}" for problem in error.errors())
+        raise UsageError("\n".join(lines)) from None
+
+
+def _describe(problem: ErrorDetails) -> str:
+    key, kind = _key(problem["loc"]), problem["type"]
+    if isinstance(mistake := problem["input"], Mistake):
+        key, message = key + mistake.suffix, mistake.message
+    elif kind == "missing":
+        message = f"is missing: {_HINTS.get(str(problem['loc'][-1]), 'add it')}"
+    elif kind == "value_error":
+        message = str(problem["ctx"]["error"])
+    else:
+        key += ".kind" if kind.startswith("union_tag") else ""
+        message = _MESSAGES.get(kind) or problem["msg"].replace("Input should", "must")
+    return f"{key} {message}".strip() + ("" if message.endswith(("?", ".")) else ".")
+
+
+def _key(location: tuple[Any, ...]) -> str:
+    """The key as the user wrote it, without the steps that pydantic adds."""
+    key = ""
+    for depth, part in enumerate(location):
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+        elif part != "[key]" and not (depth == 2 and part in _KINDS):
+            key += f".{part}"
+    return key.lstrip(".")
