@@ -1,0 +1,1 @@
+"""All the SQL: values, coverage, the quota, the archive, migrations, the private PostgreSQL."""

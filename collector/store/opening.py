@@ -1,0 +1,48 @@
+"""Open the database that the settings name, or the private one."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from collector.config.settings import Settings
+from collector.store import labels, schema
+from collector.store.database import Database
+from collector.store.private import PrivatePostgres
+
+
+@contextmanager
+def connect(settings: Settings) -> Iterator[Database]:
+    """The database as it is. Nothing is asked of a server yet."""
+    url, password = settings.database.url, settings.database.password
+    with ExitStack() as stack:
+        if url:
+            database = Database(
+                url.get_secret_value(), password.get_secret_value() if password else None
+            )
+        else:
+            private = stack.enter_context(PrivatePostgres(settings.state_dir))
+            database = Database(private.url(), revive=private.revive)
+        yield stack.enter_context(closing(database))
+
+
+def prepare(database: Database, settings: Settings) -> None:
+    """What every writer does first: migrate, and apply the names and portfolios."""
+    if settings.database.migrate:
+        schema.migrate(database)
+    else:
+        schema.require_current(database)
+    with database.transaction() as tx:
+        labels.apply(tx, settings)
+
+
+@contextmanager
+def for_writing(settings: Settings) -> Iterator[Database]:
+    with connect(settings) as database:
+        prepare(database, settings)
+        yield database
+
+
+@contextmanager
+def for_reading(settings: Settings) -> Iterator[Database]:
+    with connect(settings) as database:
+        schema.require_current(database)
+        yield database

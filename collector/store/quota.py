@@ -1,0 +1,60 @@
+"""The quota: one row for each credential, which binds every process that shares the database."""
+
+from datetime import datetime, timedelta
+
+from collector.store.database import Transaction
+
+SEND_WITHIN = timedelta(seconds=0.5)
+"""A call that has not left this long after its stamp is dropped, so each stamp reserves as much."""
+
+_WAIT = """
+SELECT greatest(next_at, CASE WHEN NOT %s THEN held_until END) - collector.now()
+FROM collector.quotas WHERE name = %s
+"""
+_STAMP = """
+INSERT INTO collector.quotas AS q (name, next_at, stamped_at)
+VALUES (%(name)s, collector.now() + %(reserve)s, collector.now())
+ON CONFLICT (name) DO UPDATE
+SET next_at = excluded.next_at, stamped_at = excluded.stamped_at, held_until = NULL
+WHERE q.next_at <= collector.now()
+  AND (%(first)s OR q.held_until IS NULL OR q.held_until <= collector.now())
+RETURNING stamped_at
+"""
+_REBASE = """
+UPDATE collector.quotas
+SET next_at = collector.now() + (next_at - stamped_at), stamped_at = collector.now(),
+    held_until = NULL
+WHERE name = %s AND stamped_at > collector.now() + interval '5 seconds'
+"""
+_SETTLE = """
+UPDATE collector.quotas SET next_at = %(next_at)s
+WHERE name = %(name)s AND (stamped_at = %(stamp)s OR next_at < %(next_at)s)
+"""
+_HOLD = """
+UPDATE collector.quotas SET held_until = greatest(next_at, collector.now()) + interval '3 seconds'
+WHERE name = %s
+"""
+
+
+def wait(tx: Transaction, name: str, *, first: bool = False) -> timedelta:
+    """How long until the next slot. For a caller that goes `first`, others leave it free."""
+    # A clock that was set back would otherwise put the slot hours away.
+    tx.execute(_REBASE, (name,))
+    if first:
+        tx.execute(_HOLD, (name,))
+    row = tx.execute(_WAIT, (first, name)).fetchone()
+    return max(row[0], timedelta(0)) if row else timedelta(0)
+
+
+def stamp(
+    tx: Transaction, name: str, interval: timedelta, *, first: bool = False
+) -> datetime | None:
+    """Take the slot if it is free, and return when. Commit this before the call leaves."""
+    arguments = {"name": name, "reserve": interval + SEND_WITHIN, "first": first}
+    row = tx.execute(_STAMP, arguments).fetchone()
+    return row[0] if row else None
+
+
+def settle(tx: Transaction, name: str, stamp: datetime, next_at: datetime) -> None:
+    """Set the next slot, once a call's end is known. A later stamp is never undone."""
+    tx.execute(_SETTLE, {"name": name, "stamp": stamp, "next_at": next_at})

@@ -1,0 +1,110 @@
+"""Read, retire and insert value rows in bulk. The caller holds the series' locks."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import NamedTuple
+
+from collector.model.precedence import Statement
+from collector.model.spans import Spans
+from collector.model.time import Minute, to_datetime
+from collector.model.values import Reading
+from collector.store.database import Transaction
+
+Steps = Mapping[int, list[Minute]]
+"""Starts of steps, by series id."""
+
+# The overall bounds let the planner leave out other months.
+_READ = """
+SELECT k.id, v.starts, v.values, v.qualities, v.receipts
+FROM unnest(%(ids)s::integer[], %(starts)s::integer[], %(ends)s::integer[]) k (id, start, stop)
+CROSS JOIN LATERAL (
+    SELECT array_agg(collector.to_minute(ts)) AS starts, array_agg(value) AS values,
+           array_agg(quality) AS qualities, array_agg(receipt_id) AS receipts
+    FROM collector.current_values
+    WHERE series_id = k.id AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)
+      AND ts >= %(first)s AND ts < %(last)s
+) v
+WHERE v.starts IS NOT NULL
+"""
+_STATEMENTS = "SELECT id, source, original_id, stated_at FROM collector.receipts WHERE id = ANY(%s)"
+_RECEIVE = """
+INSERT INTO collector.receipts (source, original_id, stated_at) VALUES (%s, %s, %s)
+RETURNING id, received_at
+"""
+_RETIRE = """
+WITH retired AS (
+    DELETE FROM collector.value_rows v
+    USING unnest(%(ids)s::integer[], %(starts)s::integer[]) k (id, start)
+    WHERE v.series_id = k.id AND v.ts = collector.to_ts(k.start)
+      AND v.ts BETWEEN %(first)s AND %(last)s
+    RETURNING v.*
+)
+INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_at)
+SELECT series_id, ts, value, quality, receipt_id, %(at)s FROM retired
+"""
+_COPY = """
+COPY collector.value_rows (series_id, ts, value, quality, receipt_id) FROM STDIN (FORMAT binary)
+"""
+_POSTGRES_EPOCH: Minute = 10_957 * 24 * 60
+_MICROSECONDS = 60_000_000
+
+
+class Stored(NamedTuple):
+    """A series' current versions over some range."""
+
+    readings: dict[Minute, Reading]
+    receipts: dict[Minute, int]
+
+
+def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
+    if not wanted:
+        return {}
+    starts, ends = [s.start for s in wanted.values()], [s.end for s in wanted.values()]
+    bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(ends))}
+    rows = tx.execute(
+        _READ, {"ids": list(wanted), "starts": starts, "ends": ends, **bounds}, binary=True
+    )
+    return {
+        series_id: Stored(
+            dict(zip(steps, zip(values, qualities, strict=True), strict=True)),
+            dict(zip(steps, receipts, strict=True)),
+        )
+        for series_id, steps, values, qualities, receipts in rows
+    }
+
+
+def statements(tx: Transaction, receipts: set[int]) -> dict[int, Statement]:
+    return {row[0]: Statement(*row[1:]) for row in tx.execute(_STATEMENTS, (list(receipts),))}
+
+
+def receive(tx: Transaction, statement: Statement) -> tuple[int, datetime]:
+    """A new receipt's id and time."""
+    [(receipt, received_at)] = tx.execute(_RECEIVE, statement)
+    return receipt, received_at
+
+
+def next_receipt(tx: Transaction) -> int:
+    """A place in the order of receipts, for a statement that writes no value."""
+    [(receipt,)] = tx.execute("SELECT nextval('collector.receipts_id_seq')")
+    return int(receipt)
+
+
+def retire(tx: Transaction, steps: Steps, at: datetime) -> None:
+    """Move current versions to the history."""
+    ids = [series_id for series_id, starts in steps.items() for _ in starts]
+    starts = [start for starts in steps.values() for start in starts]
+    if starts:
+        bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(starts))}
+        tx.execute(_RETIRE, {"ids": ids, "starts": starts, "at": at, **bounds})
+
+
+def insert(tx: Transaction, curves: Mapping[int, dict[Minute, Reading]], receipt: int) -> None:
+    with tx.cursor().copy(_COPY) as copy:
+        # In binary, a timestamptz is a bigint of microseconds: no datetime need be built.
+        copy.set_types(["int4", "int8", "float8", "text", "int4"])
+        write = copy.write_row
+        for series_id, readings in curves.items():
+            for start, (value, quality) in readings.items():
+                write(
+                    (series_id, (start - _POSTGRES_EPOCH) * _MICROSECONDS, value, quality, receipt)
+                )

@@ -1,0 +1,63 @@
+"""Bring the schema up to date, or say why it cannot be used."""
+
+from pathlib import Path
+
+from collector.model.errors import CollectorError
+from collector.store.database import Database, Transaction
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the migrations inside the package. In a checkout they lie beside it.
+MIGRATIONS = next(
+    folder
+    for folder in (_PACKAGE / "migrations", _PACKAGE.parent / "migrations")
+    if folder.is_dir()
+)
+REVISIONS = sorted(script.name[:4] for script in (MIGRATIONS / "versions").glob("*.py"))
+
+
+def migrate(database: Database) -> bool:
+    """Apply what is pending, in one transaction, and say whether anything was."""
+    if is_current(database):
+        return False
+    # Alembic takes a third of a second to import, and most commands have nothing to migrate.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    with database.explained(), database.engine.begin() as connection:
+        # Replicas that start together take turns, and the second finds nothing left to do.
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('collector.migrate'))")
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+        if connection.exec_driver_sql("SELECT to_regnamespace('collector')").scalar() is None:
+            connection.exec_driver_sql("CREATE SCHEMA collector")
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    return True
+
+
+def is_current(database: Database) -> bool:
+    """Raises if a later release has migrated this database."""
+    with database.transaction() as tx:
+        revision = _revision(tx)
+    if revision is not None and revision not in REVISIONS:
+        raise CollectorError(
+            f"The database has schema {revision}, newer than this release's {REVISIONS[-1]}. "
+            "Upgrade collector, or restore a backup made before the upgrade."
+        )
+    return revision == REVISIONS[-1]
+
+
+def require_current(database: Database) -> None:
+    if not is_current(database):
+        raise CollectorError("The database's schema is not up to date: run `collector migrate`.")
+
+
+def _revision(tx: Transaction) -> str | None:
+    [(table,)] = tx.execute("SELECT to_regclass('collector.alembic_version')")
+    row = (
+        tx.execute("SELECT version_num FROM collector.alembic_version").fetchone()
+        if table
+        else None
+    )
+    return row[0] if row else None

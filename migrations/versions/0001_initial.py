@@ -1,0 +1,15 @@
+"""The first schema. Its statements are in the folder of the same name, one subject a file."""
+
+from pathlib import Path
+
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    for script in sorted(Path(__file__).with_suffix("").glob("*.sql")):
+        op.get_bind().exec_driver_sql(
+            script.read_text(encoding="utf-8"), execution_options={"no_parameters": True}
+        )
