@@ -1,0 +1,102 @@
+"""What the commands share: their options, and how they print."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from collector.config import loading
+from collector.config.fields import parse_duration
+from collector.config.settings import Settings
+from collector.model.errors import UsageError, quoted
+from collector.model.time import PARIS
+
+app = typer.Typer(
+    help="Brings French grid metering data into PostgreSQL in near real time.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Its tracebacks print local variables, secrets included.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+# Providers' text must never be read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE",
+        help="The settings. By default $COLLECTOR_CONFIG, ./config.toml or /etc/collector/config.toml.",
+        readable=False,
+    ),
+]
+
+
+def read_settings(config: Path | None, *, required: bool = False) -> Settings:
+    path = loading.find(config)
+    if path is None and required:
+        raise UsageError(
+            "There is no ./config.toml or /etc/collector/config.toml. Start from "
+            "config.example.toml and name it with --config, or try `collector demo`."
+        )
+    return loading.load(path)
+
+
+def parse_time(text: str, option: str) -> datetime:
+    """ISO 8601 or a date, in Europe/Paris unless it has an offset."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise UsageError(
+            f"{option} {quoted(text)} is not a time: write 2026-03-01, 2026-03-01T14:00 (Paris) "
+            "or 2026-03-01T13:00Z."
+        ) from None
+    if not 1970 < moment.year < 3000:
+        raise UsageError(f"{option} {quoted(text)} must lie between the years 1971 and 2999.")
+    if moment.tzinfo:
+        return moment
+    local = moment.replace(tzinfo=PARIS)
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        raise UsageError(
+            f"{option} {quoted(text)} falls in the hour when Paris clocks change: "
+            "add +01:00 or +02:00."
+        )
+    return local.astimezone(UTC)
+
+
+def parse_range(start: str, end: str) -> tuple[datetime, datetime]:
+    """--from and --to."""
+    first, last = parse_time(start, "--from"), parse_time(end, "--to")
+    if first >= last:
+        raise UsageError("--to must come after --from, and is not itself included.")
+    return first, last
+
+
+def parse_span(text: str, option: str) -> timedelta:
+    try:
+        return parse_duration(text)
+    except ValueError:
+        raise UsageError(f"{option} {quoted(text)} is not a duration such as 60s or 15m.") from None
+
+
+def complain(text: str) -> None:
+    err.print(text, style="red")
+
+
+def progress() -> Progress:
+    """A bar on standard error, shown on a terminal only."""
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        MofNCompleteColumn(),
+        console=err,
+        disable=not err.is_terminal,
+        transient=True,
+        redirect_stdout=out.is_terminal,
+    )

@@ -1,0 +1,138 @@
+"""XML, JSON, numbers and times, read tolerantly and within the stated limits."""
+
+import json
+import re
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from functools import lru_cache
+from io import BytesIO
+from typing import Any, TypeAlias
+
+from lxml import etree
+
+from collector.model import limits
+from collector.model.errors import Unreadable, one_line, quoted
+from collector.model.time import Minute, to_minute
+
+Element: TypeAlias = etree._Element
+
+_BARE_AMPERSAND = re.compile(rb"&(?!#[0-9]+;|#x[0-9a-fA-F]+;|(?:amp|lt|gt|quot|apos);)")
+_BOM = b"\xef\xbb\xbf"
+
+
+def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
+    """Each element with one of these local names, as it closes, and last of all the root.
+
+    A caller that clears what it has read keeps memory flat. Raises Unreadable.
+    """
+    body = body.removeprefix(_BOM).lstrip()
+    if re.match(rb"(?i)<(!doctype\s+)?html", body):
+        raise Unreadable("it is an HTML page")
+    if b"<!DOCTYPE" in body:
+        raise Unreadable("XML with a DOCTYPE is refused")
+    if body.count(b"<") + body.count(b"=") > limits.XML_TAGS:
+        raise Unreadable(f"it holds more than {limits.XML_TAGS:,} XML tags and attributes")
+    if b"&" in body and b"\0" not in body[:4]:
+        if body.count(b"&") > limits.XML_TAGS // 10:
+            raise Unreadable("it holds too many ampersands to be metering data")
+        body = _BARE_AMPERSAND.sub(b"&amp;", body)
+    # A comment inside a number would cut its text short, so comments go.
+    events = etree.iterparse(
+        BytesIO(body),
+        tag=[f"{{*}}{name}" for name in names or ["_"]],
+        remove_comments=True,
+        remove_pis=True,
+        remove_blank_text=True,
+        resolve_entities=False,
+        no_network=True,
+    )
+    try:
+        for _, element in events:
+            yield element
+    except etree.XMLSyntaxError as error:
+        raise Unreadable(f"it is not complete, well-formed XML: {one_line(error)}") from None
+    if events.root is None or events.root.getroottree().docinfo.doctype:
+        raise Unreadable("XML with a DOCTYPE is refused")
+    yield events.root
+
+
+def parse_xml(body: bytes) -> Element:
+    *_, root = iter_xml(body)
+    return root
+
+
+def local_name(element: Element) -> str:
+    return _without_namespace(str(element.tag))
+
+
+@lru_cache(maxsize=256)
+def _without_namespace(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+def fields(element: Element) -> dict[str, str]:
+    """The text of each child, by its local name."""
+    return {local_name(child): (child.text or "").strip() for child in element}
+
+
+def parse_json(body: bytes) -> Any:
+    """Raises Unreadable."""
+    containers = body.count(b"{") + body.count(b"[")
+    if containers > limits.VALUES or body.count(b",") > 8 * limits.VALUES:
+        raise Unreadable(f"it holds more than {limits.VALUES:,} values")
+    too_deep = Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
+    try:
+        try:
+            document = json.loads(body)
+        except UnicodeDecodeError:
+            document = json.loads(body.decode("cp1252", errors="replace"))
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise Unreadable(f"it is not complete JSON: {one_line(error)}") from None
+    level = [document] if isinstance(document, dict | list) else []
+    for _ in range(limits.JSON_NESTING):
+        children = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [child for group in children for child in group if type(child) in (dict, list)]
+    if level:
+        raise too_deep
+    return document
+
+
+def to_number(raw: object) -> float | None:
+    """A quantity, or None for an empty one. A decimal comma is read. Raises ValueError."""
+    if isinstance(raw, str):
+        text = raw.strip()
+        if not text:
+            return None
+        if "_" not in text and text.isascii():
+            try:
+                return float(text.replace(",", "."))
+            except ValueError:
+                pass
+    elif raw is None:
+        return None
+    elif isinstance(raw, float) or (type(raw) is int and abs(raw) < 2**63):
+        return float(raw)
+    raise ValueError(f"{quoted(raw)} is not a number")
+
+
+@lru_cache(maxsize=8192)
+def utc_minute(text: str) -> Minute:
+    """An ISO 8601 time on a whole minute. With no offset it is UTC. Raises ValueError."""
+    try:
+        moment = datetime.fromisoformat(text.strip())
+        if not (moment.second or moment.microsecond):
+            return to_minute(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{quoted(text)} is not a time on a whole minute")
+
+
+def iso_minutes(text: str) -> int:
+    """An ISO 8601 duration, such as PT5M, in minutes. Raises ValueError."""
+    found = re.fullmatch(r"PT([0-9]{1,5})([HMS])", text.strip().upper())
+    seconds = int(found[1]) * {"H": 3600, "M": 60, "S": 1}[found[2]] if found else 0
+    if not seconds or seconds % 60:
+        raise ValueError(f"{quoted(text)} is not a step of whole minutes")
+    return seconds // 60
