@@ -32,7 +32,7 @@ ConfigOption = Annotated[
     typer.Option(
         "--config",
         metavar="FILE",
-        help="The settings. By default $COLLECTOR_CONFIG, ./config.toml or /etc/collector/config.toml.",
+        help="By default $COLLECTOR_CONFIG, ./config.toml or /etc/collector/config.toml.",
         readable=False,
     ),
 ]

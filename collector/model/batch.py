@@ -7,7 +7,7 @@ from datetime import datetime
 from collector.model import limits
 from collector.model.errors import Unreadable, one_line, quoted
 from collector.model.spans import Spans
-from collector.model.time import DAY, HOUR, Minute, Window, to_minute
+from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, to_minute, to_text
 from collector.model.values import MISSING, SETTLING, Product, Reading, Series, point_code, rank
 
 _REASONS_KEPT = 10
@@ -107,9 +107,10 @@ class Curve:
 
     def reject(self, start: Minute, why: str) -> None:
         """Count one bad value. Its step stays unsettled."""
-        plausible = limits.OLDEST <= start < self._latest + 10_000 * DAY
-        when = f" at {Window(start, start + self.series.resolution)}" if plausible else ""
-        self._batch.reject(f"{self.series.point} {self.series.product}{when}: {why}")
+        if len(self._batch.reasons) < _REASONS_KEPT:
+            when = f" at {to_text(start)}" if 0 <= start < FOREVER else ""
+            why = f"{self.series.point} {self.series.product}{when}: {why}"
+        self._batch.reject(why)
 
     def settled(self) -> Spans:
         """The steps that need no further call. One that has yet to begin is never among them."""

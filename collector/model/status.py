@@ -27,4 +27,4 @@ class SourceStatus:
     problems: list[str] = field(default_factory=list)
     """Each names its cause and its remedy."""
     gauges: dict[str, float] = field(default_factory=dict)
-    """Further metrics, by their full name."""
+    """Further metrics, by their name without `collector_`."""

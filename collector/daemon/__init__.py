@@ -1,0 +1,1 @@
+"""The scheduler and the cycle: this is where sources, planning and the store meet."""

@@ -1,0 +1,93 @@
+"""OAuth2 tokens: read a token reply, and hold RTE's client-credentials token."""
+
+import re
+from base64 import b64encode
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+from collector.config.rte import RteSettings
+from collector.model.calls import Fault, Refusal
+from collector.model.errors import Unreadable, one_line
+from collector.sources.http import Reply, Request, Transport
+from collector.sources.parsing import parse_json, to_number
+
+_USUAL_LIFETIME = 3600.0
+_LONGEST_LIFETIME = 30 * 86400.0
+_RENEW_AT = 0.9
+_CREDENTIAL_ERRORS = ("invalid_client", "unauthorized_client", "invalid_grant")
+
+
+@dataclass(frozen=True)
+class Token:
+    access: str = field(repr=False)
+    renew_at: datetime
+    """A little before it expires."""
+    refresh: str | None = field(default=None, repr=False)
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    """The body of a short reply, or nothing if it is no JSON object."""
+    try:
+        document = parse_json(body)
+    except Unreadable:
+        return {}
+    return document if isinstance(document, dict) else {}
+
+
+def read_token(reply: Reply, asked_at: datetime) -> Token:
+    """Raises a Refusal, which never quotes the reply, as that may hold a token."""
+    document = json_object(reply.body)
+    error = one_line(document.get("error", ""), 40)
+    if error in _CREDENTIAL_ERRORS or reply.status in (400, 401):
+        code = error if re.fullmatch(r"[A-Za-z_]+", error) else f"HTTP_{reply.status}"
+        text = "the credentials were refused: check client_id and client_secret"
+        raise Refusal(Fault.BAD_CREDENTIALS, code, text)
+    if reply.status != 200:
+        refusal = reply.refusal()
+        fault = refusal.fault if reply.status in (403, 429) else Fault.UNAVAILABLE
+        text = "no token: " + refusal.text.replace("`url`", "`token_url`")
+        raise Refusal(fault, refusal.code, text, wait=refusal.wait)
+    access, refresh = (_token_text(document.get(key)) for key in ("access_token", "refresh_token"))
+    if access is None:
+        raise Refusal(Fault.UNAVAILABLE, "no_token", "the token reply holds no usable token")
+    return Token(access, asked_at + _RENEW_AT * _lifetime(document.get("expires_in")), refresh)
+
+
+def _token_text(raw: object) -> str | None:
+    text = raw.strip() if isinstance(raw, str) else ""
+    return text if re.fullmatch(r"[!-~]{1,8192}", text) else None
+
+
+def _lifetime(raw: object) -> timedelta:
+    try:
+        seconds = to_number(raw) or 0.0
+    except ValueError:
+        seconds = 0.0
+    return timedelta(seconds=min(seconds, _LONGEST_LIFETIME) if seconds > 0 else _USUAL_LIFETIME)
+
+
+class ClientCredentials:
+    """RTE's token, kept in memory only."""
+
+    def __init__(self, settings: RteSettings, transport: Transport) -> None:
+        secret = settings.client_secret.get_secret_value()
+        basic = b64encode(f"{settings.client_id}:{secret}".encode()).decode()
+        headers = {
+            "Authorization": f"Basic {basic}",
+            "Content-Type": "application/x-www-form-urlencoded",
+            "Accept": "application/json",
+        }
+        body = b"grant_type=client_credentials"
+        self._request = Request("POST", settings.token_address, headers, body, (secret, basic))
+        self._transport = transport
+        self._token: Token | None = None
+
+    async def token(self, now: datetime) -> str:
+        """Raises a Refusal."""
+        if self._token is None or now >= self._token.renew_at:
+            self._token = read_token(await self._transport.send(self._request), now)
+        return self._token.access
+
+    def forget(self) -> None:
+        self._token = None

@@ -1,0 +1,1 @@
+"""RTE's Speed Metering, over SOAP."""
