@@ -1,6 +1,49 @@
 """The [points] and [portfolios] tables: what users call their points, and how they group them."""
 
-from collector.config.fields import Section, Text
+from datetime import UTC, date, datetime, time
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from collector.config.fields import PointCode, Section, Text
+from collector.model.time import PARIS
+
+_DAWN = datetime.min.replace(tzinfo=UTC)
+_LARGEST_COEFFICIENT = 1e6
+
+
+def _parse_moment(given: object) -> datetime:
+    """A TOML date or time, in quotes or not. It is in Paris unless it has an offset."""
+    try:
+        moment = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
+    except ValueError:
+        moment = None
+    if not isinstance(moment, date):
+        raise ValueError("must be a date such as 2026-01-01, or a time such as 2026-01-01T06:00:00")
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, time())
+    if not 1970 < moment.year < 3000:
+        raise ValueError("must lie between the years 1971 and 2999: leave it out for no limit")
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=PARIS)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise ValueError("falls in the hour when Paris clocks change: add +01:00 or +02:00")
+    moment = moment.astimezone(UTC)
+    if moment.second or moment.microsecond:
+        raise ValueError("must be a whole minute")
+    return moment
+
+
+def _check_coefficient(given: object) -> float:
+    if isinstance(given, bool) or not isinstance(given, int | float):
+        raise ValueError("must be a number without quotes, such as 0.5")
+    if not abs(given) <= _LARGEST_COEFFICIENT:
+        raise ValueError(f"must lie within ±{_LARGEST_COEFFICIENT:,.0f}")
+    return given
+
+
+Moment = Annotated[datetime, BeforeValidator(_parse_moment)]
 
 
 class PointLabel(Section):
@@ -9,5 +52,30 @@ class PointLabel(Section):
     inverted: bool = False
 
 
+class Member(Section):
+    point: PointCode
+    coefficient: Annotated[float, BeforeValidator(_check_coefficient)] = 1.0
+    since: Moment | None = Field(None, alias="from")
+    until: Moment | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.since and self.until and self.since >= self.until:
+            raise ValueError("must have its `to` after its `from`: `to` is not itself included")
+        return self
+
+
 class Portfolio(Section):
-    pass
+    members: tuple[Member, ...]
+
+    @model_validator(mode="after")
+    def _check_overlaps(self) -> Self:
+        for one, other in pairwise(sorted(self.members, key=lambda m: (m.point, m.since or _DAWN))):
+            if one.point == other.point and not (
+                one.until and other.since and one.until <= other.since
+            ):
+                raise ValueError(
+                    f"would count {one.point} twice: end one membership with `to` where the next "
+                    "has its `from`"
+                )
+        return self

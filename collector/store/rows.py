@@ -1,4 +1,4 @@
-"""Read, retire and insert value rows in bulk. The caller holds the series' locks."""
+"""Read, retire and insert values in bulk. The caller holds the series' locks."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -20,9 +20,8 @@ FROM unnest(%(ids)s::integer[], %(starts)s::integer[], %(ends)s::integer[]) k (i
 CROSS JOIN LATERAL (
     SELECT array_agg(collector.to_minute(ts)) AS starts, array_agg(value) AS values,
            array_agg(quality) AS qualities, array_agg(receipt_id) AS receipts
-    FROM collector.current_values
-    WHERE series_id = k.id AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)
-      AND ts >= %(first)s AND ts < %(last)s
+    FROM collector.values_of(k.id, k.start, k.stop)
+    WHERE ts >= %(first)s AND ts < %(last)s
 ) v
 WHERE v.starts IS NOT NULL
 """
@@ -41,6 +40,22 @@ WITH retired AS (
 )
 INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_at)
 SELECT series_id, ts, value, quality, receipt_id, %(at)s FROM retired
+"""
+# A pack only forgets that it holds the slot. The next compaction merges the new version in.
+_RETIRE_PACKED = """
+WITH steps AS (
+    SELECT id, start / 60 * 60 AS hour, mod(start, 60) AS slot
+    FROM unnest(%(ids)s::integer[], %(starts)s::integer[]) k (id, start)
+), cleared AS (
+    UPDATE collector.value_packs p SET held = held & ~k.slots
+    FROM (SELECT id, hour, bit_or(1::bigint << slot) AS slots FROM steps GROUP BY id, hour) k
+    WHERE p.series_id = k.id AND p.hour = k.hour
+)
+INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_at)
+SELECT k.id, collector.to_ts(k.hour + k.slot), v.value, v.quality, v.receipt_id, %(at)s
+FROM steps k
+JOIN collector.value_packs p ON p.series_id = k.id AND p.hour = k.hour
+CROSS JOIN collector.unpack(p, k.slot) v
 """
 _COPY = """
 COPY collector.value_rows (series_id, ts, value, quality, receipt_id) FROM STDIN (FORMAT binary)
@@ -95,7 +110,9 @@ def retire(tx: Transaction, steps: Steps, at: datetime) -> None:
     starts = [start for starts in steps.values() for start in starts]
     if starts:
         bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(starts))}
-        tx.execute(_RETIRE, {"ids": ids, "starts": starts, "at": at, **bounds})
+        arguments = {"ids": ids, "starts": starts, "at": at, **bounds}
+        if tx.execute(_RETIRE, arguments).rowcount < len(starts):
+            tx.execute(_RETIRE_PACKED, arguments)
 
 
 def insert(tx: Transaction, curves: Mapping[int, dict[Minute, Reading]], receipt: int) -> None:

@@ -1,10 +1,23 @@
--- What the settings say about points.
+-- What the settings say about points and portfolios.
 
 CREATE TABLE collector.labels (
     point    text PRIMARY KEY,
     name     text,
     site     text,
     inverted boolean NOT NULL DEFAULT false
+);
+
+CREATE TABLE collector.portfolios (
+    name text PRIMARY KEY
+);
+
+-- A point's memberships of one portfolio never overlap.
+CREATE TABLE collector.members (
+    portfolio   text NOT NULL REFERENCES collector.portfolios ON DELETE CASCADE,
+    point       text NOT NULL,
+    coefficient double precision NOT NULL,
+    since       timestamptz,  -- NULL: from the start
+    until       timestamptz   -- exclusive. NULL: for ever
 );
 
 -- Each series under the names that analysts see.
