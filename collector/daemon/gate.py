@@ -79,6 +79,9 @@ class Gate:
 
     def settle(self, tx: Transaction, exchange: Exchange, refusal: Refusal | None) -> None:
         """Set the next slot. Call this in the transaction that records the exchange, last."""
+        quota.settle(tx, self.next_slot(exchange, refusal))
+
+    def next_slot(self, exchange: Exchange, refusal: Refusal | None) -> quota.Slot:
         # The provider counts from when the request reached it: after it was written, and before
         # the answer came.
         reached = quota.SEND_WITHIN
@@ -88,7 +91,7 @@ class Gate:
         next_at = exchange.sent_at + reached + self._interval
         if refusal and refusal.wait and refusal.fault in (Fault.THROTTLED, Fault.UNAVAILABLE):
             next_at = max(next_at, exchange.sent_at + exchange.duration + reached + refusal.wait)
-        quota.settle(tx, self._quota, exchange.sent_at, next_at)
+        return quota.Slot(self._quota, exchange.sent_at, next_at)
 
     def _wait(self, *, first: bool) -> float:
         with self._database.transaction(self.patience) as tx:

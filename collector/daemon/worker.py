@@ -20,6 +20,8 @@ class Job:
     """A run that takes longer is stuck, and fails /healthz."""
     quota: str | None = None
     """Jobs that name the same quota take turns, and return whether they made a call."""
+    delay: timedelta = timedelta(0)
+    """Before its first run."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Worker(Protocol):
     name: str
 
     def register(self) -> None:
-        """Record the source's settings in the database, before its jobs or its check first run."""
+        """Record the source's settings in the database, before its jobs first run."""
 
     def jobs(self) -> list[Job]: ...
 

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 
 from collector.model import limits
 from collector.model.errors import Unreadable, one_line, quoted
 from collector.model.spans import Spans
-from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, to_minute, to_text
+from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute, to_text
 from collector.model.values import MISSING, SETTLING, Product, Reading, Series, point_code, rank
 
 _REASONS_KEPT = 10
@@ -70,8 +71,6 @@ class Batch:
 class Curve:
     """One series' values within a batch."""
 
-    __slots__ = ("_batch", "_earliest", "_latest", "readings", "series")
-
     def __init__(self, batch: Batch, series: Series) -> None:
         self.series = series
         self.readings: dict[Minute, Reading] = {}
@@ -112,8 +111,24 @@ class Curve:
             why = f"{self.series.point} {self.series.product}{when}: {why}"
         self._batch.reject(why)
 
+    # These three are for a batch that is complete: each is worked out once.
+
+    @cached_property
+    def held(self) -> Spans:
+        return Spans.of_steps(self.readings, self.series.resolution)
+
+    @cached_property
+    def valued(self) -> Spans:
+        """The steps that are not missing."""
+        missing = [start for start, reading in self.readings.items() if reading is MISSING]
+        return self.held - Spans.of_steps(missing, self.series.resolution)
+
+    @cached_property
     def settled(self) -> Spans:
         """The steps that need no further call. One that has yet to begin is never among them."""
-        now = to_minute(self._batch.now)
-        starts = [s for s, (_, q) in self.readings.items() if q in SETTLING and s <= now]
-        return Spans.of_steps(starts, self.series.resolution)
+        step = self.series.resolution
+        doubtful = [
+            start for start, (_, quality) in self.readings.items() if quality not in SETTLING
+        ]
+        begun = self.held.within(0, floor(to_minute(self._batch.now), step) + step)
+        return begun - Spans.of_steps(doubtful, step)

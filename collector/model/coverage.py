@@ -1,7 +1,7 @@
 """What a source has read, what it still lacks, and what it has learned about its provider."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from enum import StrEnum
 from functools import cached_property, reduce
 from operator import and_
@@ -98,6 +98,11 @@ class Point:
     def readable(self) -> Spans:
         return self.unread - self.unsure
 
+    @cached_property
+    def barred(self) -> Spans:
+        """Steps that would get a whole call refused."""
+        return self.refused | self.disputed
+
     @property
     def is_refused(self) -> bool:
         return bool(self.refused) and self.refused.end == FOREVER
@@ -118,8 +123,8 @@ class Learned:
     margin: int | None = None
     perimeter_refused: bool = False
     other_spelling: bool = False
-    shallow_until: datetime | None = None
-    """Until then, only recent windows are asked for."""
+    shallow_at: datetime | None = None
+    """When a window was refused for its age. For an hour, only recent ones are asked for."""
     streak: int = 0
     """Answers since the sizes last changed."""
     patience: int = 8
@@ -141,7 +146,8 @@ class Setback:
 
     window: Window
     failures: int
-    until: datetime
+    at: datetime
+    wait: timedelta
 
 
 Direction = Literal["unchecked", "agreed", "reversed", "different", "inconclusive"]
@@ -154,10 +160,14 @@ class Memory:
     learned: Learned = Learned()
     failures: int = 0
     """In a row."""
-    retry_at: datetime | None = None
+    failed_at: datetime | None = None
+    back_off: timedelta = timedelta(0)
     problem: str | None = None
     """Why the last call failed."""
+    token_refused: bool = False
     unauthorized: bool = False
+    last_refusal: str | None = None
+    """What the provider said when it last refused a point."""
     clock_skew: float = 0.0
     """Seconds by which the provider's clock is ahead of ours."""
     suspects: tuple[Suspects, ...] = ()

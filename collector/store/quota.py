@@ -1,6 +1,7 @@
 """The quota: one row for each credential, which binds every process that shares the database."""
 
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from collector.store.database import Transaction
 
@@ -36,6 +37,13 @@ WHERE name = %s
 """
 
 
+class Slot(NamedTuple):
+    name: str
+    stamp: datetime
+    """Of the call before."""
+    next_at: datetime
+
+
 def wait(tx: Transaction, name: str, *, first: bool = False) -> timedelta:
     """How long until the next slot. For a caller that goes `first`, others leave it free."""
     # A clock that was set back would otherwise put the slot hours away.
@@ -55,6 +63,6 @@ def stamp(
     return row[0] if row else None
 
 
-def settle(tx: Transaction, name: str, stamp: datetime, next_at: datetime) -> None:
+def settle(tx: Transaction, slot: Slot) -> None:
     """Set the next slot, once a call's end is known. A later stamp is never undone."""
-    tx.execute(_SETTLE, {"name": name, "stamp": stamp, "next_at": next_at})
+    tx.execute(_SETTLE, slot._asdict())

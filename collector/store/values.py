@@ -19,14 +19,16 @@ class _Change:
     """What one statement does to one series."""
 
     curve: Curve
-    spans: Spans
-    """The steps that the statement gives a value."""
     dropped: Spans
     """The steps that its original gave a value when last read, and no longer does."""
     written: dict[Minute, Reading] = field(default_factory=dict)
     contested: list[Minute] = field(default_factory=list)
     retired: list[Minute] = field(default_factory=list)
     outranked: list[Minute] = field(default_factory=list)
+
+    @property
+    def steps(self) -> Spans:
+        return self.curve.held | self.dropped
 
 
 def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
@@ -39,10 +41,10 @@ def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
     changes = {id_: _outline(curves[id_], earlier.get(id_, [])) for id_ in sorted(curves)}
     if not changes:
         return Tally(rejected=batch.rejected)
-    extent = reduce(or_, {change.spans | change.dropped for change in changes.values()})
+    extent = reduce(or_, {change.steps for change in changes.values()})
     held = series.lock(tx, changes, extent.start, extent.end)
 
-    overlaps = {id_: held[id_] & (c.spans | c.dropped) for id_, c in changes.items()}
+    overlaps = {id_: held[id_] & c.steps for id_, c in changes.items()}
     stored = rows.read(tx, {id_: spans for id_, spans in overlaps.items() if spans})
     for series_id, change in changes.items():
         _compare(change, stored[series_id].readings if series_id in stored else {})
@@ -57,9 +59,8 @@ def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
 
 
 def _outline(curve: Curve, earlier: list[Claim]) -> _Change:
-    spans = Spans.of_steps(curve.readings, curve.series.resolution)
     said = reduce(or_, (claim.steps for claim in earlier), NOTHING)
-    return _Change(curve, spans, said - spans)
+    return _Change(curve, said - curve.held)
 
 
 def _compare(change: _Change, stored: dict[Minute, Reading]) -> None:
@@ -116,7 +117,7 @@ def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -
     moves = [_move(series_id, change) for series_id, change in changes.items()]
     if any(change.written or change.retired for change in changes.values()):
         receipt, received_at = rows.receive(tx, statement)
-        touched = {c.spans | c.dropped for c in changes.values() if c.written or c.retired}
+        touched = {c.steps for c in changes.values() if c.written or c.retired}
         partitions.ensure(tx, reduce(or_, touched))
         rows.retire(tx, {id_: change.retired for id_, change in changes.items()}, received_at)
         rows.insert(tx, {id_: change.written for id_, change in changes.items()}, receipt)
@@ -129,12 +130,10 @@ def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -
 def _move(series_id: int, change: _Change) -> series.Move:
     curve, step = change.curve, change.curve.series.resolution
     lost = Spans.of_steps(change.outranked, step)
-    missing = [start for start, (value, _) in curve.readings.items() if value is None]
-    held = change.spans - lost
     return series.Move(
         series_id,
         cleared=Spans.of_steps(change.retired, step),
-        held=held,
-        valued=held - Spans.of_steps(missing, step),
-        settled=curve.settled() - lost,
+        held=curve.held - lost,
+        valued=curve.valued - lost,
+        settled=curve.settled - lost,
     )

@@ -1,0 +1,41 @@
+import asyncio
+import os
+import signal
+import threading
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+from collector.cli.common import ConfigOption, app, read_settings
+from collector.monitor import logs
+from collector.store import opening
+
+_STOP_WITHIN = 4.5
+
+
+@app.command()
+def run(config: ConfigOption = None) -> None:
+    """Collect, until SIGTERM or Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        from collector.daemon.service import Service
+
+        settings = read_settings(config, required=True)
+        logs.configure()
+        with opening.connect(settings) as database:
+            asyncio.run(until_signalled(Service(settings, database).run()))
+
+
+async def until_signalled(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.ensure_future(work)
+
+    def stop() -> None:
+        task.cancel()
+        # Nothing that is cut short can lose data, so a stuck DNS look-up need not be waited for.
+        deadline = threading.Timer(_STOP_WITHIN, os._exit, [0])
+        deadline.daemon = True
+        deadline.start()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    with suppress(asyncio.CancelledError):
+        await task

@@ -1,0 +1,1 @@
+"""RTE's sources at work."""

@@ -1,0 +1,108 @@
+"""What a file turned out to hold."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from collector.model.batch import Batch
+from collector.model.errors import one_line
+from collector.model.time import Window
+
+
+class DocumentState(StrEnum):
+    """From the least understood to the most."""
+
+    UNREADABLE = "unreadable"
+    UNMAPPED = "unmapped"
+    STORED = "stored"
+    LOADED = "loaded"
+
+    @property
+    def rank(self) -> int:
+        return list(DocumentState).index(self)
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether other settings might get more from the file."""
+        return self.rank < DocumentState.STORED.rank
+
+
+class Format(StrEnum):
+    SOAP = "RTE SOAP reply"
+    REST = "RTE REST reply"
+    IFJ = "Enedis IFJ"
+    R63_JSON = "Enedis R63 JSON"
+    R63_CSV = "Enedis R63 CSV"
+    R4X = "Enedis R4x"
+    HISTORY = "Enedis historique CSV"
+    OTHER_JSON = "JSON with no load curve"
+    UNKNOWN = "unknown format"
+
+
+@dataclass
+class Part:
+    """A bare file, or one member of an archive."""
+
+    name: str
+    format: Format = Format.UNKNOWN
+    state: DocumentState = DocumentState.LOADED
+    detail: str | None = None
+    json: Any = None
+    size: int = 0
+    point: str | None = None
+    request_id: str | None = None
+    failed: bool = False
+    """Whether Enedis says in it that the request brought nothing."""
+
+
+@dataclass
+class Contents:
+    name: str
+    batch: Batch
+    parts: list[Part] = field(default_factory=list)
+    """At least one."""
+    skipped: list[str] = field(default_factory=list)
+    """Members that only keep the others company, such as a PDF."""
+
+    @property
+    def state(self) -> DocumentState:
+        states = {part.state for part in self.parts}
+        waiting = [state for state in states if state.is_waiting]
+        return min(waiting, key=lambda s: s.rank) if waiting else max(states, key=lambda s: s.rank)
+
+    @property
+    def has_spoken(self) -> bool:
+        """Whether the batch is what the file says. If not, what it once said should stand."""
+        return any(not part.state.is_waiting for part in self.parts)
+
+    @property
+    def formats(self) -> list[Format]:
+        return sorted({part.format for part in self.parts})
+
+    @property
+    def detail(self) -> str | None:
+        several = len(self.parts) > 1
+        notes = [
+            f"{one_line(part.name, 80)}: {part.detail}" if several else part.detail
+            for part in sorted(self.parts, key=lambda part: part.state.rank)
+            if part.detail
+        ]
+        if self.batch.rejected and self.batch.reasons:
+            notes.append(f"{self.batch.rejected:,} rejected, first {self.batch.reasons[0]}")
+        if self.skipped:
+            notes.append(f"skipped {', '.join(self.skipped[:5])}")
+        return one_line("; ".join(notes), 1000) or None
+
+    @property
+    def point(self) -> str | None:
+        """The point, if there is only one."""
+        points = {curve.series.point for curve in self.batch}
+        points |= {part.point for part in self.parts if part.point}
+        return points.pop() if len(points) == 1 else None
+
+    @property
+    def window(self) -> Window | None:
+        """From the start of its first step to the end of its last."""
+        starts = [min(curve.readings) for curve in self.batch]
+        ends = [max(curve.readings) + curve.series.resolution for curve in self.batch]
+        return Window(min(starts), max(ends)) if starts else None

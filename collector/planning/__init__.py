@@ -1,0 +1,1 @@
+"""Choose the next call, and learn from its answer. Pure: no clock, network or database."""

@@ -1,0 +1,29 @@
+"""Counting the values that are lost for good."""
+
+from dataclasses import replace
+
+from collector.model.coverage import Coverage
+from collector.model.spans import NOTHING
+from collector.model.time import DAY, ceil, floor, to_minute
+from collector.planning.situation import Situation
+
+_RTE_PRODUCTS = 4
+
+
+def count_expired(s: Situation) -> Coverage:
+    """Add the promised steps that the provider has forgotten since the last count."""
+    coverage, step, reach = s.coverage, s.policy.step, s.policy.limits.reach
+    if reach is None:
+        return coverage
+    # A repairing source has a day to fetch them before they count as lost.
+    until = floor(to_minute(s.now) - reach - (DAY if s.policy.has_repairer else 0), step)
+    if until <= coverage.counted_until:
+        return coverage
+    lost = 0
+    for point in coverage.points.values():
+        if point.lacking.overlaps(coverage.counted_until, until):
+            promised = max(coverage.counted_until, ceil(point.first_seen, step))
+            lacking = point.lacking.within(promised, until)
+            products = point.settled.values() or [NOTHING] * _RTE_PRODUCTS
+            lost += sum((lacking - settled).minutes for settled in products) // step
+    return replace(coverage, counted_until=until, expired_values=coverage.expired_values + lost)

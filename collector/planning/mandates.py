@@ -1,0 +1,118 @@
+"""Finding where a mandate starts and ends, from refusals that say only "not all of this"."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import timedelta
+
+from collector.model.calls import Call, Purpose
+from collector.model.coverage import Point
+from collector.model.spans import NOTHING, Spans
+from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.planning.situation import Situation
+
+
+def settle_disputes(s: Situation) -> Call | None:
+    """Look inside a refused window for one step that is outside the mandate."""
+    step = s.policy.step
+
+    def probe(point: Point) -> Window | None:
+        for start, end in point.disputed.within(s.horizon, FOREVER):
+            unread = point.unread.within(start, end)
+            if start in unread and start < s.mature:
+                return Window(start, start + step)
+            if unread and end <= s.mature:
+                if end - step in unread:
+                    return Window(end - step, end)
+                half = max(step, floor((unread.end - unread.start) // 2, step))
+                return Window(unread.start, unread.start + min(half, s.span(1)))
+        return None
+
+    return _probe(s, [point for point in s.points if point.disputed], probe)
+
+
+def find_edges(s: Situation) -> Call | None:
+    """Halve each unread run that touches a refused step, newest first."""
+
+    def probe(point: Point) -> Window | None:
+        runs = list((point.unsure - point.disputed).within(s.horizon, s.mature))
+        if not runs:
+            return None
+        middle = floor(sum(runs[-1]) // 2, s.policy.step)
+        return Window(middle, middle + s.policy.step)
+
+    return _probe(s, [point for point in s.points if point.refused], probe)
+
+
+def try_again(s: Situation) -> Call | None:
+    """Ask if a refused point is allowed now: daily, or hourly where one call serves them all."""
+    wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
+    other = s.coverage.repaired.points if s.coverage.repaired else {}
+    points = [
+        point
+        for point in s.points
+        if point.is_refused
+        and s.has_passed(point.live_at, wait)
+        and not (point.has_left or (point.code in other and other[point.code].is_refused))
+    ]
+    end = max(s.mature, floor(s.present - 20, s.policy.step) if s.is_shallow else 0)
+    return _probe(s, points, lambda _: Window(end - s.policy.step, end))
+
+
+def _probe(
+    s: Situation, points: list[Point], probe: Callable[[Point], Window | None]
+) -> Call | None:
+    wishes = [(point, window) for point in points if (window := probe(point))]
+    if not wishes or s.is_whole:
+        return None
+    window = wishes[0][1]
+    alike = s.companions(Purpose.PROBE, (point for point, wish in wishes if wish == window))
+    together = s.policy.limits.names_culprits and window.minutes <= s.slot
+    return Call(Purpose.PROBE, window, tuple(p.code for p in (alike if together else alike[:1])))
+
+
+def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
+    """The point, once it is known to be why a window was refused."""
+    steps = Spans.of(*window)
+    if outright:
+        point = replace(point, refused=point.refused | point.unread)
+    elif window.minutes > s.policy.step and point.unread.overlaps(*window):
+        others = (w for w in point.disputed if w.start <= window.start and window.end <= w.end)
+        wider = next(others, window)
+        return replace(point, disputed=(point.disputed - Spans.of(*wider)) | steps)
+    else:
+        is_newest = window.end > s.mature - 30 and not point.asked.overlaps(window.start, FOREVER)
+        if is_newest and not point.complete.overlaps(window.start, FOREVER):
+            steps = Spans.of(window.start, FOREVER)
+        point = _bridged(s, replace(point, refused=point.refused | steps))
+    live_at = s.now if point.is_refused else point.live_at
+    return without_stale_disputes(
+        s, replace(point, wanted=point.wanted - point.refused, live_at=live_at)
+    )
+
+
+def _bridged(s: Situation, point: Point) -> Point:
+    """Take a short run between two refused steps as refused too.
+
+    Short is a 32nd of the stretch that is not known to be allowed, or 6 hours if that is more. So
+    a search costs some 64 calls at most, and misses only a mandate shorter than that.
+    """
+    unknown = (point.refused | point.unread).within(s.oldest, s.mature)
+    refused = point.refused
+    for stretch in unknown:
+        short = max(6 * HOUR, stretch.minutes // 32)
+        for run in point.unread.within(*stretch):
+            if run.minutes <= short and run.start - 1 in point.refused and run.end in point.refused:
+                refused |= Spans.of(*run)
+    return replace(point, refused=refused)
+
+
+def without_stale_disputes(s: Situation, point: Point) -> Point:
+    """A dispute ends when a refused step explains it, or when nothing in it is left to ask for."""
+    if not point.disputed:
+        return point
+    disputed = NOTHING
+    for window in point.disputed:
+        open_to_ask = point.unread.overlaps(max(window.start, s.oldest), window.end)
+        if open_to_ask and not point.refused.overlaps(*window):
+            disputed |= Spans.of(*window)
+    return replace(point, disputed=disputed)

@@ -1,0 +1,149 @@
+"""All that the cycle asks of the database, for one source."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+
+from collector.model.batch import Batch
+from collector.model.calls import CallRecord
+from collector.model.coverage import Coverage
+from collector.model.originals import Original
+from collector.model.precedence import Tally
+from collector.model.time import Minute, Window, to_datetime
+from collector.model.values import Product, Series
+from collector.store import archive, calls, quota, values
+from collector.store.coverage import CoverageCache
+from collector.store.database import Database, DatabaseError, Transaction
+
+_LOCK = "SELECT history FROM collector.sources WHERE name = %s FOR NO KEY UPDATE"
+_REGISTER = """
+INSERT INTO collector.sources AS s
+    (name, kind, fingerprint, publication_delay, history, reach, repairs)
+VALUES (%(name)s, %(kind)s, %(fingerprint)s, %(publication_delay)s, %(history)s, %(reach)s,
+        %(repairs)s)
+ON CONFLICT (name) DO UPDATE
+SET (kind, fingerprint, publication_delay, history, reach, repairs, memory)
+  = (excluded.kind, excluded.fingerprint, excluded.publication_delay, excluded.history,
+     excluded.reach, excluded.repairs,
+     -- A restart is how a mended secret arrives, so it ends any back-off.
+     CASE WHEN s.fingerprint = excluded.fingerprint THEN s.memory - 'failed_at' ELSE '{}' END)
+"""
+_RETRY_REFUSED = """
+UPDATE collector.follows f SET live_at = NULL, changed = pg_current_xact_id()
+FROM collector.sources s
+WHERE s.name = f.source AND s.name = %(name)s AND s.fingerprint <> %(fingerprint)s
+  AND f.state = 'refused'
+"""
+_LEAVE_OTHER_RESOLUTIONS = """
+UPDATE collector.follows
+SET until = greatest(since, upper(asked)), state = 'left', changed = pg_current_xact_id()
+WHERE source = %(name)s AND resolution <> %(step)s AND state <> 'left'
+"""
+_OTHERS_VALUES = """
+SELECT s.point, s.product, collector.to_minute(v.ts), v.value
+FROM collector.series s
+JOIN collector.current_values v ON v.series_id = s.id
+JOIN collector.receipts r ON r.id = v.receipt_id
+WHERE s.point = ANY(%s) AND s.resolution = %s AND v.ts >= %s AND v.ts < %s
+  AND v.value IS NOT NULL AND r.source <> %s
+"""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The settings of a source that the views need."""
+
+    name: str
+    kind: str
+    fingerprint: str
+    step: int
+    publication_delay: int
+    history: int
+    reach: int | None
+    repairs: str | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """All that one call leaves behind. It is committed whole or not at all."""
+
+    call: CallRecord
+    next_slot: quota.Slot | None
+    learn: Callable[[Coverage], Coverage] | None = None
+    """From the coverage as it stands at the commit, to what it should be after."""
+    original: Original | None = None
+    batch: Batch | None = None
+
+
+class Ledger:
+    def __init__(self, database: Database, profile: Profile, patience: float) -> None:
+        self._database, self._profile, self._patience = database, profile, patience
+        self._own = CoverageCache(profile.name, profile.step)
+        self._repaired = CoverageCache(profile.repairs, profile.step) if profile.repairs else None
+
+    def register(self, enrol: Callable[[Coverage, bool], Coverage]) -> None:
+        """Record the source. `enrol` is told whether its `history` has changed."""
+        profile = asdict(self._profile)
+        with self._transaction() as tx:
+            known = tx.execute(_LOCK, (self._profile.name,)).fetchone()
+            for statement in (_RETRY_REFUSED, _REGISTER, _LEAVE_OTHER_RESOLUTIONS):
+                tx.execute(statement, profile)
+            before = self._load(tx)
+            self._own.save(
+                tx, before, enrol(before, bool(known and known[0] != profile["history"]))
+            )
+
+    def load(self) -> Coverage:
+        with self._transaction() as tx:
+            return self._load(tx)
+
+    def update(self, change: Callable[[Coverage], Coverage]) -> None:
+        with self._transaction() as tx:
+            self._update(tx, change)
+
+    def commit(self, entry: Entry) -> Tally:
+        with self._transaction() as tx:
+            if entry.learn:
+                self._update(tx, entry.learn)
+            tally = Tally()
+            if entry.original:
+                statement = archive.keep(tx, entry.original)
+                if entry.batch is not None:
+                    tally = values.write(tx, statement, entry.batch)
+            calls.record(tx, entry.call)
+            if entry.next_slot:
+                quota.settle(tx, entry.next_slot)
+            return tally
+
+    def others_values(
+        self, points: tuple[str, ...], window: Window
+    ) -> dict[Series, dict[Minute, float]]:
+        """What any other source has stored, to hold a reply against."""
+        step = self._profile.step
+        arguments = (list(points), step, *map(to_datetime, window), self._profile.name)
+        found: dict[Series, dict[Minute, float]] = {}
+        with self._transaction() as tx:
+            for point, product, start, value in tx.execute(_OTHERS_VALUES, arguments):
+                found.setdefault(Series(point, Product(product), step), {})[start] = value
+        return found
+
+    def _update(self, tx: Transaction, change: Callable[[Coverage], Coverage]) -> None:
+        # Under this lock the change applies to what other processes have just done, too.
+        tx.execute(_LOCK, (self._profile.name,))
+        before = self._load(tx)
+        self._own.save(tx, before, change(before))
+
+    def _load(self, tx: Transaction) -> Coverage:
+        repaired = self._repaired.load(tx) if self._repaired else None
+        return replace(self._own.load(tx), repaired=repaired)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Transaction]:
+        try:
+            with self._database.transaction(self._patience) as tx:
+                yield tx
+        except DatabaseError:
+            # The server that comes back may be a replica or a backup, and know less than we do.
+            for cache in filter(None, (self._own, self._repaired)):
+                cache.forget()
+            raise
