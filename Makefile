@@ -1,0 +1,43 @@
+# Each target installs what it needs: a virtual environment in .venv, and Debian's PostgreSQL.
+PYTHON ?= python3
+BIN := .venv/bin
+export PYTHON
+
+.PHONY: demo test lint bench soak constraints postgres
+
+demo: .venv/run postgres
+	$(BIN)/collector demo $(ARGS)
+
+test: .venv/dev postgres
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/bench postgres
+	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: .venv/dev
+	$(BIN)/python -m tests.simulation.soak $(ARGS)
+
+# Pin the newest versions that pyproject.toml allows.
+constraints:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/pip install --quiet '.[dev,bench]'
+	build/pins/bin/pip list --format freeze --exclude collector --exclude pip > constraints.txt
+
+postgres:
+	@scripts/require postgresql
+
+$(BIN)/python:
+	@scripts/require python3-venv
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "collector needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+EXTRAS_dev := [dev]
+EXTRAS_bench := [dev,bench]
+.venv/run .venv/dev .venv/bench: .venv/%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS_$*)'
+	@touch $@
