@@ -16,6 +16,7 @@ from collector.daemon.threads import in_thread
 from collector.daemon.worker import Job
 from collector.monitor import server
 from collector.monitor.metrics import Metrics
+from collector.monitor.page import StatusPage
 from collector.monitor.server import Request, Response
 from collector.store import opening
 from collector.store.database import Database, DatabaseDown, DatabaseError
@@ -38,7 +39,12 @@ class Service:
 
     async def run(self, listening: Callable[[Address], None] = lambda _: None) -> None:
         """Run until cancelled."""
-        routes = {"/metrics": self._scrape, "/healthz": self._health, "/readyz": self._readiness}
+        routes: server.Routes = {
+            "/": StatusPage(self._settings.http, self._database, self.metrics),
+            "/metrics": self._scrape,
+            "/healthz": self._health,
+            "/readyz": self._readiness,
+        }
         with server.serve(self._settings.http.listen, routes) as address:
             log.info("started", listen=str(address), sources=list(self._settings.sources))
             for warning in self._settings.warnings():

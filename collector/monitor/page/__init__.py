@@ -1,0 +1,5 @@
+"""The status page: read-only, rendered on the server, with no script and no outside asset."""
+
+from collector.monitor.page.handler import StatusPage
+
+__all__ = ["StatusPage"]

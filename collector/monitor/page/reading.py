@@ -1,0 +1,49 @@
+"""Read the database for a page, without waiting long for it and without crowding the daemon out."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from collector.model.errors import CollectorError
+from collector.store.database import Database, DatabaseError, Transaction
+
+T = TypeVar("T")
+
+_CONNECTIONS = 2
+
+
+class Unavailable(CollectorError):
+    pass
+
+
+class Reader:
+    def __init__(self, database: Database, patience: float) -> None:
+        self._database, self._patience = database, patience
+        self._turns = threading.BoundedSemaphore(_CONNECTIONS)
+
+    def read(self, query: Callable[[Transaction], T]) -> T:
+        """Raises Unavailable. A query that is given up on keeps its turn until it has ended."""
+        deadline = time.monotonic() + self._patience
+        result: Future[T] = Future()
+        try:
+            if not self._turns.acquire(timeout=self._patience):
+                raise TimeoutError
+            # An executor's threads would hold up the daemon's exit.
+            threading.Thread(target=self._run, args=[query, result], daemon=True).start()
+            return result.result(deadline - time.monotonic())
+        except TimeoutError:
+            raise Unavailable("The database is slow to answer: try again in a moment.") from None
+        except DatabaseError as error:
+            raise Unavailable(str(error)) from None
+
+    def _run(self, query: Callable[[Transaction], T], result: Future[T]) -> None:
+        try:
+            with self._database.transaction() as tx:
+                found = query(tx)
+            result.set_result(found)
+        except Exception as error:
+            result.set_exception(error)
+        finally:
+            self._turns.release()

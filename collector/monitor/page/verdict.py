@@ -1,0 +1,39 @@
+"""Is all well? The one line at the top of the page."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from collector.model.status import SourceStatus
+from collector.monitor.page.words import count
+
+
+class Verdict(NamedTuple):
+    level: Literal["good", "busy", "warning", "bad"]
+    title: str
+    detail: str = ""
+
+
+def of_daemon(statuses: Sequence[SourceStatus], database_up: bool) -> Verdict:
+    if not database_up:
+        return Verdict(
+            "bad",
+            "The database does not answer",
+            "No call is made until it does, and the providers keep the data meanwhile: "
+            "RTE's SOAP service for 36 hours. The log has the cause.",
+        )
+    if not statuses:
+        return Verdict("warning", "Nothing is being collected", "The settings have no source.")
+    if troubled := [status.name for status in statuses if status.problems]:
+        who = troubled[0] if len(troubled) == 1 else count(len(troubled), "source")
+        return Verdict("warning", f"{who} need{'s' if len(troubled) == 1 else ''} attention")
+    if any(status.backlog_calls for status in statuses):
+        return Verdict("busy", "Catching up")
+    return Verdict("good", "All is well")
+
+
+def of_source(status: SourceStatus) -> Verdict:
+    if status.problems:
+        return Verdict("warning", count(len(status.problems), "problem"))
+    if status.backlog_calls:
+        return Verdict("busy", "Catching up")
+    return Verdict("good", "Standing by" if status.gauges.get("standby") else "Up to date")

@@ -1,0 +1,65 @@
+"""Times and figures as people read them. Every time is in Paris."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from collector.model.time import DAY, HOUR, PARIS, Minute, Window, ceil, to_datetime, to_minute
+
+
+class Tick(NamedTuple):
+    position: float
+    """Percent of the way through the window."""
+    label: str
+    major: bool
+    """It is kept on a narrow screen."""
+
+
+def clock(moment: datetime | Minute, pattern: str = "%a %d %b %H:%M") -> str:
+    moment = moment if isinstance(moment, datetime) else to_datetime(moment)
+    return moment.astimezone(PARIS).strftime(pattern)
+
+
+def duration(minutes: int) -> str:
+    if minutes >= 3 * DAY:
+        return f"{minutes // DAY:,} days"
+    hours, rest = divmod(minutes, HOUR)
+    if not hours:
+        return f"{rest} min"
+    return f"{hours} h {rest:02}" if rest else f"{hours} h"
+
+
+def relative(moment: datetime | Minute, now: Minute) -> str:
+    ahead = (to_minute(moment) if isinstance(moment, datetime) else moment) - now
+    if not ahead:
+        return "just now"
+    return f"in {duration(ahead)}" if ahead > 0 else f"{duration(-ahead)} ago"
+
+
+def share(part: int, whole: int) -> str:
+    """Rounded down, so that nothing looks complete when it is not."""
+    if not whole:
+        return "–"
+    return "100%" if part == whole else f"{part * 1000 // whole / 10:.1f}%"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float) -> str:
+    return f"{value:z,.3f}".rstrip("0").rstrip(".")
+
+
+def ticks(window: Window) -> list[Tick]:
+    """Round hours on the Paris clock, with the date at midnight."""
+    every = 1 if window.minutes <= 12 * HOUR else 6 if window.minutes <= 3 * DAY else 24
+    found = []
+    for minute in range(ceil(window.start, HOUR), window.end, HOUR):
+        local = to_datetime(minute).astimezone(PARIS)
+        position = round(100 * (minute - window.start) / window.minutes, 3)
+        # A label is centred on its tick, and would spill over either end.
+        if local.hour % every == 0 and 3 < position < 97:
+            label = f"{local:%H:%M}" if local.hour else f"{local:%a %d}"
+            major = (local.toordinal() * 24 + local.hour) // every % 2 == 0
+            found.append(Tick(position, label, major))
+    return found
