@@ -76,6 +76,10 @@ class Contents:
         return any(not part.state.is_waiting for part in self.parts)
 
     @property
+    def failed(self) -> bool:
+        return all(part.failed for part in self.parts)
+
+    @property
     def formats(self) -> list[Format]:
         return sorted({part.format for part in self.parts})
 
@@ -101,8 +105,11 @@ class Contents:
         return points.pop() if len(points) == 1 else None
 
     @property
+    def request_id(self) -> str | None:
+        return next((part.request_id for part in self.parts if part.request_id), None)
+
+    @property
     def window(self) -> Window | None:
         """From the start of its first step to the end of its last."""
-        starts = [min(curve.readings) for curve in self.batch]
-        ends = [max(curve.readings) + curve.series.resolution for curve in self.batch]
-        return Window(min(starts), max(ends)) if starts else None
+        held = [curve.held for curve in self.batch]
+        return Window(min(s.start for s in held), max(s.end for s in held)) if held else None

@@ -2,7 +2,7 @@
 
 import gzip
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple
 
@@ -20,11 +20,20 @@ VALUES (%s, %s, %s, %s, %s, %b)
 ON CONFLICT (digest) DO UPDATE SET hints = excluded.hints, body = coalesce(o.body, excluded.body)
 RETURNING source, id, stated_at
 """
+_IDENTIFY = "SELECT source, id, stated_at FROM collector.originals WHERE digest = %s"
+_HAS_SPOKEN = "SELECT FROM collector.claims WHERE stated_at = %s AND original_id = %s LIMIT 1"
+_RESTATE = """
+UPDATE collector.originals SET source = %s, stated_at = least(stated_at, %s) WHERE id = %s
+RETURNING source, id, stated_at
+"""
 _FIND = """
-SELECT id FROM collector.originals
-WHERE body IS NOT NULL AND source = coalesce(%s, source)
-  AND received_at >= coalesce(%s::timestamptz, '-infinity')
-  AND received_at < coalesce(%s::timestamptz, 'infinity')
+SELECT id FROM collector.originals, tstzrange(%(start)s, %(end)s) wanted
+WHERE body IS NOT NULL AND source = coalesce(%(source)s, source)
+  AND hints -> 'replay' IS DISTINCT FROM 'false'
+  AND (wanted @> received_at
+       OR hints ? 'window' AND wanted && tstzrange(
+              collector.to_ts((hints -> 'window' ->> 0)::integer),
+              collector.to_ts((hints -> 'window' ->> 1)::integer)))
 ORDER BY stated_at, id
 """
 _FETCH = """
@@ -41,8 +50,8 @@ class Archived(NamedTuple):
 
 def keep(tx: Transaction, original: Original) -> Statement:
     """Archive an original, and return the statement that its values are stored under."""
-    name = original.file_name and one_line(original.file_name, 255)
-    digest = hashlib.sha256(original.body).digest() if name else None
+    name = None if original.file_name is None else one_line(original.file_name, 255)
+    digest = None if name is None else hashlib.sha256(original.body).digest()
     body = gzip.compress(original.body, compresslevel=2, mtime=0)
     [row] = tx.execute(
         _KEEP, (original.source, original.stated_at, name, digest, Jsonb(original.hints), body)
@@ -50,19 +59,55 @@ def keep(tx: Transaction, original: Original) -> Statement:
     return Statement(*row)
 
 
+def identify(tx: Transaction, body: bytes) -> Statement | None:
+    """The statement of a file that was seen before."""
+    row = tx.execute(_IDENTIFY, (hashlib.sha256(body).digest(),)).fetchone()
+    return Statement(*row) if row else None
+
+
+def lock(tx: Transaction, statement: Statement) -> bool:
+    """Keep other replays off an original, and say whether it is still there."""
+    query = "SELECT FROM collector.originals WHERE id = %s AND body IS NOT NULL FOR NO KEY UPDATE"
+    return tx.execute(query, (statement.original,)).rowcount > 0
+
+
+def has_spoken(tx: Transaction, statement: Statement) -> bool:
+    """Whether an original gave values when it was last read."""
+    return tx.execute(_HAS_SPOKEN, (statement.stated_at, statement.original)).rowcount > 0
+
+
+def restate(tx: Transaction, statement: Statement, original: Original) -> Statement:
+    """A file that can be read at last says whose it is, and when it was made."""
+    if has_spoken(tx, statement):
+        return statement
+    [row] = tx.execute(_RESTATE, (original.source, original.stated_at, statement.original))
+    return Statement(*row)
+
+
+def sources(tx: Transaction) -> list[str]:
+    return [name for (name,) in tx.execute("SELECT DISTINCT source FROM collector.originals")]
+
+
 def find(
     tx: Transaction, source: str | None, start: datetime | None, end: datetime | None
 ) -> list[int]:
-    """The originals received in a range, earliest statement first."""
-    return [original_id for (original_id,) in tx.execute(_FIND, (source, start, end))]
+    """The originals that were received in a range or are about it, earliest statement first."""
+    rows = tx.execute(_FIND, {"source": source, "start": start, "end": end})
+    return [original_id for (original_id,) in rows]
 
 
-def fetch(database: Database, ids: list[int]) -> Iterator[Archived]:
+def fetch(database: Database, ids: Iterable[int]) -> Iterator[Archived]:
     """Each in turn, unless it has been dropped meanwhile."""
     for original_id in ids:
         with database.transaction() as tx:
-            row = tx.execute(_FETCH, (original_id,), binary=True).fetchone()
-        if row:
-            source, body, stated_at, file_name, hints, received_at = row
-            original = Original(source, gzip.decompress(body), stated_at, file_name, hints)
-            yield Archived(original, Statement(source, original_id, stated_at), received_at)
+            archived = get(tx, original_id)
+        if archived:
+            yield archived
+
+
+def get(tx: Transaction, original_id: int) -> Archived | None:
+    if (row := tx.execute(_FETCH, (original_id,), binary=True).fetchone()) is None:
+        return None
+    source, body, stated_at, file_name, hints, received_at = row
+    original = Original(source, gzip.decompress(body), stated_at, file_name, hints)
+    return Archived(original, Statement(source, original_id, stated_at), received_at)

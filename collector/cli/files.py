@@ -1,0 +1,150 @@
+"""The commands `import` and `inspect`."""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
+from collector.model.batch import Curve
+from collector.model.documents import Contents, DocumentState, Format, Part
+from collector.model.errors import one_line
+from collector.model.precedence import Tally
+from collector.model.time import to_text
+from collector.store import opening
+
+
+class Stamp(StrEnum):
+    START = "start"
+    END = "end"
+
+
+class InMeans(StrEnum):
+    INJECTED = "injected"
+    WITHDRAWN = "withdrawn"
+
+
+StampOption = Annotated[
+    Stamp | None,
+    typer.Option(
+        help="Which end of its step a time marks, in a historique CSV that does not show it."
+    ),
+]
+InMeansOption = Annotated[
+    InMeans | None,
+    typer.Option(help='Which way "_in" points in a REST reply. By default, as the settings say.'),
+]
+
+
+@app.command("import")
+def import_files(
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False)],
+    stamp: StampOption = None,
+    in_means: InMeansOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Load saved RTE replies and Enedis files, bare, gzipped, zipped or encrypted."""
+    from collector.daemon import importing
+    from collector.sources.files import Instructions
+
+    settings, told = read_settings(config), _told(stamp, in_means)
+    instructions = Instructions.of(settings).told(**told)
+    total, refused = Tally(), 0
+    with opening.for_writing(settings) as database, progress() as bar:
+        for path in bar.track(paths, description="Importing"):
+            body, contents = importing.read_path(path, instructions, datetime.now(UTC))
+            # What cannot be read at all may be anything, so it stays out of the archive.
+            if any(part.state is not DocumentState.UNREADABLE for part in contents.parts):
+                with database.transaction(None) as tx:
+                    tally = importing.store(tx, importing.IMPORT, body, contents, told).tally
+                total += tally
+                result = tally if len(contents.batch) else contents.state
+                out.print(f"{one_line(path)}: {', '.join(contents.formats)}: {result}")
+            refused += _report_trouble(path, contents)
+    if len(paths) > 1:
+        out.print(f"{len(paths):,} files, {refused:,} with errors: {total}")
+    if refused:
+        raise typer.Exit(1)
+
+
+@app.command()
+def inspect(
+    path: Annotated[Path, typer.Argument(metavar="FILE", readable=False)],
+    stamp: StampOption = None,
+    in_means: InMeansOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Show what `import` would read from a file, and write nothing."""
+    from collector.daemon import importing
+    from collector.sources.files import Instructions
+
+    instructions = Instructions.of(read_settings(config)).told(**_told(stamp, in_means))
+    _, contents = importing.read_path(path, instructions, datetime.now(UTC))
+    for part in contents.parts:
+        out.print(f"{one_line(part.name)}: {part.format}", style="bold")
+    # An outline is for writing a mapping, and documents in one zip are alike.
+    unknown = (p for p in contents.parts if p.format in (Format.IFJ, Format.OTHER_JSON))
+    if first := next(unknown, None):
+        _print_outline(first)
+    for curve in sorted(contents.batch, key=lambda curve: curve.series):
+        _print_curve(curve)
+    out.print(f"\n{len(contents.batch):,} values, {contents.batch.rejected:,} rejected.")
+    if _report_trouble(path, contents):
+        raise typer.Exit(1)
+
+
+def _told(stamp: Stamp | None, in_means: InMeans | None) -> dict[str, Any]:
+    return {"stamp": stamp and stamp.value, "in_means": in_means and in_means.value}
+
+
+def _report_trouble(path: Path, contents: Contents) -> bool:
+    """Print what was not read, and say whether anything was refused."""
+    name, batch = one_line(path), contents.batch
+    for part in contents.parts:
+        if part.detail:
+            member = f"{one_line(part.name)}: " if len(contents.parts) > 1 else ""
+            style = "red" if part.state is DocumentState.UNREADABLE else "yellow"
+            err.print(f"{name}: {member}{part.detail}.", style=style)
+    for member in contents.skipped:
+        err.print(f"{name}: skipped {member}, which is no metering file.", style="yellow")
+    for reason in batch.reasons:
+        complain(f"{name}: rejected {reason}.")
+    if batch.rejected > len(batch.reasons):
+        complain(f"{name}: {batch.rejected:,} values were rejected in all.")
+    return bool(batch.rejected) or contents.state is DocumentState.UNREADABLE
+
+
+def _print_outline(part: Part) -> None:
+    from collector.sources.enedis.ifj import outline
+
+    paths = outline(part.json)
+    width = min(60, max(len(path) for path, _, _ in paths))
+    out.print("\nIts paths, for a mapping:")
+    for path, count, samples in paths:
+        out.print(f"  {path:{width}}  {count:>5} ×  {', '.join(samples)}")
+
+
+def _print_curve(curve: Curve) -> None:
+    point, product, step = curve.series
+    numbers = [value for value, _ in curve.readings.values() if value is not None]
+    out.print(f"\n{point} {product}, every {step} min", style="bold")
+    out.print(
+        f"  {len(curve.readings):,} values, {len(curve.readings) - len(numbers):,} missing, "
+        f"from {to_text(curve.held.start)} to {to_text(curve.held.end)}"
+    )
+    if numbers:
+        low, high, total = (_figure(pick(numbers)) for pick in (min, max, sum))
+        out.print(f"  min {low}, max {high}, sum {total} {product.unit}")
+    starts = sorted(curve.readings)
+    for index, start in enumerate(starts if len(starts) <= 6 else starts[:3] + starts[-3:]):
+        if index == 3 and len(starts) > 6:
+            out.print("  …")
+        value, quality = curve.readings[start]
+        shown = "missing" if value is None else f"{_figure(value)} {product.unit}"
+        out.print(f"  {to_text(start)}  {shown}  {quality or ''}".rstrip())
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}".rstrip("0").rstrip(".")

@@ -1,0 +1,72 @@
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from collector.cli.common import (
+    ConfigOption,
+    app,
+    complain,
+    err,
+    out,
+    parse_range,
+    parse_time,
+    progress,
+    read_settings,
+)
+from collector.model.documents import DocumentState
+from collector.model.errors import UsageError, one_line, quoted
+from collector.model.precedence import Tally
+from collector.store import archive, opening
+
+_LISTED = 20
+
+
+@app.command()
+def replay(
+    source: Annotated[
+        str | None, typer.Option(metavar="NAME", help='One source only, or "import".')
+    ] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Exclusive.")] = None,
+    config: ConfigOption = None,
+) -> None:
+    """Parse archived replies and files again, with today's parsers and settings.
+
+    --from and --to take, whole, each one that was received in the range or whose values fall in it.
+    """
+    from collector.daemon.replay import replay as replay_one
+
+    settings = read_settings(config)
+    if start and end:
+        parse_range(start, end)
+    first = None if start is None else parse_time(start, "--from")
+    last = None if end is None else parse_time(end, "--to")
+    states: Counter[DocumentState] = Counter()
+    total, regressed, noted = Tally(), 0, 0
+    with opening.for_writing(settings) as database, progress() as bar:
+        with database.transaction(None) as tx:
+            known = sorted({"import", *settings.sources, *archive.sources(tx)})
+            if source is not None and source not in known:
+                raise UsageError(f"--source {quoted(source)} is none of: {', '.join(known)}.")
+            ids = archive.find(tx, source, first, last)
+        for archived in archive.fetch(database, bar.track(ids, description="Replaying")):
+            result = replay_one(database, settings, archived)
+            states[result.state] += 1
+            total += result.tally
+            regressed += result.regressed
+            if result.state.is_waiting or result.tally.rejected:
+                noted += 1
+                if noted <= _LISTED:
+                    err.print(f"{one_line(result.label)}: {result.detail}.", style="yellow")
+    if not states:
+        out.print("Nothing in the archive matches. It goes back as far as storage.archive_for.")
+        return
+    counts = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
+    out.print(f"Replayed {states.total():,} ({counts}): {total}")
+    if regressed:
+        complain(
+            f"{regressed:,} could be read before and cannot now. Their values stay as they were. "
+            "Was a key or a mapping taken out of the settings?"
+        )
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""An Enedis source at work: its login, its requests and its inbox."""

@@ -1,0 +1,73 @@
+"""Read an archived reply or file again, with today's parsers and settings."""
+
+from typing import NamedTuple
+
+from collector.config.rte import RestSettings
+from collector.config.settings import Settings
+from collector.daemon import importing
+from collector.model.batch import Batch
+from collector.model.calls import Refusal
+from collector.model.documents import DocumentState
+from collector.model.errors import Unreadable
+from collector.model.precedence import Tally
+from collector.model.time import Window
+from collector.sources import files
+from collector.sources.files import Instructions
+from collector.sources.parsing import parse_json
+from collector.sources.rest import reply as rest
+from collector.sources.soap import reply as soap
+from collector.store import archive, values
+from collector.store.archive import Archived
+from collector.store.database import Database
+
+
+class Replayed(NamedTuple):
+    label: str
+    state: DocumentState
+    detail: str | None
+    tally: Tally
+    regressed: bool = False
+    """Whether it gave values before, and cannot be read now. Those values stay."""
+
+
+def replay(
+    database: Database,
+    settings: Settings,
+    archived: Archived,
+    *,
+    reader: str | None = None,
+    patience: float | None = None,
+) -> Replayed:
+    """`reader` names the source whose settings read a file, if not the one that received it."""
+    if archived.original.file_name is None:
+        return _replay_reply(database, settings, archived)
+    original, name = archived.original, archived.original.file_name
+    source = reader or original.source
+    told = {key: original.hints.get(key) for key in ("stamp", "in_means")}
+    instructions = Instructions.of(settings, source).told(**told)
+    contents = files.read(name, original.body, instructions, archived.received_at)
+    with database.transaction(patience) as tx:
+        stored = importing.store(tx, source, original.body, contents, told)
+    regressed = contents.state.is_waiting and not (stored.was and stored.was.is_waiting)
+    return Replayed(name, contents.state, contents.detail, stored.tally, regressed)
+
+
+def _replay_reply(database: Database, settings: Settings, archived: Archived) -> Replayed:
+    original, statement, received_at = archived
+    hints = original.hints
+    label = f"{original.source}'s reply of {original.stated_at:%Y-%m-%dT%H:%M:%SZ}"
+    batch = Batch(received_at, Window(*hints["window"]) if "window" in hints else None)
+    try:
+        if hints.get("kind") == "rte-rest":
+            source = settings.sources.get(original.source)
+            in_means = source.in_means if isinstance(source, RestSettings) else hints["in_means"]
+            rest.read(parse_json(original.body), batch, in_means, hints["resolution"])
+        else:
+            soap.read(original.body, batch)
+    except (Unreadable, Refusal) as error:
+        with database.transaction() as tx:
+            regressed = archive.has_spoken(tx, statement)
+        return Replayed(label, DocumentState.UNREADABLE, str(error), Tally(), regressed)
+    with database.transaction(None) as tx:
+        tally = values.write(tx, statement, batch) if archive.lock(tx, statement) else Tally()
+    return Replayed(label, DocumentState.LOADED, next(iter(batch.reasons), None), tally)

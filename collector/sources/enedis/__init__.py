@@ -1,0 +1,1 @@
+"""Enedis: the Infra-J API, the inbox, and the files that arrive in it."""

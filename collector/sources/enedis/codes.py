@@ -1,0 +1,98 @@
+"""Enedis's words for points, products, units and quality, in ours."""
+
+import re
+from functools import lru_cache
+
+from collector.model.errors import one_line, quoted
+from collector.model.values import Product
+
+
+def skeleton(label: str) -> str:
+    """A label without what varies between files: case, spaces, and every e, accented or not.
+
+    The only accent in Enedis's labels is on an e, so this survives any mistake of encoding.
+    """
+    return re.sub(r"[^a-df-z0-9]", "", label[:200].lower())
+
+
+_DIRECTIONS = {
+    skeleton(word): direction
+    for direction, words in {
+        "withdrawn": ("CONS", "Consommation", "Soutirage"),
+        "injected": ("PROD", "Production", "Injection"),
+    }.items()
+    for word in words
+}
+# Despite their names, the "energies" of a load curve are mean powers.
+_QUANTITIES = {
+    skeleton(word): quantity
+    for quantity, words in {
+        "active": ("PA", "EA", "Energie active", "Puissance active", "Puissance moyenne"),
+        "inductive": ("PRI", "ERI", "Energie réactive inductive", "Puissance réactive inductive"),
+        "capacitive": (
+            "PRC",
+            "ERC",
+            "Energie réactive capacitive",
+            "Puissance réactive capacitive",
+        ),
+    }.items()
+    for word in words
+}
+_PER_UNIT = {
+    "kW": {"W": 1000, "KW": 1},
+    "kvar": {"VAR": 1000, "WR": 1000, "KVAR": 1, "KWR": 1},
+    "V": {"V": 1},
+}
+_QUALITIES = {
+    **dict.fromkeys("RBSTFG", "A04"),
+    **dict.fromkeys("HPKD", "A06"),
+    "C": "A01",
+    "E": "A03",
+}
+
+
+def measure(direction: str, quantity: str, unit: str | None) -> tuple[Product, int]:
+    """The product, and how many of this unit make one of ours. Raises ValueError.
+
+    With no unit, values are in W, VAr or V.
+    """
+    if quantity.strip().upper() in ("E", "TENSION"):
+        product = Product.VOLTAGE
+    elif skeleton(quantity) not in _QUANTITIES:
+        raise ValueError(f"its quantity {quoted(quantity)} is not that of a load curve")
+    elif skeleton(direction) not in _DIRECTIONS:
+        raise ValueError(f"its direction {quoted(direction)} is neither CONS nor PROD")
+    else:
+        product = Product(f"{_QUANTITIES[skeleton(quantity)]}_{_DIRECTIONS[skeleton(direction)]}")
+    if unit is None:
+        return product, max(_PER_UNIT[product.unit].values())
+    if (divisor := _PER_UNIT[product.unit].get(unit.strip().upper())) is None:
+        raise ValueError(f"its unit {quoted(unit)} is not one of {product}")
+    return product, divisor
+
+
+@lru_cache(maxsize=256)
+def quality(nature: str, likelihood: str = "") -> str | None:
+    """The ENTSO-E code. A letter that we do not know is kept, and ranks as doubtful."""
+    if re.fullmatch(r"1([.,]0+)?", likelihood.strip()):
+        return "A05"
+    code = nature.strip().upper()
+    return None if code in ("", "NULL") else _QUALITIES.get(code) or one_line(code, 16)
+
+
+def prm(raw: object) -> str:
+    """A PRM, even after a spreadsheet took it for a number, if no digit is lost."""
+    text = re.sub(r"""[\s'="]|[.,]0{1,2}$""", "", str(raw)[:100])
+    if re.fullmatch(r"[0-9]{13,14}", text):
+        return text.zfill(14)
+    if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
+        raise ValueError(
+            f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "
+            "Use Enedis's own file, or set that column to text and type the PRM again"
+        )
+    raise ValueError(f"{quoted(raw)} is not a PRM, which is 14 digits")
+
+
+def text(raw: object) -> str:
+    """A JSON field that should be text."""
+    return "" if raw is None else str(raw)

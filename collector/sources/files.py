@@ -1,0 +1,240 @@
+"""Recognise a file by its content, and read it: RTE's saved replies, and Enedis's deliveries."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from pydantic import SecretStr
+
+from collector.config.enedis import EnedisSettings
+from collector.config.enedis_files import IfjMapping, Stamp
+from collector.config.rte import InMeans, RestSettings
+from collector.config.settings import Settings
+from collector.model.batch import Batch
+from collector.model.calls import Refusal
+from collector.model.documents import Contents, DocumentState, Format, Part
+from collector.model.errors import Unreadable, one_line
+from collector.sources.enedis import history, ifj, r4x, r63
+from collector.sources.enedis.envelopes import Member, is_text, unwrap
+from collector.sources.enedis.sheets import open_sheet
+from collector.sources.enedis.times import made_at
+from collector.sources.parsing import parse_json
+from collector.sources.rest import reply as rest
+from collector.sources.soap import reply as soap
+
+_DATA_NAME = re.compile(r"(?i)\.(zip|gz|csv|xml|json)$")
+_UNKNOWN = "it is none of: an RTE reply, IFJ, R63, R4x, or a historique CSV"
+_ASK_IN_MEANS = (
+    'RTE does not say which way a REST reply\'s "_in" points: add --in-means injected, '
+    "or --in-means withdrawn"
+)
+
+
+@dataclass(frozen=True)
+class Instructions:
+    """What a file does not say about itself."""
+
+    keys: tuple[SecretStr, ...] = ()
+    mappings: tuple[IfjMapping, ...] = ()
+    stamp: Stamp | None = None
+    in_means: InMeans | None = None
+    curveless: frozenset[str] = frozenset()
+    """The meters of which no load curve is asked."""
+    delivered: bool = False
+    """Whether the file is from an inbox, where any JSON is Enedis's."""
+
+    @staticmethod
+    def of(settings: Settings, source: str | None = None) -> "Instructions":
+        """From one Enedis source, or else from all the sources together."""
+        own = settings.sources.get(source or "")
+        every = settings.sources.values()
+        enedis = [s for s in every if isinstance(s, EnedisSettings)]
+        enedis = [own] if isinstance(own, EnedisSettings) else enedis
+        stamps = {s.stamp for s in enedis if s.stamp}
+        meanings = {s.in_means for s in every if isinstance(s, RestSettings)}
+        meters = [meter for s in enedis for meter in s.meters]
+        return Instructions(
+            keys=tuple(key for s in enedis for key in s.keys),
+            mappings=tuple(s.ifj for s in enedis if s.ifj),
+            stamp=stamps.pop() if len(stamps) == 1 else None,
+            in_means=meanings.pop() if len(meanings) == 1 else None,
+            curveless=frozenset(meter.prm for meter in meters if "load_curve" not in meter.data),
+            delivered=source not in (None, "import"),
+        )
+
+    def told(self, stamp: Stamp | None, in_means: InMeans | None) -> "Instructions":
+        """With what the user said of one file, which outranks the settings."""
+        return replace(self, stamp=stamp or self.stamp, in_means=in_means or self.in_means)
+
+
+def read(name: str, body: bytes, instructions: Instructions, now: datetime) -> Contents:
+    """Whatever the bytes, this returns. What cannot be read is an unreadable part."""
+    try:
+        return _read_members(name, unwrap(name, body, instructions.keys), instructions, now)
+    except Unreadable as error:
+        return refused(name, str(error), now)
+
+
+def _read_members(
+    name: str, members: list[Member], instructions: Instructions, now: datetime
+) -> Contents:
+    contents = Contents(name, Batch(now, stated_at=_credible(made_at(name), now)))
+    batches, room = [], contents.batch.room
+    for member in members:
+        part, batch = _read_member(name, member, instructions, Batch(now, room=room))
+        if part.format is Format.UNKNOWN and len(members) > 1 and not _DATA_NAME.search(part.name):
+            contents.skipped.append(one_line(part.name, 80))
+            continue
+        contents.parts.append(part)
+        if batch is not None:
+            batches.append(batch)
+            room = batch.room
+    if not contents.parts:
+        raise Unreadable("its zip holds no metering file")
+    if batches:
+        contents.batch = _merge(batches)
+    return contents
+
+
+def refused(name: str, why: str, now: datetime) -> Contents:
+    """A file of which only the name is known."""
+    request_id, point = ifj.identify(name)
+    part = Part(name, state=DocumentState.UNREADABLE, detail=why)
+    part.request_id, part.point = request_id, point
+    return Contents(name, Batch(now, stated_at=_credible(made_at(name), now)), [part])
+
+
+def _read_member(
+    outer: str, member: Member, instructions: Instructions, batch: Batch
+) -> tuple[Part, Batch | None]:
+    """A member that is refused half way through gives no value at all."""
+    names = f"{member.name} {outer}"
+    part = Part(member.name, size=len(member.body))
+    part.request_id, part.point = ifj.identify(names)
+    try:
+        body = _as_utf8(member.body)
+        start = body[:4096].lstrip()[:1]
+        if not is_text(body):
+            raise Unreadable(_why_sealed(body, instructions))
+        if start == b"<":
+            _read_xml(body, part, batch)
+        elif start in (b"{", b"["):
+            batch = _read_json(body, names, member.encrypted, part, instructions, batch)
+        else:
+            _read_csv(body, part, instructions.stamp, batch)
+        if batch.rejected and not len(batch):
+            raise Unreadable(f"every value is bad ({batch.rejected:,}), first {batch.reasons[0]}")
+    except Unreadable as error:
+        part.state, part.detail = DocumentState.UNREADABLE, str(error)
+    if part.state.is_waiting:
+        return part, None
+    made = batch.stated_at or made_at(member.name) or made_at(outer)
+    batch.stated_at = _credible(made, batch.now)
+    return part, batch
+
+
+def _as_utf8(body: bytes) -> bytes:
+    """Without a BOM. Windows saves "Unicode text" as UTF-16."""
+    if body.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in body[2:4]:
+        body = body.decode("utf-16", errors="replace").encode()
+        return re.sub(rb"^\s*<\?xml[^>]*>", b"", body)
+    return body.removeprefix(b"\xef\xbb\xbf")
+
+
+def _why_sealed(body: bytes, instructions: Instructions) -> str:
+    if body.startswith((b"%PDF", b"\x89PNG", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf")):
+        return _UNKNOWN
+    if not instructions.keys:
+        return "it is encrypted, or of an unknown format: add the channel's key to `keys`"
+    return (
+        f"no key opens it ({len(instructions.keys)} tried), or its format is unknown. "
+        "Enedis changes the key whenever the channel is edited: add the new one to `keys`"
+    )
+
+
+def _read_xml(body: bytes, part: Part, batch: Batch) -> None:
+    if r4x.is_r4x(body):
+        part.format = Format.R4X
+        r4x.read(body, batch)
+        return
+    try:
+        soap.read(body, batch)
+    except Refusal as fault:
+        raise Unreadable(f"it is a SOAP fault, which holds no values: {fault}") from None
+    part.format = Format.SOAP
+
+
+def _read_csv(body: bytes, part: Part, stamp: Stamp | None, batch: Batch) -> None:
+    if (sheet := open_sheet(body)) is None:
+        raise Unreadable(_UNKNOWN if body.strip() else "it is empty")
+    if r63.is_csv(sheet):
+        part.format = Format.R63_CSV
+        r63.read_csv(sheet, batch)
+    else:
+        part.format = Format.HISTORY
+        history.read(sheet, batch, stamp)
+
+
+def _read_json(
+    body: bytes, names: str, encrypted: bool, part: Part, instructions: Instructions, batch: Batch
+) -> Batch:
+    document = parse_json(body)
+    if rest.is_reply(document):
+        part.format = Format.REST
+        if instructions.in_means is None:
+            raise Unreadable(_ASK_IN_MEANS)
+        rest.read(document, batch, instructions.in_means)
+        return batch
+    part.json = document
+    if r63.is_json(document):
+        part.format = Format.R63_JSON
+        r63.read_json(document, batch)
+        return batch
+    mapped = _map(part, instructions, batch)
+    if ifj.is_ifj(names, body) or (mapped is not None and len(mapped)):
+        part.format = Format.IFJ
+        return batch if mapped is None else mapped
+    measures = isinstance(document, dict) and "mesures" in document
+    if not (instructions.delivered or encrypted or measures or "enedis" in names.lower()):
+        raise Unreadable(f"it is JSON, but {_UNKNOWN.removeprefix('it is ')}")
+    part.format, part.state, part.detail = Format.OTHER_JSON, DocumentState.STORED, None
+    part.failed = False
+    return batch
+
+
+def _map(part: Part, instructions: Instructions, empty: Batch) -> Batch | None:
+    """What the first mapping that fits gives."""
+    why = ifj.NO_MAPPING
+    for mapping in instructions.mappings:
+        batch = Batch(empty.now, room=empty.room)
+        try:
+            ifj.read(part, mapping, batch)
+        except ValueError as error:
+            why = f"the mapping does not fit: {error}. Compare it with `collector inspect`"
+        else:
+            return batch
+    if part.point in instructions.curveless:
+        part.state = DocumentState.STORED
+    else:
+        part.state, part.detail = DocumentState.UNMAPPED, why
+    return None
+
+
+def _credible(made: datetime | None, now: datetime) -> datetime | None:
+    """A date in the future would outrank every correction until then."""
+    return min(now, made).astimezone(UTC) if made and made.year >= 2000 else None
+
+
+def _merge(batches: list[Batch]) -> Batch:
+    """One file is one statement. Where its members differ, the one made last wins."""
+    merged, *others = sorted(batches, key=lambda batch: batch.stated_at or batch.now)
+    for other in others:
+        merged.room += len(other)
+        for curve in other:
+            into = merged.curve(*curve.series)
+            for start, reading in curve.readings.items():
+                into.add(start, *reading)
+        merged.rejected += other.rejected
+        merged.reasons += other.reasons[:1]
+        merged.stated_at = other.stated_at
+    return merged
