@@ -28,22 +28,23 @@ marks AS MATERIALIZED (
 ),
 owed AS MATERIALIZED (
     SELECT point, range_agg(lacking * refused) AS refused,
-           range_agg(lacking - refused - known) AS unread,
-           range_agg((lacking - refused) * known - valued) AS missing,
-           range_agg((lacking - refused) * known * valued) AS doubtful
+           range_agg(lacking - refused - in_reach) AS expired,
+           range_agg((lacking - refused) * in_reach - asked) AS unread,
+           range_agg((lacking - refused) * in_reach * asked - valued) AS missing,
+           range_agg((lacking - refused) * in_reach * asked * valued) AS incomplete
     FROM (
-        SELECT point, c.refused, coalesce(m.valued, '{}') AS valued,
+        SELECT point, c.refused, c.asked, coalesce(m.valued, '{}') AS valued,
                c.scope * period - coalesce(m.settled, '{}') AS lacking,
-               c.asked * period + int4multirange(int4range(0, coalesce(c.horizon, 0))) AS known
+               int4multirange(int4range(c.horizon, NULL)) AS in_reach
         FROM collector.scopes c LEFT JOIN marks m USING (point, resolution), period
         WHERE %(point)s::text IS NULL OR point = %(point)s
         OFFSET 0
     ) steps
     GROUP BY point
 )
-SELECT point, p.name, p.site, p.state, p.sources, m.newest, m.settled::text,
+SELECT point, p.name, p.site, p.state, p.sources, m.newest, m.settled::text, o.expired::text,
        -- A point known from files alone owes nothing, and lacks only what they say it does.
-       coalesce(o.missing, m.void)::text, coalesce(o.doubtful, m.doubted)::text,
+       coalesce(o.missing, m.void)::text, coalesce(o.incomplete, m.doubted)::text,
        o.refused::text, o.unread::text
 FROM metering.points p
 LEFT JOIN owed o USING (point)
@@ -65,8 +66,8 @@ CROSS JOIN LATERAL (
 WHERE s.point = %(point)s AND v.starts IS NOT NULL
 """
 
-CAUSES = ("missing", "doubtful", "refused", "unread")
-"""Why a minute is not complete, from the worst. Missing includes expired."""
+CAUSES = ("expired", "missing", "incomplete", "refused", "unread")
+"""Those of metering.gaps, from the worst."""
 
 
 class Standing(NamedTuple):

@@ -78,7 +78,7 @@ def _chart(unit: str, curves: Mapping[Series, Sequence[Step]], window: Window) -
         )
         for series, steps in curves.items()
     ]
-    grid = [(100 * depth(level) / HEIGHT, figure(level)) for level in levels]
+    grid = [(100 * depth(level) / HEIGHT, _short(level, levels[1] - levels[0])) for level in levels]
     return Chart(_TITLES[unit], unit, grid, lines)
 
 
@@ -90,6 +90,10 @@ def _levels(values: Sequence[float]) -> list[float]:
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     first = math.floor(low / step)
     return [n * step for n in range(first, max(math.ceil(high / step), first + 1) + 1)]
+
+
+def _short(level: float, step: float) -> str:
+    return f"{figure(level / 1e6)}M" if abs(level) >= 1e6 and step >= 1e3 else figure(level)
 
 
 def _path(

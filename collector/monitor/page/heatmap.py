@@ -80,7 +80,10 @@ def _by_hour(spans: Spans, origin: Minute) -> Iterator[tuple[int, int]]:
 def _cell(start: Minute, minutes: Counter[str], unit: str) -> Cell:
     look = next((kind for kind in (*CAUSES, "complete") if minutes[kind]), "none")
     lacking = minutes.total() - minutes["complete"]
-    quarters = -(-4 * lacking // minutes.total()) if lacking else 0
+    # Among many points some minute is always lacking, and that gets no more than a thin line.
+    quarters = (
+        -(-4 * lacking // minutes.total()) if lacking * HOUR >= max(minutes.total(), 1) else 0
+    )
     return Cell(look, quarters, f"{clock(start, '%a %H:%M')}: {_describe(minutes, unit)}")
 
 
