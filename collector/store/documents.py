@@ -26,7 +26,7 @@ SELECT id FROM collector.documents JOIN collector.originals o ON id = original_i
 WHERE state IN ('unmapped', 'unreadable') AND hints -> 'replay' IS DISTINCT FROM 'false'
   AND (o.source IN (%(source)s, 'import')
        OR EXISTS (SELECT FROM collector.inbox_files WHERE original_id = id AND source = %(source)s))
-ORDER BY stated_at DESC, id
+ORDER BY stated_at DESC, id DESC
 """
 # Taking an unreadable file out of the inbox is how a person says that it is of no interest.
 _TROUBLES = """

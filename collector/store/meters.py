@@ -185,6 +185,7 @@ def cover(tx: Transaction, point: str, steps: Spans, step: int | None) -> None:
 
 def review(tx: Transaction, source: str, silence: int) -> None:
     """Mark the meters that have had no value for `silence` minutes, and count what expired."""
+    lock(tx)
     tx.execute(_LISTEN, {"source": source, "silence": silence})
     tx.execute(_COUNT_EXPIRED, {"source": source})
 

@@ -1,0 +1,130 @@
+"""The folder that Enedis's files arrive in, here or on an SFTP server. It is only ever read."""
+
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from collector.config.enedis import EnedisSettings
+from collector.config.enedis_files import SftpAddress
+from collector.model import limits
+from collector.model.errors import CollectorError
+
+_DEPTH = 3
+# Hidden files, and the names that transfer programs give to an upload in progress.
+_IGNORED = (".*", "*.part", "*.filepart", "*.partial", "*.tmp", "lost+found")
+
+
+class InboxError(CollectorError):
+    """The inbox as a whole is out of reach."""
+
+
+class Listed(NamedTuple):
+    name: bytes
+    mode: int
+    size: int
+    modified: float
+
+
+class Entry(NamedTuple):
+    path: bytes
+    """From the top of the inbox."""
+    size: int
+    modified: float
+    obstacle: str | None = None
+    """Why it cannot be fetched."""
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition(b"/")[2].decode(errors="replace")
+
+    @property
+    def version(self) -> str:
+        return f"{self.size} {self.modified}"
+
+
+class Folder(Protocol):
+    """Each method raises OSError for one path, or InboxError if the connection is lost."""
+
+    def listing(self, path: bytes) -> list[Listed]: ...
+
+    def fetch(self, path: bytes) -> bytes:
+        """At most one byte more than a file may hold."""
+
+
+class LocalFolder:
+    def __init__(self, root: Path) -> None:
+        self._root = os.fsencode(root) + b"/"
+
+    def listing(self, path: bytes) -> list[Listed]:
+        found = []
+        with os.scandir(self._root + path) as entries:
+            for entry in entries:
+                with suppress(FileNotFoundError):
+                    facts = entry.stat(follow_symlinks=False)
+                    # Unlike the modification time, no upload can set this one back.
+                    found.append(Listed(entry.name, facts.st_mode, facts.st_size, facts.st_ctime))
+        return found
+
+    def fetch(self, path: bytes) -> bytes:
+        flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+        with os.fdopen(os.open(self._root + path, flags), "rb") as file:
+            return file.read(limits.FILE_BYTES + 1)
+
+
+@contextmanager
+def open_inbox(
+    settings: EnedisSettings, inbox: Path | SftpAddress, seconds: float
+) -> Iterator[Folder]:
+    """A remote inbox is hung up on after `seconds`. Raises InboxError."""
+    if isinstance(inbox, Path):
+        yield LocalFolder(inbox)
+    else:
+        # Imported here, as paramiko is slow to load.
+        from collector.sources.enedis.sftp import connect
+
+        with connect(settings, inbox, seconds) as folder:
+            yield folder
+
+
+def entries(folder: Folder, settings: EnedisSettings) -> list[Entry]:
+    """The files in an inbox and its subfolders, oldest first. Raises InboxError."""
+    patterns = [pattern.lower() for pattern in (*_IGNORED, *settings.ignore)]
+    try:
+        found = list(_walk(folder, b"", patterns))
+    except OSError as error:
+        raise InboxError(
+            f"the inbox {settings.inbox} cannot be listed: {reason(error)}. "
+            "Check its path, and that collector's user may read it"
+        ) from None
+    return sorted(found, key=lambda entry: (entry.modified, entry.path))
+
+
+def reason(error: OSError) -> str:
+    return error.strerror or "the server refused"
+
+
+def _walk(folder: Folder, top: bytes, ignored: Sequence[str]) -> Iterator[Entry]:
+    for name, mode, size, modified in folder.listing(top):
+        entry = Entry(top + name, size, modified)
+        if any(fnmatchcase(entry.name.lower(), pattern) for pattern in ignored):
+            continue
+        if stat.S_ISDIR(mode) and top.count(b"/") < _DEPTH:
+            try:
+                yield from _walk(folder, entry.path + b"/", ignored)
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                yield entry._replace(obstacle=f"this folder cannot be listed: {reason(error)}")
+        elif stat.S_ISDIR(mode):
+            yield entry._replace(obstacle=f"this folder is more than {_DEPTH} deep: move it up")
+        elif not stat.S_ISREG(mode):
+            yield entry._replace(obstacle="it is a link or a device: put the file itself here")
+        elif size > limits.FILE_BYTES:
+            too_large = f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it"
+            yield entry._replace(obstacle=too_large)
+        else:
+            yield entry
