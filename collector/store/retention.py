@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime
-from collector.store import series
+from collector.store import documents, series
 from collector.store.database import Transaction
 from collector.store.packing import Piece
 
@@ -11,12 +11,14 @@ from collector.store.packing import Piece
 _STEPS_AT_ONCE = 31 * DAY
 
 _DROP_REPLIES = """
-DELETE FROM collector.originals
+DELETE FROM collector.originals o
 WHERE received_at < %s AND digest IS NULL
+  AND NOT EXISTS (SELECT FROM collector.originals_kept WHERE id = o.id)
 """
 _EMPTY_FILES = """
-UPDATE collector.originals SET body = NULL
+UPDATE collector.originals o SET body = NULL
 WHERE received_at < %s AND digest IS NOT NULL AND body IS NOT NULL
+  AND NOT EXISTS (SELECT FROM collector.originals_kept WHERE id = o.id)
 """
 _DROP_CLAIMS = """
 DELETE FROM collector.claims c
@@ -67,6 +69,7 @@ def drop_originals(tx: Transaction, before: datetime) -> int:
     _take_turn(tx)
     count = sum(tx.execute(drop, (before,)).rowcount for drop in (_DROP_REPLIES, _EMPTY_FILES))
     tx.execute(_DROP_CLAIMS)
+    documents.thin(tx, before)
     return count
 
 

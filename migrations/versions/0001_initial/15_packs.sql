@@ -22,16 +22,26 @@ CREATE TABLE collector.packed_steps (
     slot integer     NOT NULL
 );
 
--- The version in one slot, if there is one. It is inlined, so an unused column costs nothing.
-CREATE FUNCTION collector.unpack(pack collector.value_packs, slot integer)
+-- A range of ts comes hour by hour. This tells the planner how well a cache of packs will serve it.
+ALTER TABLE collector.packed_steps ALTER hour SET (n_distinct = 24);
+
+-- What a held slot says. It is inlined, so an unused column costs nothing.
+CREATE FUNCTION collector.decode(pack collector.value_packs, slot integer)
 RETURNS TABLE (value double precision, quality text, receipt_id integer)
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT coalesce((pack).thousandths[slot + 1]::float8, (pack).large[slot + 1]) / 1000,
            (pack).qualities[bit_count(((pack).quality_runs << (63 - slot))::bit(64))],
-           (pack).receipts[bit_count(((pack).receipt_runs << (63 - slot))::bit(64))]
+           (pack).receipts[bit_count(((pack).receipt_runs << (63 - slot))::bit(64))];
+END;
+
+-- The version in one slot, if there is one.
+CREATE FUNCTION collector.unpack(pack collector.value_packs, slot integer)
+RETURNS TABLE (value double precision, quality text, receipt_id integer)
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+BEGIN ATOMIC
     -- Not "= 1", from which the planner would expect next to no rows.
-    WHERE ((pack).held >> slot) & 1 <> 0;
+    SELECT * FROM collector.decode(pack, slot) WHERE ((pack).held >> slot) & 1 <> 0;
 END;
 
 -- The current versions of one series that start in [start, stop), wherever they are.
@@ -50,3 +60,18 @@ BEGIN ATOMIC
          collector.unpack(p, s.slot) v
     WHERE p.series_id = series AND p.hour > start - 60 AND p.hour < stop;
 END;
+
+-- Each step that passes a filter on ts looks up its pack, through a cache. Without the first
+-- OFFSET, the planner would read a series' whole history; without the second, it uses no cache.
+CREATE VIEW collector.packed_values AS
+SELECT s.id AS series_id, t.ts, v.value, v.quality, v.receipt_id
+FROM collector.series s, collector.packed_steps t,
+     LATERAL (SELECT * FROM collector.value_packs WHERE series_id = s.id AND hour = t.hour
+              OFFSET 0) p,
+     LATERAL (SELECT WHERE (p.held >> t.slot) & 1 <> 0 OFFSET 0) held,
+     collector.decode(ROW(p.*)::collector.value_packs, t.slot) v;
+
+CREATE VIEW collector.current_values AS
+SELECT series_id, ts, value, quality, receipt_id FROM collector.value_rows
+UNION ALL
+TABLE collector.packed_values;

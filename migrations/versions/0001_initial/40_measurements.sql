@@ -7,11 +7,9 @@ FROM collector.named_series s
 JOIN collector.value_rows v ON v.series_id = s.id
 LEFT JOIN collector.receipts r ON r.id = v.receipt_id
 UNION ALL
-SELECT s.point, s.product, s.resolution, t.ts, v.value, s.unit, v.quality, r.source, r.received_at
+SELECT s.point, s.product, s.resolution, v.ts, v.value, s.unit, v.quality, r.source, r.received_at
 FROM collector.named_series s
-JOIN collector.value_packs p ON p.series_id = s.id
-JOIN collector.packed_steps t ON t.hour = p.hour
-CROSS JOIN collector.unpack(p, t.slot) v
+JOIN collector.packed_values v ON v.series_id = s.id
 LEFT JOIN collector.receipts r ON r.id = v.receipt_id;
 
 CREATE VIEW metering.revisions AS

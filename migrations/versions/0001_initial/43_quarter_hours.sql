@@ -20,9 +20,10 @@ JOIN generate_series(
 CROSS JOIN LATERAL (
     SELECT sum(round(value * 1000)) * s.minutes, count(value)::integer * s.minutes, max(value)
     FROM (
-        SELECT value, quality FROM collector.value_rows
-        WHERE series_id = s.ids[1]
-          AND ts >= q.ts AND ts <= q.ts + make_interval(mins => 15 - s.minutes)
+        (SELECT value, quality FROM collector.value_rows
+         WHERE series_id = s.ids[1]
+           AND ts >= q.ts AND ts <= q.ts + make_interval(mins => 15 - s.minutes)
+         LIMIT 15)  -- There are never more, but the planner expects hundreds.
         UNION ALL
         SELECT value, quality
         FROM collector.value_packs p,
@@ -31,6 +32,7 @@ CROSS JOIN LATERAL (
                       AS slot) slots,
              collector.unpack(p, slot)
         WHERE series_id = s.ids[1] AND hour = collector.to_minute(q.ts) / 60 * 60
+          AND q.ts <= (SELECT max(ts) FROM collector.packed_steps)
     ) v
     WHERE quality IS DISTINCT FROM 'A05'
     HAVING cardinality(s.ids) = 1

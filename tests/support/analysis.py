@@ -1,0 +1,27 @@
+"""Labels, packing and a clock, for the tests of what analysts see."""
+
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+
+from collector.config import loading
+from collector.config.settings import StorageSettings
+from collector.store import compaction, labels
+from collector.store.database import Database
+from tests.support.values import at
+
+
+def configure(database, text):
+    """Apply the [points] and [portfolios] of some settings."""
+    with database.transaction() as tx:
+        labels.apply(tx, loading.parse(text.encode(), Path("config.toml")))
+
+
+def pack(database):
+    """Pack every value before the present hour."""
+    return compaction.compact(database, StorageSettings(compact_after=timedelta(0)))
+
+
+def when(url, time):
+    """The database, with its clock stopped."""
+    return closing(Database(url, now=lambda: at(time)))
