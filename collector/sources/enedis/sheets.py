@@ -86,8 +86,10 @@ class Sheet:
 
     def _is_day_first(self) -> bool:
         """Whether 01/02/2026 is in February, from which order makes sense of all the dates."""
-        pattern = rf"(?<![0-9]){SLASHED}".encode()
-        written = {found.groups() for found in re.finditer(pattern, self._body)}
+        # Dates above the rows' own header may have been left as Enedis wrote them.
+        rows_at = max(0, self._body[:_HEAD_BYTES].lower().find(b"horodate"))
+        pattern = re.compile(rf"(?<![0-9]){SLASHED}".encode())
+        written = {found.groups() for found in pattern.finditer(self._body, rows_at)}
         days: dict[bool, set[int]] = {True: set(), False: set()}
         for day_first, valid in days.items():
             for fields in written:

@@ -1,0 +1,116 @@
+"""Small files in each of Enedis's formats, and the envelopes that they come in."""
+
+import json
+import zipfile
+from datetime import UTC, datetime
+from io import BytesIO
+
+from cryptography.hazmat.primitives import ciphers, padding
+from pydantic import SecretStr
+
+from collector.config.enedis_files import IfjMapping
+from collector.model.time import to_text
+from collector.sources import files
+from collector.sources.files import Instructions
+
+PRM = "30000000000001"
+KEY = "a1b2c3d4" * 8
+NOW = datetime(2026, 6, 1, tzinfo=UTC)
+IFJ_NAME = f"ENEDIS_IFJ_M0000001_{PRM}_20260115103000.zip"
+MAPPING = {
+    "status": "etat",
+    "step_seconds": "pasIntegrationCdc",
+    "stamp": "end",
+    "curves": {"active_withdrawn": "points[].{time: d, value: v, quality: n}"},
+}
+R63_HEADER = (
+    "Identifiant PRM;Date de début;Date de fin;Grandeur physique;Grandeur métier;Etape métier;"
+    "Unité;Horodate;Valeur;Nature;Pas;Indice de vraisemblance;Etat complémentaire"
+)
+
+
+def r63_csv(*rows, prm=PRM, what="PA;CONS;BRUT;W"):
+    """Each row is "time;value;nature;step;iv"."""
+    period = "2026-01-15 00:00:00;2026-01-16 00:00:00"
+    return "\n".join([R63_HEADER, *(f"{prm};{period};{what};{row};0" for row in rows), ""]).encode()
+
+
+def r63_json(*rows, flow="R63", what=("CONS", "PA", "W")):
+    points = [dict(zip(("d", "v", "n", "p", "iv"), row.split(";"), strict=True)) for row in rows]
+    curve = dict(zip(("grandeurMetier", "grandeurPhysique", "unite"), what, strict=True))
+    measures = [{"idPrm": PRM, "etapeMetier": "BRUT", "grandeur": [curve | {"points": points}]}]
+    return json.dumps({"header": {"codeFlux": flow}, "mesures": measures}, indent=1).encode()
+
+
+def history_csv(*rows, opens="15/01/2026", step="", kind="Courbe de charge"):
+    head = (
+        "Identifiant PRM;Type de donnees;Date de debut;Date de fin;Grandeur physique;"
+        "Grandeur metier;Etape metier;Unite;Pas en minutes\n"
+        f"{PRM};{kind};{opens};16/01/2026;Energie active;Consommation;Comptage Brut;;{step}\n"
+        "Horodate;Valeur"
+    )
+    return "\n".join([head, *rows, ""]).encode()
+
+
+def r4x(*values, made="2026-01-16T03:00:00+01:00", unit="kW", quantity="EA"):
+    """Each value is a number, None, or (number, status), from midnight on 15 January."""
+    rows = []
+    for index, value in enumerate(values):
+        number, status = value if isinstance(value, tuple) else (value, "R")
+        stated = "" if number is None else f'Valeur_Point="{number}"'
+        rows.append(
+            f'<Donnees_Point_Mesure Horodatage="2026-01-15T00:{index}0:00+01:00" {stated} '
+            f'Statut_Point="{status}"/>\n'
+        )
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<Courbe><Entete><Date_Creation>{made}'
+        f"</Date_Creation></Entete>\n<Corps><Identifiant_PRM>{PRM}</Identifiant_PRM>\n"
+        f"<Donnees_Courbe><Granularite>10</Granularite><Unite_Mesure>{unit}</Unite_Mesure>"
+        f"<Grandeur_Metier>CONS</Grandeur_Metier><Grandeur_Physique>{quantity}</Grandeur_Physique>\n"
+        f"{''.join(rows)}</Donnees_Courbe></Corps></Courbe>\n"
+    ).encode()
+
+
+def ifj(*values, status="REALISEE", **more):
+    """In a made-up layout, which MAPPING reads. The first step ends at 10:05 in Paris."""
+    points = [{"d": f"2026-01-15T10:{5 + 5 * i:02}:00+01:00", "v": v} for i, v in enumerate(values)]
+    return json.dumps({"etat": status, "pasIntegrationCdc": 300, "points": points} | more).encode()
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    buffer = BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, body in members.items():
+            archive.writestr(zipfile.ZipInfo(name), body, method)
+    return buffer.getvalue()
+
+
+def encrypted(plain, key=KEY):
+    """As Enedis does: with the IV first, or with a fixed one for a key written key:iv."""
+    secret, _, fixed = key.partition(":")
+    iv = bytes.fromhex(fixed) or bytes(range(16))
+    padder = padding.PKCS7(128).padder()
+    cipher = ciphers.Cipher(ciphers.algorithms.AES(bytes.fromhex(secret)), ciphers.modes.CBC(iv))
+    sealed = cipher.encryptor().update(padder.update(plain) + padder.finalize())
+    return sealed if fixed else iv + sealed
+
+
+def read(body, name="file", *, keys=(), mapping=None, **told):
+    mappings = (IfjMapping(**mapping),) if mapping else ()
+    instructions = Instructions(tuple(map(SecretStr, keys)), mappings, **told)
+    return files.read(name, body, instructions, NOW)
+
+
+def rows(contents):
+    """(start in UTC, step, value, quality), in order."""
+    return sorted(
+        (to_text(start), curve.series.resolution, *reading)
+        for curve in contents.batch
+        for start, reading in curve.readings.items()
+    )
+
+
+def refusal(contents):
+    assert contents.state == "unreadable"
+    assert len(contents.batch) == 0
+    return contents.detail
