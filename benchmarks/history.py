@@ -14,7 +14,7 @@ from collector.model.spans import Spans
 from collector.model.time import DAY, Window, to_datetime
 from collector.model.values import Product, Series
 from collector.store import compaction, partitions, schema, series
-from collector.store.database import Database, Transaction
+from collector.store.database import Database
 from collector.store.private import PrivatePostgres
 
 PRODUCTS = list(Product)[:4]
@@ -36,6 +36,10 @@ FROM replies r, LATERAL (
 ) s, LATERAL (
     SELECT generate_series(s.stated_at, s.stated_at + %(run)s - interval '1m', '1m') AS ts
 ) steps
+"""
+_HOLD = """
+UPDATE collector.watermarks SET held = held + m, valued = valued + m, settled = settled + m
+FROM int4multirange(int4range(%s, %s)) m
 """
 _REPEAT = (
     """
@@ -91,7 +95,7 @@ def collect(url: str, points: int, window: Window) -> None:
         tx.execute(
             _COLLECT, {"ids": ids, "start": start, "end": end, "run": timedelta(minutes=RUN)}
         )
-        _hold(tx, window)
+        tx.execute(_HOLD, window)
 
 
 def pack(url: str, before: int) -> None:
@@ -106,18 +110,10 @@ def add_packed(url: str, points: int, window: Window) -> None:
     with psycopg.connect(url) as tx:
         for statement in _REPEAT:
             tx.execute(statement, {"days": window.minutes // DAY - 1, "end": window.end})
-        _hold(tx, window)
+        tx.execute(_HOLD, window)
 
 
 def settle(url: str) -> None:
     """Do now what autovacuum would soon have done."""
     with psycopg.connect(url, autocommit=True) as connection:
         connection.execute("VACUUM (ANALYZE)")
-
-
-def _hold(tx: Transaction, window: Window) -> None:
-    tx.execute(
-        "UPDATE collector.watermarks SET held = held + m, valued = valued + m, settled = settled + m"
-        " FROM int4multirange(int4range(%s, %s)) m",
-        window,
-    )

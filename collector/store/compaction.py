@@ -24,8 +24,8 @@ _BULK_PATIENCE = 900.0
 """Seconds, for the statements that keep nobody waiting."""
 _PIECE_PATIENCE = 10.0
 """Seconds for which a frozen process can keep a series from being written."""
-_PAUSES = (0.2, 0.5, 1.0)
-"""Seconds before each new try at dropping a month: enough for ordinary transactions to end."""
+_GRACE = 2.0
+"""Seconds for which to keep trying to drop a month: enough for ordinary transactions to end."""
 _VACUUM = sql.SQL("VACUUM (ANALYZE) {}")
 _HAS_ROWS = "SELECT FROM collector.value_rows WHERE ts >= %s AND ts < %s LIMIT 1"
 
@@ -72,9 +72,13 @@ def compact(
         # Month by month, so that a long history needs little room to be packed.
         if not _release(database, name, month):
             in_use[name] = month
-    for pause in _PAUSES:
-        time.sleep(pause if in_use else 0)
-        in_use = {name: m for name, m in in_use.items() if not _release(database, name, m)}
+    deadline = time.monotonic() + _GRACE
+    while in_use and time.monotonic() < deadline:
+        time.sleep(_GRACE / 10)
+        name = next(iter(in_use))
+        if _release(database, name, in_use[name]):
+            del in_use[name]
+            deadline = time.monotonic() + _GRACE
     done.in_use = [*map(_label, in_use.values())]
 
     if done.packed or done.deleted:

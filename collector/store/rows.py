@@ -20,11 +20,18 @@ FROM unnest(%(ids)s::integer[], %(starts)s::integer[], %(ends)s::integer[]) k (i
 CROSS JOIN LATERAL (
     SELECT array_agg(collector.to_minute(ts)) AS starts, array_agg(value) AS values,
            array_agg(quality) AS qualities, array_agg(receipt_id) AS receipts
-    FROM collector.values_of(k.id, k.start, k.stop)
+    FROM {source}
     WHERE ts >= %(first)s AND ts < %(last)s
 ) v
 WHERE v.starts IS NOT NULL
 """
+_READ_ANY = _READ.format(source="collector.values_of(k.id, k.start, k.stop)")
+# Collection reads recent steps, for which even planning a look into the packs is a waste.
+_READ_RECENT = _READ.format(
+    source="""(SELECT * FROM collector.value_rows WHERE series_id = k.id
+               AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)) r"""
+)
+_IS_PACKED = "SELECT max(ts) >= %(first)s FROM collector.packed_steps"
 _STATEMENTS = "SELECT id, source, original_id, stated_at FROM collector.receipts WHERE id = ANY(%s)"
 _RECEIVE = """
 INSERT INTO collector.receipts (source, original_id, stated_at) VALUES (%s, %s, %s)
@@ -76,9 +83,9 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
         return {}
     starts, ends = [s.start for s in wanted.values()], [s.end for s in wanted.values()]
     bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(ends))}
-    rows = tx.execute(
-        _READ, {"ids": list(wanted), "starts": starts, "ends": ends, **bounds}, binary=True
-    )
+    [(is_packed,)] = tx.execute(_IS_PACKED, bounds)
+    arguments = {"ids": list(wanted), "starts": starts, "ends": ends, **bounds}
+    rows = tx.execute(_READ_ANY if is_packed else _READ_RECENT, arguments, binary=True)
     return {
         series_id: Stored(
             dict(zip(steps, zip(values, qualities, strict=True), strict=True)),

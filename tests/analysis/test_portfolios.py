@@ -89,7 +89,8 @@ def test_settings_without_a_table_leave_it_alone_and_an_empty_one_clears_it(data
 
 def test_same_settings_write_nothing_even_from_replicas_that_start_together(database, sql):
     text = """points.A.name = "Kiln"
-    portfolios.north.members = [{ point = "A", coefficient = 0.1, from = 2025-10-26T02:30:00+01:00 }]
+    [portfolios.north]
+    members = [{ point = "A", coefficient = 0.1, from = 2025-10-26T02:30:00+01:00 }]
     """
     versions = " UNION ALL ".join(
         f"SELECT xmin::text FROM collector.{table}" for table in ("labels", "portfolios", "members")

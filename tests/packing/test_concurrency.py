@@ -20,7 +20,7 @@ SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_eve
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(compaction, "_PAUSES", (0,))
+    monkeypatch.setattr(compaction, "_GRACE", 0.01)
 
 
 def months(database):

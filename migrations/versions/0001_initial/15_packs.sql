@@ -58,7 +58,9 @@ BEGIN ATOMIC
          LATERAL (SELECT generate_series(greatest(start - p.hour, 0),
                                          least(stop - p.hour, 60) - 1) AS slot) s,
          collector.unpack(p, s.slot) v
-    WHERE p.series_id = series AND p.hour > start - 60 AND p.hour < stop;
+    WHERE p.series_id = series AND p.hour > start - 60 AND p.hour < stop
+      -- This spares recent values the search.
+      AND start <= (SELECT collector.to_minute(max(ts)) FROM collector.packed_steps);
 END;
 
 -- Each step that passes a filter on ts looks up its pack, through a cache. Without the first

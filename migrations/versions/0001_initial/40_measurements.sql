@@ -62,13 +62,13 @@ BEGIN
             ('product', 'What is measured, with its direction.'),
             ('resolution', 'The length of the step.'),
             ('ts', 'The start of the step.'),
-            ('value', 'The mean over the step. NULL if the provider says that it is missing (A02).'),
+            ('value', 'The mean over the step. NULL if the provider says it is missing (A02).'),
             ('unit', 'kW, kvar or V.'),
             ('quality', 'The ENTSO-E code: A01 adjusted, A02 missing, A03 estimated, A04 as '
                         'provided, A05 incomplete. NULL where none was stated.'),
             ('source', 'The source that brought this version, or import.'),
             ('received_at', 'When we stored this version.'),
-            ('replaced_at', 'When we stopped holding this version for the current one.'),
+            ('replaced_at', 'When it ceased to be the current version.'),
             ('age', 'The time since the start of the step.')
         ) meanings (name, meaning)
         JOIN pg_attribute ON attname = name AND attrelid = ANY (

@@ -22,7 +22,8 @@ BEGIN ATOMIC
           AND o.ts BETWEEN collector.to_ts(start) AND collector.to_ts(stop - minutes)
     ) v
     WHERE v.quality IS DISTINCT FROM 'A05'
-      AND (at IS NULL OR (SELECT received_at FROM collector.receipts WHERE id = v.receipt_id) <= at);
+      AND (at IS NULL
+           OR (SELECT received_at FROM collector.receipts WHERE id = v.receipt_id) <= at);
 END;
 
 -- The tally of one step where a product has several resolutions. From the finest up, each value
@@ -41,6 +42,7 @@ DECLARE
     first integer;
     last integer;
     power float8;
+    tiled_until integer;
 BEGIN
     FOR first, last, power IN
         SELECT collector.to_minute(v.ts), collector.to_minute(v.ts) + s.resolution - 1, v.value
@@ -49,8 +51,11 @@ BEGIN
                       OFFSET 0) v
         WHERE v.value IS NOT NULL ORDER BY s.resolution
     LOOP
-        CONTINUE WHEN firsts[first] = first AND lasts[last] = last
-                  AND array_position(powers[first:last], NULL) IS NULL;
+        tiled_until := first;
+        WHILE tiled_until <= last AND firsts[tiled_until] = tiled_until LOOP
+            tiled_until := lasts[tiled_until] + 1;
+        END LOOP;
+        CONTINUE WHEN tiled_until = last + 1;
         FOR minute IN least(firsts[first], first) .. greatest(lasts[last], last) LOOP
             IF minute BETWEEN first AND last THEN
                 powers[minute] := power; firsts[minute] := first; lasts[minute] := last;
@@ -95,6 +100,9 @@ LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
 AS $$
 DECLARE
+    -- A resolution with nothing in the range needs no blending. But it may have had something then.
+    asked int4range := CASE WHEN at IS NOT NULL THEN '(,)'
+        ELSE int4range(collector.to_minute(from_ts), collector.to_minute(to_ts)) END;
     ids integer[];
     minutes integer;
 BEGIN
@@ -102,16 +110,14 @@ BEGIN
         SELECT s.product, array_agg(s.id) FILTER (WHERE w.held && asked),
                min(s.minutes) FILTER (WHERE w.held && asked)
         FROM collector.named_series s
-        JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}',
-        LATERAL (SELECT CASE WHEN at IS NULL
-                             THEN int4range(collector.to_minute(from_ts), collector.to_minute(to_ts))
-                             ELSE '(,)' END AS asked) a
+        JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}'
         WHERE s.point = code AND s.product <> 'voltage'
         GROUP BY 1 ORDER BY 1
     LOOP
         RETURN QUERY
         SELECT product, collector.to_ts(start), t.*, stop - start
-        FROM collector.steps(step, from_ts, to_ts), collector.tally(ids, minutes, start, stop, at) t;
+        FROM collector.steps(step, from_ts, to_ts),
+             collector.tally(ids, minutes, start, stop, at) t;
     END LOOP;
 END $$;
 

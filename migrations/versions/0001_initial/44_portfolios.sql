@@ -29,7 +29,8 @@ BEGIN
             FROM collector.named_series n
             JOIN collector.series s USING (id)
             JOIN collector.watermarks w ON w.series_id = n.id AND w.held <> '{}'
-            WHERE n.point = m.point AND n.product LIKE 'active%' AND (at IS NULL OR s.created_at <= at)
+            WHERE n.point = m.point AND n.product LIKE 'active%'
+              AND (at IS NULL OR s.created_at <= at)
             GROUP BY n.product
         ) d ON true
         WHERE m.portfolio = portfolio_name
@@ -38,10 +39,10 @@ BEGIN
            coalesce(net.missing, '{}')
     FROM steps s, LATERAL (
         SELECT sum(d.weight * t.total::bigint) AS total,
-               array_agg(DISTINCT d.point) FILTER (WHERE t.known < part.stop - part.start) AS missing
+               array_agg(DISTINCT d.point) FILTER (WHERE t.known < stop - start) AS missing
         -- A member that joins or leaves within the step counts for its part of it.
         FROM directions d,
-             LATERAL (SELECT greatest(s.start, d.since) AS start, least(s.stop, d.until) AS stop) part,
+             LATERAL (SELECT greatest(s.start, d.since), least(s.stop, d.until)) part (start, stop),
              collector.tally(d.ids, d.minutes, part.start, part.stop, at) t
         WHERE part.start < part.stop
     ) net
