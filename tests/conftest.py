@@ -65,7 +65,7 @@ def sql(url):
     def run(statement, *arguments):
         with psycopg.connect(url, autocommit=True) as connection:
             cursor = connection.execute(statement, arguments or None)
-            return cursor.fetchall() if cursor.description else None
+            return cursor.fetchall() if cursor.description is not None else None
 
     return run
 

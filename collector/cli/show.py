@@ -16,12 +16,16 @@ from collector.cli import stage
 from collector.cli.common import out
 from collector.cli.run import until_signalled
 from collector.config import loading
+from collector.config.enedis import EnedisSettings
 from collector.config.settings import Address
+from collector.daemon.context import Context
+from collector.daemon.enedis.worker import EnedisWorker
 from collector.daemon.service import Service
 from collector.daemon.threads import in_thread
 from collector.model.time import PARIS
 from collector.monitor import logs
 from collector.simulator import Simulator, serve
+from collector.sources.enedis import api
 from collector.store import opening
 from collector.store.database import Database
 from collector.store.private import PrivatePostgres
@@ -56,9 +60,10 @@ def staged() -> Iterator["Show"]:
 
 class Show:
     def __init__(self, simulator: Simulator, config: Path, database: Database) -> None:
-        self._config, self._database = config, database
+        self._simulator, self._config, self._database = simulator, config, database
         self._settings = loading.load(config)
         self._service = Service(self._settings, database)
+        self._login = EnedisWorker("sites", Context(self._settings, database)).login
         start = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(minutes=40)
         self._point = simulator.world.points[0]
         self._correction = simulator.world.hold_back(
@@ -69,12 +74,8 @@ class Show:
         await until_signalled(self._play(seconds))
 
     async def _play(self, seconds: float | None) -> None:
-        parts = (
-            self._service.run(self._introduce),
-            self._live(),
-            self._backfill(),
-            self._corrected(),
-        )
+        story = (self._live(), self._backfill(), self._corrected(), self._enedis())
+        parts = (self._service.run(self._introduce), *story)
         tasks = [asyncio.ensure_future(part) for part in parts]
         try:
             done, _ = await asyncio.wait(
@@ -93,6 +94,17 @@ class Show:
         _say("Metrics", f"http://{address}/metrics")
         _say("Status", f"collector status --config {shlex.quote(str(self._config))}")
         _say("SQL", f'psql {shlex.quote(url)} -c "{_QUERY}"\n')
+
+    async def _enedis(self) -> None:
+        """Log in as a person would, less the browser, and wait for the first encrypted file."""
+        source = self._settings.sources["sites"]
+        assert isinstance(source, EnedisSettings)
+        redirect = self._simulator.handle("GET", api.login_url(source), {}).headers["Location"]
+        await self._login.begin(api.code_in(redirect))
+        [name] = await self._until(
+            "SELECT file_name FROM metering.documents WHERE state = 'loaded'"
+        )
+        _say("Enedis", f"{name} was requested, decrypted and loaded")
 
     async def _live(self) -> None:
         newest = None

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import timedelta
 
 import structlog
@@ -19,11 +20,12 @@ from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
 from collector.monitor.server import Request, Response
 from collector.store import opening
+from collector.store.compaction import compact
 from collector.store.database import Database, DatabaseDown, DatabaseError
 
 log = structlog.get_logger()
 
-_SECOND = timedelta(seconds=1)
+_SECOND, _DAY = timedelta(seconds=1), timedelta(days=1)
 # A stalled link is cut within two minutes, and a job has a few transactions.
 _STALL = timedelta(minutes=5)
 _SILENCE_BEFORE_DOWN = 10.0
@@ -85,9 +87,11 @@ class Service:
         intervals = (source.call_interval for source in self._settings.sources.values())
         often = max(_SECOND, min([*intervals, 5 * _SECOND]))
         return [
-            *(job for worker in self._workers for job in worker.jobs()),
+            *(replace(job, name=f"{w.name} {job.name}") for w in self._workers for job in w.jobs()),
             Job("database", _SECOND, lambda: in_thread(self._ping), _STALL),
             Job("metrics", often, lambda: in_thread(self._refresh), _STALL),
+            # Soon after the start, so that a daemon that is restarted daily still gets to it.
+            Job("compaction", _DAY, lambda: in_thread(self._compact), 7 * _DAY, delay=_STALL),
         ]
 
     async def _beat(self) -> None:
@@ -110,6 +114,9 @@ class Service:
 
     def _refresh(self) -> None:
         self.metrics.statuses = [worker.status() for worker in self._workers]
+
+    def _compact(self) -> None:
+        log.info("compacted", **vars(compact(self._database, self._settings.storage)))
 
     def _scrape(self, _: Request) -> Response:
         return Response(200, self.metrics.render(), CONTENT_TYPE_PLAIN_0_0_4)

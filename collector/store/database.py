@@ -44,7 +44,7 @@ WHERE datname = current_database() AND usename = current_user
   AND pid IN (SELECT unnest(pg_blocking_pids(pid)) FROM pg_stat_activity
               WHERE wait_event_type = 'Lock')
 """
-_SHORTEST_STATEMENT = 30.0
+_SHORTEST_STATEMENT = 20.0
 # A failure to connect carries no SQLSTATE.
 _REFUSED_LOGIN = ("authentication failed", "no password supplied", "pg_hba.conf", "does not exist")
 

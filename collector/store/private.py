@@ -25,6 +25,7 @@ from psycopg import pq
 from collector.model.errors import CollectorError, one_line
 
 _OLDEST_VERSION = 15
+_PLACES = ("lib/postgresql/*/bin", "pgsql-*/bin")
 _LONGEST_SOCKET_FOLDER = 88
 _SETTINGS = """
 listen_addresses = ''
@@ -187,8 +188,7 @@ def _binaries(version: str | None) -> Path:
     """The folder of the release that made a cluster, or else of the newest one installed."""
     on_path = shutil.which("pg_ctl")
     places = [
-        *Path("/usr/lib/postgresql").glob("*/bin"),
-        *Path("/usr").glob("pgsql-*/bin"),
+        *(place for pattern in _PLACES for place in Path("/usr").glob(pattern)),
         *([Path(on_path).resolve().parent] if on_path else []),
     ]
     found = {_version(place): place for place in places if (place / "initdb").exists()}

@@ -8,6 +8,8 @@ import sys
 import time
 from contextlib import contextmanager
 
+import httpx
+
 COMMAND = [sys.executable, "-m", "collector"]
 
 
@@ -81,3 +83,12 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def get(port, path):
+    """The status and text of one of the daemon's pages. The status is 0 if it does not listen."""
+    try:
+        reply = httpx.get(f"http://127.0.0.1:{port}{path}", trust_env=False, timeout=30)
+    except httpx.ConnectError:
+        return 0, ""
+    return reply.status_code, reply.text

@@ -28,19 +28,28 @@ class Checker:
         """The recent values that this check read, for a REST source to be held against."""
 
     async def run(self) -> AsyncIterator[Finding]:
+        s = await in_thread(self._cycle.situation)
+        self._s = replace(s, coverage=enrol(s))
         try:
             await self._cycle.credentials.token(self._cycle.clock.now())
         except Refusal as refusal:
             yield Finding("failed", "token", f"{refusal}.")
-            return
-        yield Finding("ok", "token", "granted")
-        s = await in_thread(self._cycle.situation)
-        self._s = replace(s, coverage=enrol(s))
-        async for finding in self._sandbox() if self._settings.sandbox else self._service():
-            yield finding
+        else:
+            yield Finding("ok", "token", "granted")
+            async for finding in self._sandbox() if self._settings.sandbox else self._service():
+                yield finding
+        if self._s.points and not s.policy.repairs:
+            yield self._load()
 
     async def _sandbox(self) -> AsyncIterator[Finding]:
-        yield _finding("sandbox", (await self._ask(self._recent(), self._codes())).answer)
+        answer = (await self._ask(self._recent(), self._codes())).answer
+        if isinstance(answer, Refusal):
+            yield _finding("sandbox", answer)
+        else:
+            # Its canned values are years old, so most count as rejected.
+            yield Finding(
+                "ok", "sandbox", f"it answers, with {len(answer) + answer.rejected} values"
+            )
 
     async def _service(self) -> AsyncIterator[Finding]:
         peer = self._peer()
@@ -65,7 +74,6 @@ class Checker:
             self.sample = result.answer
             async for finding in self._past(result.answer):
                 yield finding
-        yield self._load()
 
     async def _past(self, sample: Batch) -> AsyncIterator[Finding]:
         s, is_rest = self._s, isinstance(self._settings, RestSettings)

@@ -57,7 +57,7 @@ class RteWorker:
             return []
         # A turn is a token and a call, and a few transactions that may each stall for a while.
         longest = 2 * self.settings.call_timeout + timedelta(minutes=5)
-        return [Job(self.name, self.cycle.gate.tick, self.cycle.turn, longest, self.settings.quota)]
+        return [Job("calls", self.cycle.gate.tick, self.cycle.turn, longest, self.settings.quota)]
 
     def status(self) -> SourceStatus:
         return diagnose(self.name, self.settings, self.cycle.situation())
