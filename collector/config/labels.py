@@ -1,12 +1,13 @@
 """The [points] and [portfolios] tables: what users call their points, and how they group them."""
 
+import unicodedata
 from datetime import UTC, date, datetime, time
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from collector.config.fields import PointCode, Section, Text
+from collector.config.fields import PointCode, Section
 from collector.model.time import PARIS
 
 _DAWN = datetime.min.replace(tzinfo=UTC)
@@ -43,12 +44,20 @@ def _check_coefficient(given: object) -> float:
     return given
 
 
+def _check_name(text: str) -> str | None:
+    """Names are prose: French ones hold no-break spaces, which other settings may not."""
+    if any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text.strip()):
+        raise ValueError("holds a line break or another control character")
+    return text.strip() or None
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
 Moment = Annotated[datetime, BeforeValidator(_parse_moment)]
 
 
 class PointLabel(Section):
-    name: Text | None = None
-    site: Text | None = None
+    name: Name | None = None
+    site: Name | None = None
     inverted: bool = False
 
 

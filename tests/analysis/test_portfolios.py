@@ -116,3 +116,11 @@ def test_wrong_membership_is_refused_with_its_reason(database):
     ]:
         with pytest.raises(UsageError, match=reason):
             configure(database, f"[portfolios.north]\nmembers = [{members}]")
+
+
+def test_name_may_hold_a_no_break_space_but_no_line_break(database, sql):
+    store(database, curve(START, [1], point="A"))
+    configure(database, 'points.A = { name = "Four n°\u00a02", site = "" }')
+    assert sql("SELECT name, site FROM metering.points") == [("Four n°\u00a02", None)]
+    with pytest.raises(UsageError, match="name holds a line break"):
+        configure(database, r'points.A.name = "Four\n2"')
