@@ -18,7 +18,7 @@ from collector.daemon import importing
 from collector.model.batch import Batch
 from collector.model.time import PARIS, to_datetime
 from collector.sources import files
-from collector.sources.files import Instructions
+from collector.sources.instructions import Instructions
 from collector.store.database import Database
 from collector.store.private import PrivatePostgres
 

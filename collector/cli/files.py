@@ -47,7 +47,7 @@ def import_files(
 ) -> None:
     """Load saved RTE replies and Enedis files, bare, gzipped, zipped or encrypted."""
     from collector.daemon import importing
-    from collector.sources.files import Instructions
+    from collector.sources.instructions import Instructions
 
     settings, told = read_settings(config), _told(stamp, in_means)
     instructions = Instructions.of(settings).told(**told)
@@ -78,7 +78,7 @@ def inspect(
 ) -> None:
     """Show what `import` would read from a file, and write nothing."""
     from collector.daemon import importing
-    from collector.sources.files import Instructions
+    from collector.sources.instructions import Instructions
 
     instructions = Instructions.of(read_settings(config)).told(**_told(stamp, in_means))
     _, contents = importing.read_path(path, instructions, datetime.now(UTC))

@@ -12,7 +12,7 @@ from collector.model.precedence import Statement, Tally
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import ceil, floor, to_minute
 from collector.sources import files
-from collector.sources.files import Instructions
+from collector.sources.instructions import Instructions
 from collector.store import archive, documents, meters, requests, values
 from collector.store.database import Transaction
 

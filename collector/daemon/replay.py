@@ -12,7 +12,7 @@ from collector.model.errors import Unreadable
 from collector.model.precedence import Tally
 from collector.model.time import Window
 from collector.sources import files
-from collector.sources.files import Instructions
+from collector.sources.instructions import Instructions
 from collector.sources.parsing import parse_json
 from collector.sources.rest import reply as rest
 from collector.sources.soap import reply as soap

@@ -1,24 +1,19 @@
 """Recognise a file by its content, and read it: RTE's saved replies, and Enedis's deliveries."""
 
 import re
-from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from pydantic import SecretStr
-
-from collector.config.enedis import EnedisSettings
-from collector.config.enedis_files import IfjMapping, Stamp
-from collector.config.rte import InMeans, RestSettings
-from collector.config.settings import Settings
+from collector.config.enedis_files import Stamp
 from collector.model.batch import Batch
 from collector.model.calls import Refusal
 from collector.model.documents import Contents, DocumentState, Format, Part
 from collector.model.errors import Unreadable, one_line
 from collector.sources.enedis import history, ifj, r4x, r63
-from collector.sources.enedis.envelopes import Member, is_text, unwrap
+from collector.sources.enedis.envelopes import Member, unwrap
 from collector.sources.enedis.sheets import open_sheet
+from collector.sources.enedis.texts import as_utf8, is_text, read_json
 from collector.sources.enedis.times import made_at
-from collector.sources.parsing import parse_json
+from collector.sources.instructions import Instructions
 from collector.sources.rest import reply as rest
 from collector.sources.soap import reply as soap
 
@@ -28,43 +23,6 @@ _ASK_IN_MEANS = (
     'RTE does not say which way a REST reply\'s "_in" points: add --in-means injected, '
     "or --in-means withdrawn"
 )
-
-
-@dataclass(frozen=True)
-class Instructions:
-    """What a file does not say about itself."""
-
-    keys: tuple[SecretStr, ...] = ()
-    mappings: tuple[IfjMapping, ...] = ()
-    stamp: Stamp | None = None
-    in_means: InMeans | None = None
-    curveless: frozenset[str] = frozenset()
-    """The meters of which no load curve is asked."""
-    delivered: bool = False
-    """Whether the file is from an inbox, where any JSON is Enedis's."""
-
-    @staticmethod
-    def of(settings: Settings, source: str | None = None) -> "Instructions":
-        """From one Enedis source, or else from all the sources together."""
-        own = settings.sources.get(source or "")
-        every = settings.sources.values()
-        enedis = [s for s in every if isinstance(s, EnedisSettings)]
-        enedis = [own] if isinstance(own, EnedisSettings) else enedis
-        stamps = {s.stamp for s in enedis if s.stamp}
-        meanings = {s.in_means for s in every if isinstance(s, RestSettings)}
-        meters = [meter for s in enedis for meter in s.meters]
-        return Instructions(
-            keys=tuple(key for s in enedis for key in s.keys),
-            mappings=tuple(s.ifj for s in enedis if s.ifj),
-            stamp=stamps.pop() if len(stamps) == 1 else None,
-            in_means=meanings.pop() if len(meanings) == 1 else None,
-            curveless=frozenset(meter.prm for meter in meters if "load_curve" not in meter.data),
-            delivered=source not in (None, "import"),
-        )
-
-    def told(self, stamp: Stamp | None, in_means: InMeans | None) -> "Instructions":
-        """With what the user said of one file, which outranks the settings."""
-        return replace(self, stamp=stamp or self.stamp, in_means=in_means or self.in_means)
 
 
 def read(name: str, body: bytes, instructions: Instructions, now: datetime) -> Contents:
@@ -112,7 +70,7 @@ def _read_member(
     part = Part(member.name, size=len(member.body))
     part.request_id, part.point = ifj.identify(names)
     try:
-        body = _as_utf8(member.body)
+        body = as_utf8(member.body)
         start = body[:4096].lstrip()[:1]
         if not is_text(body):
             raise Unreadable(_why_sealed(body, instructions))
@@ -128,17 +86,11 @@ def _read_member(
         part.state, part.detail = DocumentState.UNREADABLE, str(error)
     if part.state.is_waiting:
         return part, None
+    if part.state is DocumentState.LOADED and not len(batch):
+        part.state, part.detail = DocumentState.STORED, "it holds no value"
     made = batch.stated_at or made_at(member.name) or made_at(outer)
     batch.stated_at = _credible(made, batch.now)
     return part, batch
-
-
-def _as_utf8(body: bytes) -> bytes:
-    """Without a BOM. Windows saves "Unicode text" as UTF-16."""
-    if body.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in body[2:4]:
-        body = body.decode("utf-16", errors="replace").encode()
-        return re.sub(rb"^\s*<\?xml[^>]*>", b"", body)
-    return body.removeprefix(b"\xef\xbb\xbf")
 
 
 def _why_sealed(body: bytes, instructions: Instructions) -> str:
@@ -178,7 +130,7 @@ def _read_csv(body: bytes, part: Part, stamp: Stamp | None, batch: Batch) -> Non
 def _read_json(
     body: bytes, names: str, encrypted: bool, part: Part, instructions: Instructions, batch: Batch
 ) -> Batch:
-    document = parse_json(body)
+    document = read_json(body)
     if rest.is_reply(document):
         part.format = Format.REST
         if instructions.in_means is None:

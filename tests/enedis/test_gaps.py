@@ -49,6 +49,15 @@ def test_a_new_meters_past_raises_no_alarm(rig):
     assert worker.status().expiry_slack_seconds == 21 * 3600
 
 
+def test_status_asks_whether_the_daemon_runs(rig):
+    rig.log_in()
+    assert "accepted yet: is `collector run` running?" in rig.problems()
+    rig.collect()
+    assert rig.problems() == ""
+    rig.wait(hours=1)
+    assert "accepted lately" in rig.problems()
+
+
 def test_a_change_of_step_opens_no_gap(rig):
     rig.log_in()
     rig.simulator.enedis.step = timedelta(minutes=10)

@@ -94,7 +94,7 @@ def test_a_failed_refresh_is_tried_again_after_a_pause(rig):
 def test_a_login_about_to_lapse_is_announced_and_a_lapsed_one_says_what_to_do(rig):
     worker = rig.log_in()
     rig.wait(days=4, minutes=1)
-    assert "the login lapses at 2026-01-21T10:02Z" in rig.problems()
+    assert "The login lapses at 2026-01-21T10:02Z" in rig.problems()
     rig.wait(days=2)
     assert not rig.ask()
     assert "collector enedis login --source sites" in rig.problems()

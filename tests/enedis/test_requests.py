@@ -1,15 +1,17 @@
 import asyncio
 import json
+import tomllib
 from datetime import timedelta
 
 import pytest
 
 from collector.daemon.enedis.requester import Verdict
-from collector.simulator import CLIENT_ID, Fault
+from collector.simulator import CLIENT_ID, CLIENT_SECRET, ENEDIS_KEY, Fault
 from collector.sources.enedis import api
 from collector.sources.http import Reply
 from tests.support.enedis_files import PRM
 from tests.support.enedis_source import OTHER_PRM, meter
+from tests.support.manual import blocks
 
 CONSUMER = {"name": "Usine & Fils", "consumption": True, "production": False}
 PRODUCER = {"name": "Solar SAS", "consumption": False, "production": True}
@@ -246,3 +248,16 @@ def test_a_file_that_says_it_brought_nothing_fails_its_request(rig):
     rig.collect()
     assert (rig.states("enedis_requests"), rig.states("documents")) == (["failed"], ["stored"])
     assert "ECHEC" in rig.problems()
+
+
+def test_the_manuals_settings_lead_to_a_first_curve(rig, tmp_path):
+    source, mapping = blocks("enedis.md", "toml", "From the form to a first curve")
+    (tmp_path / "enedis.secret").write_text(CLIENT_SECRET)
+    (tmp_path / "enedis.keys").write_text(ENEDIS_KEY)
+    table = tomllib.loads(source + mapping)["sources"]["sites"]
+    table |= {key: str(tmp_path / table[key]) for key in ("client_secret_file", "keys_file")}
+    table |= {"client_id": CLIENT_ID, "inbox": str(rig.inbox), "client_secret": None, "keys": None}
+    rig.log_in(**table)
+    rig.collect()
+    [query] = blocks("enedis.md", "sql")
+    assert len(rig.sql(query)) == 12

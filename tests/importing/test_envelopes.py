@@ -94,6 +94,7 @@ def understated(body):
         (lambda big: nested(CURVE, limits.ARCHIVE_NESTING + 1), "layers"),
         (lambda big: zipped({f"{n}": b"" for n in range(10_001)}), "more than 10,000 files"),
         (lambda big: b"[" * 100_000, "nests deeper"),
+        (lambda big: b"[" + b'"]", ' * 150_000 + b"[" * 32 + b"]" * 33, "nests deeper"),
         (lambda big: r63_csv() + b";" * 2**18, "a line of more than"),
     ],
 )
@@ -106,6 +107,10 @@ def test_past_a_limit_a_file_is_refused_without_being_inflated(make, why, monkey
     tracemalloc.stop()
     assert why in refusal(contents)
     assert peak < 4 * 2**20
+
+
+def test_brackets_within_text_are_not_nesting():
+    assert read(ifj(1, note='\\"' + "[" * 40 + "\\"), IFJ_NAME, mapping=MAPPING).state == "loaded"
 
 
 def test_any_bytes_give_values_or_a_cause():

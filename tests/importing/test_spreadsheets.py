@@ -35,6 +35,7 @@ SAVES = {
     "padded rows": lambda text: text.replace("\n", ";;;;;;;\n").encode(),
     "an empty first column": lambda text: re.sub(r"(?m)^(?=.)", ";", text).encode(),
     "a PRM with decimals": lambda text: text.replace(PRM, f"{PRM},00").encode(),
+    "a PRM with all its digits": lambda text: text.replace(PRM, "3,0000000000001E+13").encode(),
     "capitals": lambda text: text.upper().encode(),
 }
 

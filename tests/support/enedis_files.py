@@ -11,7 +11,7 @@ from pydantic import SecretStr
 from collector.config.enedis_files import IfjMapping
 from collector.model.time import to_text
 from collector.sources import files
-from collector.sources.files import Instructions
+from collector.sources.instructions import Instructions
 
 PRM = "30000000000001"
 KEY = "a1b2c3d4" * 8

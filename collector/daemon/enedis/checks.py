@@ -11,7 +11,7 @@ from collector.model.documents import Contents, DocumentState, Format
 from collector.model.errors import one_line
 from collector.sources import files
 from collector.sources.enedis.inbox import Entry, Folder, InboxError, entries, open_inbox, reason
-from collector.sources.files import Instructions
+from collector.sources.instructions import Instructions
 from collector.store import logins, requests
 
 _FILES_TRIED = 10

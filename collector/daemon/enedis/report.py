@@ -15,6 +15,7 @@ from collector.store.logins import Tokens
 from collector.store.requests import Standing
 
 _NOTICE = timedelta(days=2)
+_STALE = timedelta(minutes=20)
 
 
 def status(source: Source, login: Login) -> SourceStatus:
@@ -32,6 +33,14 @@ def status(source: Source, login: Login) -> SourceStatus:
     if overview.oldest_unread is not None:
         expiry = to_datetime(overview.oldest_unread + meters.REACH)
     slack = expiry - now if expiry else timedelta(minutes=meters.REACH)
+    problems = [*login_problems(tokens, login)] if source.points else []
+    problems += [*meter_problems(standings), *filter(None, [inbox])]
+    usual = settings.request_every if source.points else settings.poll_every
+    if not problems and (not overview.last_success or now - overview.last_success > usual + _STALE):
+        nothing = "no request has been accepted" if source.points else "the inbox has not been read"
+        when = "lately" if overview.last_success else "yet"
+        problems.append(f"{nothing} {when}: is `collector run` running?")
+    problems += document_problems(troubles)
 
     def count(state: DocumentState) -> int:
         return troubles[state].documents if state in troubles else 0
@@ -49,12 +58,7 @@ def status(source: Source, login: Login) -> SourceStatus:
         points=overview.points,
         gap_minutes=overview.gap_minutes,
         expired_values=overview.expired_values,
-        problems=[
-            *(login_problems(tokens, login) if source.points else ()),
-            *meter_problems(standings),
-            *([inbox] if inbox else ()),
-            *document_problems(troubles),
-        ],
+        problems=[sentence(problem) for problem in problems],
         gauges={
             "credentials_refused": bool(source.points) and denied,
             "enedis_meters": len(source.points),
@@ -64,6 +68,12 @@ def status(source: Source, login: Login) -> SourceStatus:
             **_login_expiry(tokens, needed=bool(source.points)),
         },
     )
+
+
+def sentence(text: str) -> str:
+    """It starts with a capital, unless with an address or a setting."""
+    start = text[0].upper() if text.partition(" ")[0].isalpha() else text[0]
+    return start + text[1:] + ("" if text.endswith((".", "?")) else ".")
 
 
 def _login_expiry(tokens: Tokens | None, *, needed: bool) -> dict[str, float]:
@@ -115,6 +125,8 @@ def meter_problems(standings: list[Standing]) -> Iterator[str]:
 def document_problems(troubles: dict[DocumentState, Trouble]) -> Iterator[str]:
     for state, (count, name, detail) in troubles.items():
         which = (
-            f"{count:,} files are {state}, the latest {name}" if count > 1 else f"{name} is {state}"
+            f"{count:,} files are {state}, the latest {name}"
+            if count > 1
+            else f"the file {name} is {state}"
         )
         yield f"{which}: {detail}"

@@ -47,7 +47,7 @@ class EnedisWorker:
         if settings.meters:
             tick = self._source.gate.tick
             jobs.append(Job("requests", tick, self.requester.ask_next, calls, settings.quota))
-        if not settings.lacking:
+        if settings.client_id:
             jobs.append(Job("login", _MINUTE, self.login.keep_alive, calls))
         return jobs
 

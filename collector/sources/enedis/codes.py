@@ -83,8 +83,10 @@ def quality(nature: str, likelihood: str = "") -> str | None:
 def prm(raw: object) -> str:
     """A PRM, even after a spreadsheet took it for a number, if no digit is lost."""
     text = re.sub(r"""[\s'="]|[.,]0{1,2}$""", "", str(raw)[:100])
-    if re.fullmatch(r"[0-9]{13,14}", text):
-        return text.zfill(14)
+    if re.fullmatch(r"[0-9]{1,2}([.,]?[0-9]{3}){4}", text):
+        return re.sub(r"[.,]", "", text).zfill(14)
+    if whole := re.fullmatch(r"(?i)([0-9])[.,]([0-9]{13})e\+?13", text):
+        return whole[1] + whole[2]
     if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
         raise ValueError(
             f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "

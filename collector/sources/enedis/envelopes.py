@@ -12,6 +12,7 @@ from pydantic import SecretStr
 
 from collector.model import limits
 from collector.model.errors import Unreadable, quoted
+from collector.sources.enedis.texts import is_text
 
 MEMBERS = 10_000
 """Files within one file, at all depths."""
@@ -21,17 +22,12 @@ _BLOCK = 16
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b\x08"
 _CUT_SHORT = "it is damaged, or still being uploaded"
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
 class Member(NamedTuple):
     name: str
     body: bytes
     encrypted: bool = False
-
-
-def is_text(body: bytes) -> bool:
-    return not _CONTROL.search(body[:512])
 
 
 def unwrap(name: str, body: bytes, keys: Sequence[SecretStr]) -> list[Member]:

@@ -37,7 +37,8 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
     minute_of, number_of = sheet.times.minute, sheet.number
     while header:
         filled = (row for row in rows if any(map(str.strip, row)))
-        described = next(filled, [])
+        if (described := next(filled, None)) is None:
+            raise Unreadable("it ends with its header: it may still be uploading")
         block = _describe(sheet, {k: described[i] for k, i in header.items() if i < len(described)})
         body = columns(next(filled, []))
         if TIME not in body or VALUE not in body:
@@ -54,8 +55,7 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
                 if PRM in (found := columns(row)):
                     header = found
                     break
-                if sheet.is_data(row):
-                    batch.reject(f"{sheet.line}: {error}")
+                sheet.reject(row, error, batch, any_good=bool(block.minutes))
                 continue
             block.minutes.append(minute)
             block.values.append(value)

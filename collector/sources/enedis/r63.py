@@ -132,7 +132,6 @@ def read_csv(sheet: Sheet, batch: Batch) -> None:
             iv = line[iv_at] if iv_at is not None and iv_at < len(line) else ""
             rows.add(minute, sheet.number(value, whole=rows.divisor > 1), step, nature, iv)
         except ValueError as error:
-            if sheet.is_data(line):
-                batch.reject(f"{sheet.line}: {error}")
+            sheet.reject(line, error, batch, any_good=bool(curves))
     for rows in curves.values():
         rows.load(batch)

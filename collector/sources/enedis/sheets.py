@@ -9,6 +9,7 @@ from io import BytesIO, TextIOWrapper
 
 from collector.config.fields import decode
 from collector.model import limits
+from collector.model.batch import Batch
 from collector.model.errors import Unreadable, one_line, quoted
 from collector.sources.enedis import codes
 from collector.sources.enedis.codes import skeleton
@@ -19,6 +20,7 @@ TIME = skeleton("Horodate")
 VALUE = skeleton("Valeur")
 
 _HEAD_BYTES = 64 * 1024
+_HOPELESS = 200_000
 _SEPARATORS = ";,\t|"
 _EMPTY = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
@@ -50,13 +52,17 @@ class Sheet:
         except csv.Error as error:
             raise Unreadable(f"{self.line} is not CSV: {one_line(error)}") from None
 
-    @staticmethod
-    def is_data(row: list[str]) -> bool:
-        """Whether a row that gave no value should have. Blank rows, headers and totals do not."""
+    def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool) -> None:
+        """Count a row that gave no value, unless it is blank, a header, a note or a total."""
         words = [cell.strip().lower() for cell in row if cell.strip()]
         numeric = any(word[0].isdigit() or word[-1].isdigit() for word in words)
         note = len(words) == 1 and not words[0][0].isdigit()
-        return numeric and not note and not words[0].startswith(("total", "somme"))
+        if numeric and not note and not words[0].startswith(("total", "somme")):
+            batch.reject(f"{self.line}: {error}")
+            if batch.rejected >= _HOPELESS and not (any_good or batch.curves):
+                raise Unreadable(
+                    f"its first {_HOPELESS:,} rows are all bad, from {batch.reasons[0]}"
+                )
 
     def prm(self, cell: str) -> str:
         """A wrong PRM refuses the whole file, since what mangled one mangled them all."""
