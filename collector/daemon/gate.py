@@ -57,7 +57,9 @@ class Gate:
             return None
         result: Reply | Refusal
         try:
-            result = await self._transport.send(request)
+            # A TLS handshake may rightly take seconds, which `next_slot` then allows for.
+            leeway = max(quota.SEND_WITHIN, self._interval / 4).total_seconds()
+            result = await self._transport.send(replace(request, leave_within=leeway))
         except Refusal as refusal:
             result = refusal
         else:

@@ -1,6 +1,7 @@
 """One HTTP exchange, with a total deadline, a size limit, and no secret in what comes back."""
 
 import asyncio
+import math
 import re
 import ssl
 import time
@@ -45,6 +46,8 @@ class Request:
     body: bytes = b""
     secrets: tuple[str, ...] = ()
     """Blanked out of the reply and of any error, should the other side echo them."""
+    leave_within: float = math.inf
+    """Seconds. If connecting takes longer, or we are frozen meanwhile, it is not sent."""
 
     def scrub(self, data: bytes) -> bytes:
         for secret in self.secrets:
@@ -121,6 +124,10 @@ class HttpTransport:
 
         async def trace(event: str, _: object) -> None:
             nonlocal written
+            is_late = time.monotonic() - started > request.leave_within
+            if event.endswith("send_request_headers.started") and is_late:
+                text = "connecting took so long that the call would have left outside its slot"
+                raise Refusal(Fault.UNAVAILABLE, "late", text)
             if event.endswith("send_request_body.complete"):
                 written = time.monotonic()
 

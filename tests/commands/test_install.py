@@ -54,5 +54,6 @@ def test_installed_package_runs_the_whole_demo(tmp_path, package):
             assert "Steelworks 1" in get(page, "/")[1]
         finally:
             demo.terminate()
+            demo.communicate()
     assert "simulated" in lines[0]
     assert demo.returncode == 0

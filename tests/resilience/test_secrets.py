@@ -86,7 +86,7 @@ def test_no_secret_reaches_a_log_metric_page_error_or_archive(tmp_path, url, sql
             (["status"], 0),
             (["status", "--json"], 0),
             (["check"], 1),
-            (["replay"], 1),
+            (["replay"], 0),
         ):
             result = collector(*command, config=config, expect=status)
             seen += [result.stdout, result.stderr]

@@ -67,6 +67,15 @@ def test_redirect_is_never_followed():
     assert target.asked == []
 
 
+def test_request_that_would_leave_too_late_is_not_sent():
+    with answering() as server:
+        late = HttpTransport(SoapSettings(**SETTINGS)).send(
+            Request("GET", server.url, {}, leave_within=0)
+        )
+        assert refusal(asyncio.run, late).code == "late"
+    assert server.asked == []
+
+
 def test_gzip_is_inflated():
     with answering(body=gzip.compress(b"hello"), Content_Encoding="gzip") as server:
         assert get(server.url).body == b"hello"
