@@ -1,0 +1,178 @@
+# Replicas report the same sources, so each rule folds them into one alert.
+# docs/monitoring.md says what to do about each.
+groups:
+  - name: collector-pages
+    rules:
+      - alert: CollectorAbsent
+        expr: absent(up{job="collector"} == 1)
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: No collector answers Prometheus
+          runbook: docs/monitoring.md#collectorabsent
+
+      - alert: CollectorDatabaseDown
+        expr: max by (job) (collector_database_up) == 0
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: collector cannot reach its database, so it makes no calls
+          runbook: docs/monitoring.md#collectordatabasedown
+
+      # A repairing source may rightly make no call for days, and Enedis has a rule of its own.
+      - alert: CollectorNoSuccessfulCall
+        expr: |
+          time() - max by (job, source) (collector_last_success_timestamp_seconds) > 20 * 60
+          unless on (job, source) collector_standby == 1
+          unless on (job, source) collector_enedis_meters
+          unless on (job, source) collector_credentials_refused == 1
+          unless on (job) max by (job) (collector_database_up) == 0
+        for: 2m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.source }} has had no successful call for 20 minutes"
+          runbook: docs/monitoring.md#collectornosuccessfulcall
+
+      # A meter is asked for every 31 minutes. With a longer request_every, allow three times that.
+      - alert: CollectorEnedisSilent
+        expr: |
+          time() - max by (job, source) (collector_last_success_timestamp_seconds) > 90 * 60
+          and on (job, source) collector_enedis_meters > 0
+          unless on (job, source) collector_credentials_refused == 1
+          unless on (job) max by (job) (collector_database_up) == 0
+        for: 2m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.source }} has had no request taken and no file for 90 minutes"
+          runbook: docs/monitoring.md#collectorenedissilent
+
+      - alert: CollectorDataAboutToExpire
+        expr: min by (job, source) (collector_expiry_slack_seconds) < 6 * 3600
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: "{{ $labels.source }} has under 6 hours to spare before unread data expires"
+          runbook: docs/monitoring.md#collectordataabouttoexpire
+
+      - alert: CollectorCredentialsRefused
+        expr: max by (job, source) (collector_credentials_refused) == 1
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: "The provider refuses the credentials of {{ $labels.source }}"
+          runbook: docs/monitoring.md#collectorcredentialsrefused
+
+  - name: collector-tickets
+    rules:
+      - alert: CollectorReplicaDown
+        expr: up{job="collector"} == 0 and on (job) up == 1
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The replica {{ $labels.instance }} does not answer"
+          runbook: docs/monitoring.md#collectorreplicadown
+
+      - alert: CollectorPointsSilent
+        expr: max by (job, source) (collector_points{state="silent"}) > 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has points with no value for over two hours"
+          runbook: docs/monitoring.md#collectorpointssilent
+
+      - alert: CollectorPointsRefused
+        expr: max by (job, source) (collector_points{state="refused"}) > 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The provider refuses points of {{ $labels.source }}"
+          runbook: docs/monitoring.md#collectorpointsrefused
+
+      - alert: CollectorHighLoad
+        expr: max by (job, source) (collector_load_ratio) > 0.5
+        for: 60m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} needs over half of its quota to stay level"
+          runbook: docs/monitoring.md#collectorhighload
+
+      # increase() extrapolates, so two can come out as a little more.
+      - alert: CollectorThrottled
+        expr: sum by (job, source) (increase(collector_calls_total{outcome="throttled"}[1h])) > 2.5
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} was throttled three times or more in an hour"
+          runbook: docs/monitoring.md#collectorthrottled
+
+      - alert: CollectorValuesExpired
+        expr: max by (job, source) (increase(collector_expired_values_total[6h])) > 0
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has lost values for good"
+          runbook: docs/monitoring.md#collectorvaluesexpired
+
+      - alert: CollectorClockSkew
+        expr: max by (job, source) (abs(collector_clock_skew_seconds)) > 60
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: "Our clock is over a minute from that of {{ $labels.source }}"
+          runbook: docs/monitoring.md#collectorclockskew
+
+      - alert: CollectorBackfillRefused
+        expr: max by (job, source) (collector_backfill_refused) == 1
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: "RTE refuses old windows to {{ $labels.source }}, so an outage would lose data"
+          runbook: docs/monitoring.md#collectorbackfillrefused
+
+      - alert: CollectorRepairBlocked
+        expr: max by (job, source) (collector_repair_blocked) == 1
+        for: 60m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} repairs nothing until its direction is confirmed"
+          runbook: docs/monitoring.md#collectorrepairblocked
+
+      - alert: CollectorEnedisInboxUnreachable
+        expr: max by (job, source) (collector_enedis_inbox_unreachable) == 1
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The inbox of {{ $labels.source }} cannot be read"
+          runbook: docs/monitoring.md#collectorenedisinboxunreachable
+
+      - alert: CollectorEnedisFileUnreadable
+        expr: max by (job, source) (collector_enedis_unreadable_documents) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has files that it cannot read"
+          runbook: docs/monitoring.md#collectorenedisfileunreadable
+
+      - alert: CollectorEnedisFileUnmapped
+        expr: max by (job, source) (collector_enedis_unmapped_documents) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has files that wait for a mapping"
+          runbook: docs/monitoring.md#collectorenedisfileunmapped
+
+      - alert: CollectorEnedisFileOverdue
+        expr: max by (job, source) (collector_enedis_overdue_requests) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has requests that brought no file"
+          runbook: docs/monitoring.md#collectorenedisfileoverdue
+
+      # It lasts six days and is refreshed daily. Logged out, it is 0 and CollectorCredentialsRefused fires.
+      - alert: CollectorEnedisLoginLapsing
+        expr: max by (job, source) (collector_enedis_login_expiry_timestamp_seconds > 0) - time() < 3 * 86400
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The Enedis login of {{ $labels.source }} lapses within three days"
+          runbook: docs/monitoring.md#collectorenedisloginlapsing
