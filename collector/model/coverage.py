@@ -52,6 +52,7 @@ class Point:
     refused: Spans = NOTHING
     """Outside the mandate. It runs to FOREVER while the point is refused outright."""
     doubts: dict[Minute, Doubt] = field(default_factory=dict)
+    """By slot, for those with doubtful steps that are still worth a call."""
     reviewed: Minute = 0
     """Up to where settled steps were read a second time."""
     live_at: datetime | None = None
@@ -76,38 +77,39 @@ class Point:
         return scope - self.refused - self.complete
 
     @cached_property
+    def unasked(self) -> Spans:
+        """It runs to FOREVER while the point is followed."""
+        return self.lacking - self.asked
+
+    @cached_property
     def unread(self) -> Spans:
-        """What has yet to be asked for. It runs to FOREVER while the point is followed."""
-        return (self.lacking - self.asked) | (self.wanted - self.refused)
+        """What has yet to be asked for, or is wanted again."""
+        return self.unasked | (self.wanted - self.refused)
+
+    @cached_property
+    def frontier(self) -> Minute:
+        """From where nothing at all has been read."""
+        return self.unasked.edges[-2] if FOREVER - 1 in self.unasked else FOREVER
+
+    @cached_property
+    def holes(self) -> Spans:
+        """What was passed over on the way to the frontier."""
+        return self.unasked.within(0, self.frontier)
 
     @cached_property
     def doubtful(self) -> Spans:
         return self.lacking & self.asked
 
     @cached_property
-    def unsure(self) -> Spans:
-        """The unread runs that may hold the edge of a mandate, which only probes can find."""
-        unsure = self.unread & self.disputed
-        if self.refused:
-            for start, end in self.unread:
-                if start - 1 in self.refused or end in self.refused:
-                    unsure |= Spans.of(start, end)
-        return unsure
-
-    @cached_property
-    def readable(self) -> Spans:
-        return self.unread - self.unsure
-
-    @cached_property
     def barred(self) -> Spans:
         """Steps that would get a whole call refused."""
         return self.refused | self.disputed
 
-    @property
+    @cached_property
     def is_refused(self) -> bool:
-        return bool(self.refused) and self.refused.end == FOREVER
+        return self.refused.edges[-1:] == (FOREVER,)
 
-    @property
+    @cached_property
     def has_left(self) -> bool:
         return self.until != FOREVER
 
@@ -120,7 +122,9 @@ class Learned:
     points: int | None = None
     span: int | None = None
     volume: int | None = None
-    margin: int | None = None
+    margin: int = 0
+    """Minutes short of the provider's reach at which to stop asking."""
+    margin_at: datetime | None = None
     perimeter_refused: bool = False
     other_spelling: bool = False
     shallow_at: datetime | None = None
@@ -146,6 +150,7 @@ class Setback:
 
     window: Window
     failures: int
+    """Those between which other calls were answered: the rest may be an outage."""
     at: datetime
     wait: timedelta
 

@@ -68,10 +68,10 @@ class Spans:
         return self._paint(other, inside=True)
 
     def __sub__(self, other: "Spans") -> "Spans":
-        return self._paint(other, inside=False) if self.edges else self
+        return self._paint(other, inside=False) if self.edges and other.edges else self
 
     def __and__(self, other: "Spans") -> "Spans":
-        if self.edges == other.edges:
+        if self.edges == other.edges or not self.edges:
             return self
         edges: list[Minute] = []
         for start, end in zip(other.edges[::2], other.edges[1::2], strict=True):
@@ -89,7 +89,8 @@ class Spans:
         if not other.edges:
             return self
         edges = list(self.edges)
-        for start, end in zip(other.edges[::2], other.edges[1::2], strict=True):
+        for index in range(0, len(other.edges), 2):
+            start, end = other.edges[index], other.edges[index + 1]
             first, last = bisect_left(edges, start), bisect_right(edges, end)
             edges[first:last] = (start,) * (first % 2 != inside) + (end,) * (last % 2 != inside)
         return Spans(tuple(edges))

@@ -1,20 +1,28 @@
 """The steps that were never asked for: which to read next, and how long they will all take."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import accumulate
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Point
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import Minute, ceil, to_datetime, to_minute
+from collector.model.time import FOREVER, Minute, ceil, to_datetime, to_minute
+from collector.planning import mandates
 from collector.planning.policy import MARGIN, SOAP_REACH
 from collector.planning.repair import is_standing_by
 from collector.planning.situation import Situation
 
 Part = Literal["all", "promised", "wanted"]
+"""`promised` came after a point was first seen. `wanted` is what `collector backfill` asked for."""
+
+Needs: TypeAlias = list[tuple[Spans, list[Point]]]
+"""Steps, and the points that lack just those."""
+
+_GUARDED_SLACK = timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
@@ -24,77 +32,96 @@ class Backlog:
     """How long all work could pause before a promised step expired. None if none ever does."""
 
 
+def guard(s: Situation) -> Call | None:
+    """Promised steps, if some would be read within half an hour of their expiry."""
+    slack = measure(s, "promised").slack if s.policy.limits.reach else None
+    at_risk = slack is not None and slack < _GUARDED_SLACK
+    return _oldest_first(s, "promised") if at_risk else None
+
+
+def backfill(s: Situation) -> Call | None:
+    """A recent hole does not wait behind a year of history."""
+    return _oldest_first(s, "promised") or wanted(s) or _oldest_first(s, "all")
+
+
+def wanted(s: Situation) -> Call | None:
+    return _oldest_first(s, "wanted")
+
+
 def owed(s: Situation, part: Part) -> list[tuple[Point, Spans]]:
     """Each point's unread steps that are worth a call now, for the points that have any."""
-    # A step asked for too early waits for a live read or for maturity, or we would spin on it.
-    ripe = s.mature - s.slot
-    forgotten = ceil(to_minute(s.now) - SOAP_REACH + MARGIN, s.policy.step)
-    standing_by = is_standing_by(s)
-    found = []
+    return [(point, steps) for steps, points in _needs(s, part) for point in points]
+
+
+def _needs(s: Situation, part: Part) -> Needs:
+    # While the repaired source is at work, only what it can no longer get calls for a repair.
+    forgotten = to_minute(s.now) - SOAP_REACH + MARGIN if is_standing_by(s) else FOREVER
+    needs = []
+    for steps, asked_for, first_seen, points in _alike(s):
+        first = max(s.oldest, ceil(first_seen, s.policy.step)) if part == "promised" else s.oldest
+        steps = steps.within(first, s.mature)
+        if part == "wanted" or (steps and steps.start >= forgotten):
+            steps = NOTHING
+        if part != "promised":
+            steps |= asked_for.within(s.oldest, s.present)
+        if steps:
+            needs.append((steps, points))
+    return needs
+
+
+@lru_cache(maxsize=1)
+def _alike(s: Situation) -> list[tuple[Spans, Spans, Minute, list[Point]]]:
+    """Points by their holes, wanted steps and first sight. Thousands share a few dozen of these."""
+    alike = defaultdict(list)
     for point in s.points:
-        spans = point.readable
-        if not spans or (spans.start > s.mature and not point.wanted):
-            continue
-        first = (
-            max(s.oldest, ceil(point.first_seen, s.policy.step)) if part == "promised" else s.oldest
-        )
-        spans = spans.within(first, s.mature)
-        if (
-            spans
-            and s.mature in point.readable
-            and spans.end == s.mature
-            and spans.edges[-2] > ripe
-        ):
-            spans = Spans(spans.edges[:-2])
-        if part == "wanted" or (standing_by and spans and spans.start >= forgotten):
-            spans = NOTHING
-        if point.wanted and (part != "promised" or s.policy.limits.reach is None):
-            spans |= (point.wanted & point.readable).within(s.oldest, s.present)
-        if spans:
-            found.append((point, spans))
-    return found
+        # What follows the frontier is for live reading, unless that has fallen too far behind.
+        steps = point.holes if point.frontier >= s.behind else point.unasked
+        asked_for = point.wanted
+        if point.barred:
+            closed = point.refused | mandates.unsure(s, point)
+            steps, asked_for = steps - closed, asked_for - closed
+        if steps.edges or asked_for.edges:
+            alike[steps.edges, asked_for.edges, point.first_seen].append(point)
+    return [(Spans(a), Spans(b), seen, points) for (a, b, seen), points in alike.items()]
 
 
-def oldest_first(s: Situation, part: Part) -> Call | None:
+def _oldest_first(s: Situation, part: Part) -> Call | None:
     """The oldest unread window, as full as a call allows."""
-    skipped = s.postponed | Spans.of(0, s.horizon)
-    needs = [(point, left) for point, spans in owed(s, part) if (left := spans - skipped)]
+    needs = [(left, points) for steps, points in _needs(s, part) if (left := steps - s.postponed)]
     if not needs:
         return None
-    needs.sort(key=lambda need: need[1].start)
-    start = needs[0][1].start
-    near = [(point, spans) for point, spans in needs if spans.start < start + s.slot]
-    reach = start + s.span(min(len(near), s.group))
-    end = max(start + s.slot, *(spans.within(start, reach).end for _, spans in near[: s.group]))
-    if part == "wanted":
-        end = min(end, max(spans.end for _, spans in near))
-    return s.call(Purpose.BACKFILL, start, end, (point for point, _ in near))
+    needs.sort(key=lambda need: need[0].start)
+    start = needs[0][0].start
+    near = [(steps, points) for steps, points in needs if steps.start < start + s.slot]
+    longest = start + s.span(min(sum(len(points) for _, points in near), s.group))
+    end = max(steps.within(start, longest).end for steps, _ in near)
+    # A short hole gets a full window too, which costs no more, unless a person chose the range.
+    end = end if part == "wanted" else max(end, start + s.slot)
+    return s.call(Purpose.BACKFILL, start, end, (point for _, points in near for point in points))
 
 
 def measure(s: Situation, part: Part = "all") -> Backlog:
-    alike = Counter(spans for _, spans in owed(s, part))
-    start = min((spans.start for spans in alike), default=s.mature)
-    span = s.slot if s.is_whole else s.span(min(alike.total(), s.group))
-    # Lay windows end to end from the oldest step, and count the points that need each.
-    needing: Counter[int] = Counter()
-    for spans, points in alike.items():
-        numbers = {
-            n
-            for w in spans
-            for n in range((w.start - start) // span, (w.end - 1 - start) // span + 1)
-        }
-        for number in numbers:
-            needing[number] += points
-    windows = sorted(needing)
-    done_after = list(accumulate(-(-needing[number] // s.group) for number in windows))
+    needs = _needs(s, part)
+    start = min((steps.start for steps, _ in needs), default=s.mature)
+    span = s.slot if s.is_whole else s.span(min(sum(len(points) for _, points in needs), s.group))
+    calls = [-(-points // s.group) for points in _points_by_window(needs, start, span)]
     if s.policy.limits.reach is None:
-        return Backlog(done_after[-1] if windows else 0, None)
+        return Backlog(sum(calls), None)
+    interval = s.policy.interval / timedelta(minutes=1)
+    slacks = (n * span - done * interval for n, done in enumerate(accumulate(calls)))
+    return Backlog(sum(calls), timedelta(minutes=start - s.oldest + min(slacks, default=0)))
 
-    def slack(step: Minute, calls: int) -> timedelta:
-        return timedelta(minutes=step - s.oldest) - calls * s.policy.interval
 
-    slacks = (slack(start + n * span, calls) for n, calls in zip(windows, done_after, strict=True))
-    return Backlog(done_after[-1] if windows else 0, min(slacks, default=slack(s.mature, 0)))
+def _points_by_window(needs: Needs, start: Minute, span: int) -> list[int]:
+    """Lay windows end to end from the oldest step, and count the points that need each."""
+    changes: Counter[int] = Counter()
+    for steps, points in needs:
+        counted = 0
+        for run in steps:
+            first, last = (run.start - start) // span, -((start - run.end) // span)
+            changes[max(first, counted)] += len(points)
+            changes[counted := last] -= len(points)
+    return list(accumulate(changes[n] for n in range(max(changes, default=0))))
 
 
 def finish(s: Situation, calls: int) -> datetime | None:
@@ -102,7 +129,7 @@ def finish(s: Situation, calls: int) -> datetime | None:
     if not calls:
         return s.now
     live = s.passes * s.policy.interval / max(s.live_period(catching_up=True), s.policy.interval)
-    share = 1 if is_standing_by(s) else 1 - min(live, max(s.load, 0.5))
+    share = 1 if is_standing_by(s) else 1 - live
     return s.now + calls * s.policy.interval / share if share > 0 else None
 
 

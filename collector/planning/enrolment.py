@@ -18,7 +18,7 @@ def new_point(s: Situation, code: str) -> Point:
         code,
         since=_since(s, now),
         first_seen=now,
-        reviewed=ceil(now - REVIEW_AGE, 30),
+        reviewed=floor(now - REVIEW_AGE, s.policy.step),
     )
 
 

@@ -16,7 +16,9 @@ def count_expired(s: Situation) -> Coverage:
     if reach is None:
         return coverage
     # A repairing source has a day to fetch them before they count as lost.
-    until = floor(to_minute(s.now) - reach - (DAY if s.policy.has_repairer else 0), step)
+    reach += DAY if s.policy.has_repairer else 0
+    # A clock that is ahead must not count what the provider still has.
+    until = floor(to_minute(s.now) + min(0, round(coverage.memory.clock_skew / 60)) - reach, step)
     if until <= coverage.counted_until:
         return coverage
     lost = 0

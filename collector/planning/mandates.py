@@ -7,8 +7,20 @@ from datetime import timedelta
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Point
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.model.time import FOREVER, HOUR, Minute, Window, floor, to_minute
+from collector.planning import live
 from collector.planning.situation import Situation
+
+_SHORT = 6 * HOUR
+_FADING = 20
+"""Minutes from expiry within which the edge of a mandate is not worth a search: whole steps."""
+
+
+def unsure(s: Situation, point: Point) -> Spans:
+    """The unread runs that may hold the edge of a mandate, which only probes can find."""
+    refused = point.refused.within(s.oldest + _FADING, FOREVER)
+    runs = (run for run in point.unread if run.start - 1 in refused or run.end in refused)
+    return Spans(tuple(edge for run in runs for edge in run)) | (point.unread & point.disputed)
 
 
 def settle_disputes(s: Situation) -> Call | None:
@@ -34,7 +46,7 @@ def find_edges(s: Situation) -> Call | None:
     """Halve each unread run that touches a refused step, newest first."""
 
     def probe(point: Point) -> Window | None:
-        runs = list((point.unsure - point.disputed).within(s.horizon, s.mature))
+        runs = list((unsure(s, point) - point.disputed).within(s.horizon, s.mature))
         if not runs:
             return None
         middle = floor(sum(runs[-1]) // 2, s.policy.step)
@@ -46,22 +58,15 @@ def find_edges(s: Situation) -> Call | None:
 def try_again(s: Situation) -> Call | None:
     """Ask if a refused point is allowed now: daily, or hourly where one call serves them all."""
     wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
-    other = s.coverage.repaired.points if s.coverage.repaired else {}
-    points = [
-        point
-        for point in s.points
-        if point.is_refused
-        and s.has_passed(point.live_at, wait)
-        and not (point.has_left or (point.code in other and other[point.code].is_refused))
-    ]
-    end = max(s.mature, floor(s.present - 20, s.policy.step) if s.is_shallow else 0)
-    return _probe(s, points, lambda _: Window(end - s.policy.step, end))
+    refused = (point for point in s.points if point.is_refused and not point.has_left)
+    points = [point for point in refused if s.has_passed(point.live_at, wait)]
+    return _probe(s, points, lambda _: live.newest_step(s))
 
 
 def _probe(
     s: Situation, points: list[Point], probe: Callable[[Point], Window | None]
 ) -> Call | None:
-    wishes = [(point, window) for point in points if (window := probe(point))]
+    wishes = [(p, w) for p in points if (w := probe(p)) and w.start not in s.postponed]
     if not wishes or s.is_whole:
         return None
     window = wishes[0][1]
@@ -70,11 +75,30 @@ def _probe(
     return Call(Purpose.PROBE, window, tuple(p.code for p in (alike if together else alike[:1])))
 
 
+def after_answer(s: Situation, point: Point, window: Window) -> Point:
+    return readmitted(s, point) if point.refused.overlaps(*window) else point
+
+
+def readmitted(s: Situation, point: Point) -> Point:
+    """Once a refused point is answered for, whatever else was refused may be allowed too."""
+    if not point.is_refused:
+        return point
+    # What was refused until it expired keeps that name, and does not count as lost.
+    kept = min(s.oldest + _FADING, _last_tried(s, point))
+    return replace(point, refused=point.refused.within(0, kept))
+
+
+def _last_tried(s: Situation, point: Point) -> Minute:
+    return floor(to_minute(point.live_at or s.now), s.policy.step)
+
+
 def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
     """The point, once it is known to be why a window was refused."""
     steps = Spans.of(*window)
     if outright:
-        point = replace(point, refused=point.refused | point.unread)
+        # What had expired by then was lost, not refused.
+        steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)
+        point = replace(point, refused=point.refused | steps)
     elif window.minutes > s.policy.step and point.unread.overlaps(*window):
         others = (w for w in point.disputed if w.start <= window.start and window.end <= w.end)
         wider = next(others, window)
@@ -83,8 +107,15 @@ def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool)
         is_newest = window.end > s.mature - 30 and not point.asked.overlaps(window.start, FOREVER)
         if is_newest and not point.complete.overlaps(window.start, FOREVER):
             steps = Spans.of(window.start, FOREVER)
-        point = _bridged(s, replace(point, refused=point.refused | steps))
-    live_at = s.now if point.is_refused else point.live_at
+        refused = point.refused
+        if point.is_refused and s.policy.limits.names_culprits and window == live.newest_step(s):
+            # A mandate may have come and gone while we were not asking.
+            unseen = Spans.of(_last_tried(s, point), window.start)
+            refused -= unseen if unseen.minutes > _SHORT else NOTHING
+        point = _bridged(s, replace(point, refused=refused | steps))
+    # The refusal of an old window says nothing of the present, and must not put off the next try.
+    is_news = point.is_refused and (outright or window.end > s.mature - 30)
+    live_at = s.now if is_news else point.live_at
     return without_stale_disputes(
         s, replace(point, wanted=point.wanted - point.refused, live_at=live_at)
     )
@@ -99,7 +130,7 @@ def _bridged(s: Situation, point: Point) -> Point:
     unknown = (point.refused | point.unread).within(s.oldest, s.mature)
     refused = point.refused
     for stretch in unknown:
-        short = max(6 * HOUR, stretch.minutes // 32)
+        short = max(_SHORT, stretch.minutes // 32)
         for run in point.unread.within(*stretch):
             if run.minutes <= short and run.start - 1 in point.refused and run.end in point.refused:
                 refused |= Spans.of(*run)

@@ -4,16 +4,18 @@ from dataclasses import replace
 from datetime import timedelta
 
 from collector.model.calls import Call, Fault, Outcome, Purpose, Refusal
-from collector.model.coverage import Coverage, Learned, Setback, Suspects
+from collector.model.coverage import Coverage, Learned, Memory, Setback, Suspects
+from collector.model.time import to_minute
 from collector.planning import mandates, sizes
-from collector.planning.answers import state_of
-from collector.planning.policy import MARGIN
+from collector.planning.answers import labelled
+from collector.planning.policy import MARGIN, SOAP_REACH
 from collector.planning.situation import Situation
 
 _LONGEST_BACK_OFF = 5
 _UNSUBSCRIBED_BACK_OFF = 10
-_LONGEST_SETBACK = 30
+_LONGEST_SETBACK = 60
 _SETBACKS_KEPT = 50
+_WIDEST_MARGIN = SOAP_REACH // 2
 _SIZES = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 
 
@@ -38,14 +40,15 @@ def _lesson(s: Situation, call: Call, fault: Fault) -> Learned | None:
         return sizes.shrunk(s, call, fault)
     if fault is Fault.MISSPELLED:
         return replace(learned, other_spelling=not learned.other_spelling)
-    if fault is Fault.TOO_OLD and call.window.start < s.mature - 120:
-        margin = learned.margin or MARGIN
+    if fault is Fault.TOO_OLD and call.window.start < s.present - _WIDEST_MARGIN:
+        # The Date header says how far our clock is behind. Without it, the margin doubles.
         skew = round(s.coverage.memory.clock_skew / 60)
-        return replace(learned, margin=max(margin + max(MARGIN, margin // 2), skew + MARGIN))
+        margin = skew + MARGIN if skew + MARGIN > s.margin else 2 * s.margin
+        return replace(learned, margin=min(margin, _WIDEST_MARGIN), margin_at=s.now)
     if fault is Fault.NOT_RECENT:
         # Read to the letter, the guide forbids any window that ended over half an hour ago.
-        if call.window.end <= s.present - 29 and not s.is_shallow:
-            return replace(learned, shallow_at=s.now)
+        if call.window.end <= to_minute(s.now) - 29:
+            return None if s.is_shallow else replace(learned, shallow_at=s.now)
         return sizes.shrunk(s, call, Fault.TOO_LONG)
     return None
 
@@ -68,8 +71,7 @@ def _blame(s: Situation, call: Call, refusal: Refusal) -> Coverage:
         # SOAP may give the same code for a bad period, so an old window is no proof.
         is_sure = live or point.is_refused or s.policy.limits.reach is None
         outright = refusal.fault is Fault.POINT_REFUSED and is_sure
-        point = mandates.after_refusal(s, point, call.window, outright=outright)
-        points[code] = replace(point, state=state_of(point))
+        points[code] = labelled(mandates.after_refusal(s, point, call.window, outright=outright))
     return replace(s.coverage, points=points, memory=replace(memory, last_refusal=str(refusal)))
 
 
@@ -87,26 +89,38 @@ def _back_off(s: Situation, call: Call, refusal: Refusal) -> Coverage:
         memory,
         failures=failures,
         failed_at=s.now,
-        # Half a slot short, so that the gate and not this wait decides the exact moment.
-        back_off=max((slots - 0.5) * interval, refusal.wait or timedelta(0)),
+        back_off=max(slots * interval, refusal.wait or timedelta(0)),
         problem=str(refusal),
         token_refused=refusal.fault is Fault.TOKEN_EXPIRED,
         unauthorized=refusal.fault.outcome is Outcome.UNAUTHORIZED and not is_lapse,
-        setbacks=_setbacks(s, call, refusal),
     )
+    if _may_be_the_window(call, refusal):
+        memory = _set_back(s, call, memory)
     if not call.points and call.purpose is Purpose.PROBE and refusal.fault in _SIZES:
         problem = f"{refusal}. Even one step of the whole perimeter is too much: list `points`"
         memory = replace(memory, surveyed_at=s.now, problem=problem)
     return replace(s.coverage, memory=memory)
 
 
-def _setbacks(s: Situation, call: Call, refusal: Refusal) -> tuple[Setback, ...]:
-    """A window that fails again and again waits longer and longer, while the others are read."""
-    setbacks = {b.window.end: b for b in s.coverage.memory.setbacks if b.window.end > s.oldest}
-    its_own_fault = refusal.fault.outcome not in (Outcome.THROTTLED, Outcome.UNAUTHORIZED)
-    if call.purpose is not Purpose.LIVE and its_own_fault:
-        earlier = [end for end, b in setbacks.items() if b.window.start <= call.window.start < end]
-        failures = 1 + max((setbacks.pop(end).failures for end in earlier), default=0)
-        wait = min(2 ** min(failures, 8) - 2, _LONGEST_SETBACK) * 2 * s.policy.interval
-        setbacks[call.window.end] = Setback(call.window, failures, s.now, wait)
-    return tuple(setbacks.values())[-_SETBACKS_KEPT:]
+def _may_be_the_window(call: Call, refusal: Refusal) -> bool:
+    """A live call that gets no reply is blamed on an outage, so that live data is back first."""
+    outcome = refusal.fault.outcome
+    if outcome is Outcome.FAILED:
+        return call.purpose is not Purpose.LIVE
+    return outcome in (Outcome.REFUSED, Outcome.UNREADABLE)
+
+
+def _set_back(s: Situation, call: Call, memory: Memory) -> Memory:
+    """A window that fails while others are answered waits longer and longer."""
+    kept = [b for b in memory.setbacks if b.window.end > s.oldest][-_SETBACKS_KEPT:]
+    failures, wait = 1, timedelta(0)
+    if earlier := next((b for b in kept if call.window.start in range(*b.window)), None):
+        kept.remove(earlier)
+        failures = earlier.failures
+        if s.coverage.last_success and s.coverage.last_success > earlier.at:
+            failures += 1
+            wait = min(2 ** min(failures, 8) - 2, _LONGEST_SETBACK) * s.policy.interval
+    # A long window may simply take the provider too long.
+    if wait and call.window.minutes > s.slot:
+        memory = replace(memory, learned=sizes.shrunk(s, call, Fault.TOO_MANY_VALUES) or s.learned)
+    return replace(memory, setbacks=(*kept, Setback(call.window, failures, s.now, wait)))

@@ -36,7 +36,8 @@ def comparison(s: Situation) -> Call | None:
     held = [
         (point, spans)
         for point in s.points
-        if (spans := (point.complete - point.barred).within(point.since, s.mature))
+        if (spans := (point.complete - point.barred - s.postponed).within(point.since, s.mature))
+        and not point.is_refused
     ]
     if not held:
         return None

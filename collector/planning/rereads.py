@@ -1,33 +1,25 @@
 """Reading steps again: the doubtful ones until they settle, the settled ones once."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Doubt, Point
 from collector.model.spans import Spans
-from collector.model.time import HOUR, Minute, ceil, floor, to_datetime
+from collector.model.time import FOREVER, HOUR, Minute, floor, to_datetime
 from collector.planning.policy import SOAP_REACH
 from collector.planning.situation import Situation
 
 REVIEW_AGE = 13 * HOUR
 _LAST_CHANCE_AGE = SOAP_REACH - 2 * HOUR
-
-
-def slots(spans: Spans, slot: int) -> set[Minute]:
-    """The starts of the slots that some steps fall in."""
-    edges = spans.edges
-    pairs = zip(edges[::2], edges[1::2], strict=True)
-    return {minute for start, end in pairs for minute in range(start - start % slot, end, slot)}
+_DUE_AT_ONCE = Doubt(to_datetime(0), 0)
 
 
 def last_chance(s: Situation) -> Call | None:
     """Doubtful steps that expire within two hours, and were not asked for in that time."""
 
-    def due_at(slot: Minute, doubt: Doubt | None) -> datetime | None:
-        moment = to_datetime(slot + _LAST_CHANCE_AGE)
-        return moment if doubt is None or doubt.asked_at < moment else None
+    def due_at(slot: Minute, doubt: Doubt) -> datetime | None:
+        return None if _had_last_chance(slot, doubt) else to_datetime(slot + _LAST_CHANCE_AGE)
 
     return _most_overdue(s, s.present - _LAST_CHANCE_AGE + s.slot, due_at)
 
@@ -38,9 +30,7 @@ def doubtful(s: Situation) -> Call | None:
     stretch = max(0.5, 6 / max(spare, 1))
     waits = s.policy.recheck
 
-    def due_at(slot: Minute, doubt: Doubt | None) -> datetime:
-        if doubt is None:
-            return to_datetime(slot)
+    def due_at(slot: Minute, doubt: Doubt) -> datetime:
         if doubt.asked_at > s.now + timedelta(minutes=1):
             return s.now
         if waits:
@@ -52,42 +42,104 @@ def doubtful(s: Situation) -> Call | None:
 
 
 def _most_overdue(
-    s: Situation, until: Minute, due_at: Callable[[Minute, Doubt | None], datetime | None]
+    s: Situation, until: Minute, due_at: Callable[[Minute, Doubt], datetime | None]
 ) -> Call | None:
-    """One slot, for any points that are due for it, and then for any that need it at all."""
+    """One slot, for the points that are due for it, and then for any that need it at all."""
+    points = [
+        point
+        for point in s.points
+        if point.doubts
+        and point.doubtful.overlaps(min(point.doubts), until)
+        and not s.is_shut_out(point)
+    ]
     # Points that share a hole mostly share its history too, and each history is judged once.
-    needs: dict[Minute, dict[Doubt | None, list[Point]]] = defaultdict(lambda: defaultdict(list))
-    for point in s.points:
-        if point.doubtful.overlaps(s.recent, until) and not point.is_refused:
-            for slot in slots(point.doubtful.within(s.recent, until) - s.postponed, s.slot):
-                if not (point.barred and point.barred.overlaps(slot, slot + s.slot)):
-                    needs[slot][point.doubts.get(slot)].append(point)
-    times = {(slot, doubt): due_at(slot, doubt) for slot in needs for doubt in needs[slot]}
-    due = [(moment, slot) for (slot, _), moment in times.items() if moment and moment <= s.now]
-    if not due:
-        return None
-    _, slot = min(due)
-    order = sorted(needs[slot], key=lambda doubt: times[slot, doubt] or s.now + timedelta(days=9))
-    points = (point for doubt in order for point in needs[slot][doubt])
-    return s.call(Purpose.RECHECK, max(slot, s.recent), slot + s.slot, points)
+    histories = set[tuple[Minute, Doubt]]().union(*(point.doubts.items() for point in points))
+    times = ((due_at(*history), history) for history in histories if history[0] < until)
+    due = {history: moment for moment, history in times if moment and moment <= s.now}
+    for _, slot in sorted({(moment, slot) for (slot, _), moment in due.items()}):
+        needs = [
+            ((slot, point.doubts[slot]) not in due, steps.start, point)
+            for point in points
+            if slot in point.doubts and (steps := _in_doubt(s, point, slot))
+        ]
+        needs.sort(key=lambda need: need[:2])
+        if needs and not needs[0][0]:
+            start = needs[0][1]
+            return s.call(Purpose.RECHECK, start, start + s.slot, (point for *_, point in needs))
+    return None
 
 
-def review_start(s: Situation, point: Point) -> Minute:
-    return max(point.reviewed, ceil(max(s.recent, point.since), s.slot))
+def _in_doubt(s: Situation, point: Point, slot: Minute) -> Spans:
+    """A slot's doubtful steps that may be asked for now."""
+    return point.doubtful.within(slot, min(slot + s.slot, s.present)) - point.barred - s.postponed
+
+
+def doubts_after(s: Situation, point: Point, call: Call, *, is_back: bool) -> dict[Minute, Doubt]:
+    """The slots that still deserve a re-read. A meter that `is_back` makes them all due."""
+    # Where nothing expires, a last chance that an outage took away is still owed.
+    first = min((s.recent, *(t for t, d in point.doubts.items() if not _had_last_chance(t, d))))
+    doubts = {}
+    for slot in _slots(point.doubtful.within(max(first, s.oldest), FOREVER), s.slot):
+        doubt = point.doubts.get(slot)
+        if call.window.start < slot + s.slot and slot < call.window.end:
+            steps = _in_doubt(s, point, slot)
+            # The point that the call was made for moves on, even if its window was cut short.
+            if (
+                doubt is None
+                or not steps - Spans.of(*call.window)
+                or steps.start == call.window.start
+            ):
+                rechecks = doubt.rechecks + (call.purpose is Purpose.RECHECK) if doubt else 0
+                doubts[slot] = Doubt(s.now, rechecks)
+                continue
+        if doubt or slot + s.slot > s.recent:
+            doubts[slot] = _DUE_AT_ONCE if is_back or doubt is None else doubt
+    return doubts
+
+
+def _had_last_chance(slot: Minute, doubt: Doubt) -> bool:
+    return doubt.asked_at.timestamp() >= 60 * (slot + _LAST_CHANCE_AGE)
+
+
+def _slots(spans: Spans, slot: int) -> Iterator[Minute]:
+    """The starts of the slots that some steps fall in."""
+    following = 0
+    for start, end in spans:
+        yield from range(max(following, floor(start, slot)), end, slot)
+        following = floor(end - 1, slot) + slot
 
 
 def review(s: Situation) -> Call | None:
     """Settled steps once more, some 13 hours on, since a valid value can be revised silently."""
-    until = floor(s.present - REVIEW_AGE, s.slot)
+    last = s.present - REVIEW_AGE - s.slot
     due = [
         (start, point)
         for point in s.points
-        if point.reviewed < until
-        and (start := review_start(s, point)) + s.slot <= until
-        and not (point.is_refused or point.barred.overlaps(start, start + s.slot))
+        if point.reviewed <= last and (start := _next_to_review(s, point)) <= last
     ]
     if not due:
         return None
-    first = min(start for start, _ in due)
+    due.sort(key=lambda pair: pair[0])
+    first = due[0][0]
     points = (point for start, point in due if start < first + s.slot)
-    return s.call(Purpose.RECHECK, first, until, points)
+    return s.call(Purpose.RECHECK, first, last + s.slot, points)
+
+
+def reviewed_after(s: Situation, point: Point, call: Call) -> Minute:
+    """Any call that reads the next steps to review, late enough, does that work."""
+    limit = floor(s.present - REVIEW_AGE, s.policy.step)
+    start, end = call.window
+    is_review = start < limit and start <= _next_to_review(s, point) < end
+    # The limit also takes back what a clock that ran ahead has claimed.
+    return min(end if is_review else point.reviewed, limit)
+
+
+def _next_to_review(s: Situation, point: Point) -> Minute:
+    # What a repairing source did not read itself is not its to review.
+    start = max(point.reviewed, point.since, s.recent if s.policy.repairs else s.oldest)
+    if s.is_shut_out(point):
+        return FOREVER
+    if not (point.barred or start in s.postponed):
+        return start
+    ahead = Spans.of(start, FOREVER) - point.barred - s.postponed
+    return ahead.start if ahead else FOREVER

@@ -1,7 +1,7 @@
 """One moment in a source's life, with the figures that every rule needs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property, reduce
 from itertools import islice
@@ -9,14 +9,15 @@ from operator import or_
 
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Coverage, Learned, Point
-from collector.model.spans import NOTHING, Spans
-from collector.model.time import Minute, Window, ceil, floor, to_minute
+from collector.model.spans import Spans
+from collector.model.time import Minute, Window, ceil, floor, in_minutes, to_minute
 from collector.planning.policy import MARGIN, SOAP_REACH, Policy
 
 _MINUTE = timedelta(minutes=1)
+_HOUR = timedelta(hours=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Situation:
     now: datetime
     coverage: Coverage
@@ -31,7 +32,7 @@ class Situation:
         learned = self.coverage.memory.learned
         return Learned() if self.has_passed(learned.at, timedelta(days=1)) else learned
 
-    # Where in time a call may look.
+    # Where in time a call may look, from the newest step to the oldest.
 
     @cached_property
     def present(self) -> Minute:
@@ -44,31 +45,67 @@ class Situation:
         return floor(to_minute(self.now) - self.policy.publication_delay, self.policy.step)
 
     @cached_property
-    def oldest(self) -> Minute:
-        """The first step that the provider still has."""
-        if self.policy.limits.reach is None:
-            return 0
-        margin = self.learned.margin or MARGIN
-        return ceil(to_minute(self.now) - self.policy.limits.reach + margin, self.policy.step)
+    def resume(self) -> Minute:
+        """Where live reading starts, or starts afresh. The hole behind it is all mature."""
+        start = min(self.mature - min(5, self.slot // 6), self.present - self.slot)
+        return max(self.horizon, floor(start, self.policy.step))
 
     @cached_property
-    def is_shallow(self) -> bool:
-        return not self.has_passed(self.learned.shallow_at, timedelta(hours=1))
+    def behind(self) -> Minute:
+        """The first step that live reading goes back for. Older ones are the backfill's."""
+        return max(self.horizon, self.resume - max(10, 2 * in_minutes(self.live_period())))
+
+    @cached_property
+    def recent(self) -> Minute:
+        """The first step that may yet be corrected, even if the provider forgets nothing."""
+        return max(self.oldest, ceil(self.present - SOAP_REACH, self.policy.step))
 
     @cached_property
     def horizon(self) -> Minute:
         """The first step that it is any use asking for."""
-        return ceil(self.present - 55, self.policy.step) if self.is_shallow else self.oldest
+        if self.is_shallow:
+            return ceil(to_minute(self.now) - 25 - self.slot, self.policy.step)
+        return self.oldest
 
     @cached_property
-    def recent(self) -> Minute:
-        """The first step that is read more than once, even if the provider forgets nothing."""
-        return max(self.horizon, ceil(self.present - SOAP_REACH, self.policy.step))
+    def oldest(self) -> Minute:
+        """The first step that the provider still has."""
+        if self.policy.limits.reach is None:
+            return 0
+        return ceil(to_minute(self.now) - self.policy.limits.reach + self.margin, self.policy.step)
+
+    @property
+    def margin(self) -> int:
+        """A wider one costs reach, and the clock that called for it may have been mended."""
+        return MARGIN if self.has_passed(self.learned.margin_at, _HOUR) else self.learned.margin
+
+    @cached_property
+    def is_shallow(self) -> bool:
+        """Whether the provider takes only windows that ended in the last half hour."""
+        return not self.has_passed(self.learned.shallow_at, _HOUR)
+
+    # Work that has to wait.
 
     @cached_property
     def postponed(self) -> Spans:
-        waiting = (s for s in self.coverage.memory.setbacks if not self.has_passed(s.at, s.wait))
-        return reduce(or_, (Spans.of(*setback.window) for setback in waiting), NOTHING)
+        """The steps that no call may start at, for now."""
+        waiting = (
+            Spans.of(*setback.window)
+            for setback in self.coverage.memory.setbacks
+            if self.tries_other_work or not self.has_passed(setback.at, setback.wait)
+        )
+        return reduce(or_, waiting, Spans.of(0, self.horizon))
+
+    @property
+    def tries_other_work(self) -> bool:
+        """Every other call in a run of failures does, in case only some windows fail."""
+        failures = self.coverage.memory.failures
+        return failures > 0 and failures % 2 == 0
+
+    def retrying(self) -> "Situation":
+        """The same moment, for when there is no other work to try."""
+        memory = replace(self.coverage.memory, failures=1)
+        return replace(self, coverage=replace(self.coverage, memory=memory))
 
     # How much one call holds.
 
@@ -123,6 +160,12 @@ class Situation:
         # A read waits up to an interval for its slot, and must still come within one window.
         return min(period * (1.25 if catching_up else 1), self.slot * _MINUTE - interval)
 
+    # Making a call.
+
+    def is_shut_out(self, point: Point) -> bool:
+        """SOAP serves nothing of a refused point. REST still serves the days of its mandate."""
+        return point.is_refused and not self.policy.limits.names_culprits
+
     def call(self, purpose: Purpose, start: Minute, end: Minute, points: Iterable[Point]) -> Call:
         """A call for the first point, and as many of the others as can go with it.
 
@@ -147,5 +190,5 @@ class Situation:
 
     def suspects(self, *, live: bool) -> dict[str, int]:
         """The lot of each suspect. One that failed only on an old window may still go live."""
-        lots = enumerate(self.coverage.memory.suspects)
+        lots = enumerate(() if self.is_whole else self.coverage.memory.suspects)
         return {code: n for n, lot in lots if lot.live or not live for code in lot.points}
