@@ -1,0 +1,97 @@
+"""The planner alone, fed by a model of publication: XML for 2,700 points would take hours."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from random import Random
+
+from collector.model.batch import Batch, Curve
+from collector.model.calls import Call
+from collector.model.coverage import Coverage
+from collector.model.spans import NOTHING, Spans
+from collector.model.time import Minute, ceil, floor, to_minute
+from collector.model.values import MISSING, Product, Series
+from collector.planning.answers import after_answer
+from collector.planning.enrolment import enrol
+from collector.planning.planner import next_call
+from collector.planning.policy import SOAP, SOAP_REACH, Policy
+from collector.planning.situation import Situation
+
+SLOT = timedelta(seconds=61.5)
+"""The default interval, and the half second that the gate may add."""
+
+_COLLECTED_EVERY = 5
+
+
+class Fleet:
+    """Meters that are collected every 5 minutes, and published 5 to 30 minutes after each step."""
+
+    def __init__(self, points: int, *, dead: int = 0, history: int = 60, seed: int = 0) -> None:
+        random = Random(seed)
+        self.now = datetime(2026, 3, 3, tzinfo=UTC) + timedelta(hours=random.random())
+        self.began = to_minute(self.now)
+        self._delays = {f"P{number:04}": random.uniform(5, 26) for number in range(points)}
+        self._dead = set(random.sample(sorted(self._delays), dead))
+        self._policy = Policy(SOAP, tuple(self._delays), history=history)
+        self._coverage = enrol(Situation(self.now, Coverage(), self._policy))
+        self.held = {code: NOTHING for code in self._delays if code not in self._dead}
+        """What the replies have brought, counted apart from the planner's own coverage."""
+        self.lags: list[float] | None = None
+        """Once this is a list: the minutes from each value's publication to its arrival."""
+
+    def calls(self, duration: timedelta) -> Iterator[Call]:
+        end = self.now + duration
+        while self.now < end:
+            s = Situation(self.now, self._coverage, self._policy)
+            if call := next_call(s):
+                self._coverage = after_answer(s, call, self._answer(call))
+            self.now += SLOT
+            if call:
+                yield call
+
+    def run(self, duration: timedelta) -> None:
+        for _ in self.calls(duration):
+            pass
+
+    @property
+    def horizon(self) -> Minute:
+        return to_minute(self.now) - SOAP_REACH
+
+    def holds_all(self, until: Minute) -> bool:
+        """Whether each meter has no hole left in reach, and has been read up to a minute."""
+        start = max(self.began, self.horizon)
+        runs = (held.within(start, to_minute(self.now)).edges for held in self.held.values())
+        return all(len(edges) == 2 and edges[0] == start and edges[1] >= until for edges in runs)
+
+    def lost(self) -> int:
+        """Minutes, over all living meters, that have expired unread since the start."""
+        promised = Spans.of(self.began, self.horizon)
+        return sum((promised - held).minutes for held in self.held.values())
+
+    def _answer(self, call: Call) -> Batch:
+        assert call.window.start > self.horizon, "RTE would refuse so old a window"
+        assert call.window.minutes <= 30, "RTE would refuse so long a window"
+        assert len(call.points) <= 100, "RTE would refuse so many points"
+        batch, now = Batch(self.now, call.window), self.now.timestamp() / 60
+        for code in call.points:
+            published = floor(int(now - self._delays[code]), _COLLECTED_EVERY)
+            steps = Spans.of(call.window.start, min(call.window.end, published))
+            if not steps:
+                continue
+            # One product stands for all four, and the planner looks only at which steps came.
+            curve = Curve(batch, Series(code, Product.ACTIVE_WITHDRAWN, 1))
+            batch.curves[curve.series] = curve
+            curve.readings[steps.end - 1] = MISSING
+            curve.held = steps
+            curve.valued = curve.settled = NOTHING if code in self._dead else steps
+            if code in self.held:
+                self._receive(code, steps, now)
+        return batch
+
+    def _receive(self, code: str, steps: Spans, now: float) -> None:
+        if self.lags is not None:
+            self.lags += (
+                now - ceil(start + 1, _COLLECTED_EVERY) - self._delays[code]
+                for window in steps - self.held[code]
+                for start in range(*window)
+            )
+        self.held[code] |= steps

@@ -1,0 +1,118 @@
+"""What the planner makes of one call a minute: lag, recovery from outages, and capacity.
+
+Run it with `python -m benchmarks.planner [--quick]`. Every figure is a count or a simulated time,
+so it is the same on any machine.
+"""
+
+import sys
+from collections.abc import Iterator
+from datetime import timedelta
+from statistics import median
+from typing import NamedTuple
+
+from benchmarks.fleet import Fleet
+from collector.model.calls import Purpose
+from collector.model.time import to_minute
+
+SIZES = (100, 500, 1000, 1400, 2000, 2700)
+_RATIOS = {100: 1.25, 1000: 1.4}
+_HOUR = timedelta(hours=1)
+
+
+class Result(NamedTuple):
+    work: str
+    figure: float
+    unit: str
+    target: float | None = None
+    """The most that the figure may be."""
+
+    @property
+    def is_met(self) -> bool:
+        return self.target is None or self.figure <= self.target
+
+    def __str__(self) -> str:
+        verdict = "" if self.target is None else f"at most {self.target:g}: "
+        verdict += "" if self.target is None else "met" if self.is_met else "MISSED"
+        return f"{self.work:<68} {round(self.figure, 2):>7g} {self.unit:<18} {verdict}".rstrip()
+
+
+class Recovery(NamedTuple):
+    calls: int
+    bound: float
+    """G·D / (30 − G): what it takes if no call is wasted."""
+    duration: timedelta
+    calls_before_live: int
+    lost: int
+
+
+def lag(points: int, hours: int = 24, dead: int = 0) -> float:
+    """The median minutes from publication to arrival, once the second reads at 13 hours run too."""
+    fleet = Fleet(points, dead=dead)
+    fleet.run(14 * _HOUR)
+    fleet.lags = []
+    fleet.run(hours * _HOUR)
+    return median(fleet.lags)
+
+
+def recover(points: int, hours: int, seed: int = 0) -> Recovery:
+    """From the end of an outage, until no meter has a hole and all are read past that moment."""
+    fleet = Fleet(points, seed=seed)
+    fleet.run((2 + points / 100) * _HOUR)
+    fleet.now += hours * _HOUR
+    back, purposes = fleet.now, []
+    for call in fleet.calls(timedelta(days=60)):
+        purposes.append(call.purpose)
+        if fleet.holds_all(until=to_minute(back) - 30):
+            break
+    passes = -(-points // 100)
+    bound = passes * hours * 60 / (30 - passes)
+    before_live = purposes.index(Purpose.LIVE)
+    return Recovery(len(purposes), bound, fleet.now - back, before_live, fleet.lost())
+
+
+def loss(points: int, days: float, dead: int) -> int:
+    """A new install with its 36 hours of history to read, and an outage of two hours on day one."""
+    fleet = Fleet(points, dead=dead, history=36 * 60)
+    fleet.run(6 * _HOUR)
+    fleet.now += 2 * _HOUR
+    fleet.run(timedelta(days=days) - 8 * _HOUR)
+    return fleet.lost()
+
+
+def targets(days: float = 7) -> Iterator[Result]:
+    yield Result("Median lag behind publication, 100 points", lag(100), "min", 2)
+    yield Result("The same, with 3 dead meters", lag(100, dead=3), "min", 2)
+    for points, ratio in _RATIOS.items():
+        for hours in (12, 35):
+            worst = max(recover(points, hours, seed) for seed in range(3))
+            work = f"Recovery from {hours} h, {points:,} points"
+            times = worst.calls / worst.bound
+            yield Result(f"{work}: {worst.calls:,} calls", times, "times the bound", ratio)
+            yield Result(f"{work}: lost", worst.lost, "point-minutes", 0)
+            # After 35 hours the oldest steps are about to expire, and the guard goes first.
+            first = None if hours == 35 else 0
+            yield Result(f"{work}: before live reading", worst.calls_before_live, "calls", first)
+    work = f"Lost in {days:g} days at 2,700 points, 20 of them dead"
+    yield Result(work, loss(2700, days, dead=20), "point-minutes", 0)
+
+
+def sizing() -> Iterator[Result]:
+    for points in SIZES:
+        yield Result(f"{points:,} points: median lag", lag(points, hours=6), "min")
+        for hours in (1, 12, 35):
+            recovery = recover(points, hours)
+            work = f"{points:,} points: after an outage of {hours} h"
+            yield Result(f"{work}, caught up in", recovery.duration / _HOUR, "h")
+            if recovery.lost:
+                yield Result(f"{work}, lost", recovery.lost / points, "min a point")
+
+
+def run(*, quick: bool = False) -> list[Result]:
+    """`quick` leaves out the sizing table, and holds 2,700 points for two days only."""
+    return list(targets(days=2)) if quick else [*targets(), *sizing()]
+
+
+if __name__ == "__main__":
+    results = run(quick="--quick" in sys.argv)
+    print(*results, sep="\n")
+    sys.exit(not all(result.is_met for result in results))

@@ -1,0 +1,118 @@
+"""Which values were within reach, worked out from the script, the world and the call log.
+
+Times are minutes since 1970. The figures are those of docs/collection.md, not the planner's.
+"""
+
+from bisect import bisect_left
+from math import ceil, inf
+
+HOUR = 60
+REACH = 36 * HOUR
+PUBLICATION_DELAY = 35
+
+
+def minutes(moment, default=None):
+    return default if moment is None else moment.timestamp() / 60
+
+
+class Promises:
+    """For one point and one API."""
+
+    def __init__(self, scenario, api, meter):
+        self._api, self._meter, self._step = api, meter, scenario.step
+        self._is_repairer = api == "rest" and len(scenario.apis) == 2
+        self._slot = scenario.interval.total_seconds() / 60
+        self._passes = ceil(len(scenario.rig.world.points) / scenario.group)
+        self._mandate = minutes(meter.mandate_start, -inf), minutes(meter.mandate_end, inf)
+        self._faults = [minutes(call.at) for call in scenario.rig.simulator.calls() if call.fault]
+
+        # Catching up has at least half of the calls, and a pass brings half an hour.
+        self._catching_up = HOUR + 2 * self._passes * self._slot * REACH / 30
+        if api == "rest":
+            self._catching_up = HOUR + 100 * self._slot
+        self.first_seen = start = minutes(scenario.start)
+        end = minutes(scenario.rig.timeline.now())
+        self.since = start - scenario.history.total_seconds() / 60
+        if api == "soap" or self._is_repairer:
+            # SOAP serves a point while its mandate lasts, and a refused one is tried daily.
+            noticed = self._mandate[0] + (2 if scenario.follows_perimeter else 25) * HOUR
+            start = max(start, noticed)
+        else:
+            start = max(start, self._mandate[0] + 2 * HOUR)
+        if api == "soap":
+            end = min(end, self._mandate[1])
+        self._calms = list(_between(start, end, scenario.disruptions[api]))
+        if scenario.follows_perimeter:
+            # A point is known once SOAP has shown it, and its history counts back from then.
+            calms = _between(start, min(end, self._mandate[1]), scenario.disruptions["soap"])
+            shown = (self._first_heard(*calm) for calm in calms)
+            self.first_seen = next((moment for moment in shown if moment), inf)
+            self.since += self.first_seen - minutes(scenario.start)
+            self._calms = [(max(a, self.first_seen), b) for a, b in self._calms]
+
+    def owes(self, start, versions):
+        """How many of a step's versions, oldest first, must have been read or overtaken."""
+        end, (opens, closes) = start + self._step, self._mandate
+        if start < self.since or (
+            self._api == "rest" and not opens <= start <= closes - self._step
+        ):
+            return 0
+        for count in range(len(versions), 0, -1):
+            published = versions[count - 1][0] / 60
+            if count > 1 and versions[count - 2][1] == "A04":
+                is_owed = self._is_reviewed(start)
+            elif count == 1 and published <= end + PUBLICATION_DELAY:
+                is_owed = self._is_read(start, end + PUBLICATION_DELAY + 45) or self._is_guarded(
+                    start
+                )
+            else:
+                is_owed = self._is_read_again(start, published)
+            if is_owed:
+                return count
+        return 0
+
+    def _is_read(self, start, due, catching_up=None):
+        """Whether the source had caught up at some time between `due` and the step's expiry."""
+        expiry = start + REACH - 15 if self._api == "soap" else inf
+        if self._is_repairer:
+            due = max(due, start + REACH + HOUR)
+        wait = catching_up or self._catching_up
+        return any(max(opens + wait, due) <= min(closes, expiry) for opens, closes in self._calms)
+
+    def _is_guarded(self, start):
+        """Whether the last minutes before its expiry were calm. Each mishap costs a back-off."""
+        if self._api == "rest" or start < self.first_seen:
+            return False
+        expiry = start + REACH
+        mishaps = bisect_left(self._faults, expiry) - bisect_left(self._faults, expiry - 20)
+        grace = 6 + self._step + (3 + self._passes + 5 * mishaps) * self._slot
+        return any(opens + grace <= expiry <= closes for opens, closes in self._calms)
+
+    def _is_read_again(self, start, published):
+        last_chance = start + REACH - 2 * HOUR
+        if published > last_chance - HOUR:
+            return False
+        on_ladder = start + 3 * (published - start) + 3 * HOUR
+        return self._is_read(start, last_chance + 90) or self._is_read(
+            start, on_ladder, 3 * self._catching_up
+        )
+
+    def _is_reviewed(self, start):
+        return not self._is_repairer and self._is_read(
+            start, start + 17 * HOUR, 4 * self._catching_up
+        )
+
+    def _first_heard(self, opens, closes):
+        """The end of the first two hours in which the meter was alive."""
+        for moment in range(ceil(opens) + 2 * HOUR, int(closes), 10):
+            silences = ((minutes(o.start), minutes(o.end)) for o in self._meter.outages)
+            if not any(a < moment and moment - 3 * HOUR < b for a, b in silences):
+                return moment
+        return None
+
+
+def _between(start, end, disruptions):
+    for began, ended in [*((minutes(a), minutes(b)) for a, b in disruptions), (end, end)]:
+        if start < min(began, end):
+            yield start, min(began, end)
+        start = max(start, ended)
