@@ -20,12 +20,12 @@ def _report(series: int, start: bytes, end: bytes) -> bytes:
 
 REPLIES: dict[str, tuple[Callable[[], bytes], str]] = {
     "XML nesting": (lambda: b"<a>" * 100_000, "depth"),
-    "XML tags": (lambda: b"<a>" + b"<b/>" * limits.XML_TAGS + b"</a>", "tags"),
+    "XML elements": (lambda: b"<a>" + b"<b/>" * limits.XML_NODES + b"</a>", "elements"),
     "XML entities": (lambda: b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "DOCTYPE"),
     "one value held for centuries": (lambda: _report(1, b"2001", b"9001-01-01T00:00Z"), "values"),
-    "many values held for a year": (lambda: _report(99, b"2024", b"2025-01-01T00:00Z"), "values"),
+    "many values held for a day": (lambda: _report(999, b"2024", b"2024-01-02T00:00Z"), "values"),
     "series": (lambda: _report(limits.SERIES // 2 + 1, b"2024", b"2024-01-01T00:01Z"), "series"),
     "JSON nesting": (lambda: b"[" * 40 + b"]" * 40, "deeper"),
     "JSON nesting without end": (lambda: b"[" * 1_000_000, "deeper"),
-    "JSON values": (lambda: b'{"speed":[' + b"{}," * limits.VALUES + b"{}]}", "values"),
+    "JSON fields": (lambda: b'{"speed":[' + b"{}," * limits.JSON_FIELDS + b"{}]}", "fields"),
 }

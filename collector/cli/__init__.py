@@ -1,17 +1,20 @@
 """Parse arguments, call one function, print."""
 
-import importlib
-import pkgutil
 import signal
 import sys
+from importlib import import_module
 
 from collector.cli.common import app, complain
 from collector.model.errors import CollectorError, UsageError
 
+# Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
+# is heavy only once it runs, so that every other command starts quickly.
+_COMMANDS = "demo check run status backfill files replay export enedis migrate compact pg simulate"
+
 
 def main() -> None:
-    for module in pkgutil.iter_modules(__path__):
-        importlib.import_module(f"{__name__}.{module.name}")
+    for module in _COMMANDS.split():
+        import_module(f"{__name__}.{module}")
     # Leave as Ctrl-C does, so that the private PostgreSQL is stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

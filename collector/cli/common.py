@@ -1,6 +1,7 @@
 """What the commands share: their options, and how they print."""
 
 from datetime import UTC, datetime, timedelta
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,22 @@ app = typer.Typer(
 # Providers' text must never be read as markup.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"collector {metadata.version('collector')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the release.")
+    ] = False,
+) -> None:
+    pass
+
 
 ConfigOption = Annotated[
     Path | None,

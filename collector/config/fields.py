@@ -98,7 +98,8 @@ def _check_code(text: str) -> str:
 def _check_text(text: str) -> str:
     if not text.strip():
         raise ValueError("is empty")
-    if not text.strip().isprintable():
+    # French names hold no-break spaces, which are not "printable".
+    if not re.sub("[\u00a0\u202f]", "", text.strip()).isprintable():
         raise ValueError("holds a line break or another control character")
     return text.strip()
 

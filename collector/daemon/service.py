@@ -19,7 +19,7 @@ from collector.monitor import server
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
 from collector.monitor.server import Request, Response
-from collector.store import opening
+from collector.store import opening, sources
 from collector.store.compaction import compact
 from collector.store.database import Database, DatabaseDown, DatabaseError
 
@@ -116,6 +116,9 @@ class Service:
         self.metrics.statuses = [worker.status() for worker in self._workers]
 
     def _compact(self) -> None:
+        with self._database.transaction() as tx:
+            for name in sources.retire_all_but(tx, list(self._settings.sources)):
+                log.warning("a source that is no longer in the settings was retired", source=name)
         log.info("compacted", **vars(compact(self._database, self._settings.storage)))
 
     def _scrape(self, _: Request) -> Response:

@@ -11,14 +11,20 @@ FILE_BYTES = 128 * 2**20
 JSON_NESTING = 32
 """Levels in a JSON document. For XML, libxml2 stops at 256."""
 
-XML_TAGS = 5_000_000
-"""Tags and attributes in an XML document. RTE's largest reply has 2 million."""
+JSON_FIELDS = 5_000_000
+"""Fields and items in a JSON document. A REST reply of 7 MB has 300,000."""
+
+XML_NODES = 2_500_000
+"""Elements and attributes in an XML document. RTE's largest reply has 1.2 million."""
 
 ARCHIVE_NESTING = 4
 """Layers of encryption, zip and gzip around a file."""
 
 VALUES = 2_000_000
-"""Values in one reply or file."""
+"""Values in one file."""
+
+REPLY_VALUES = 1_000_000
+"""Values in one SOAP reply. RTE's largest has 350,000."""
 
 SERIES = 50_000
 """Series in one reply or file."""

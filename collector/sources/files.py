@@ -11,9 +11,10 @@ from collector.model.errors import Unreadable, one_line
 from collector.sources.enedis import history, ifj, r4x, r63
 from collector.sources.enedis.envelopes import Member, unwrap
 from collector.sources.enedis.sheets import open_sheet
-from collector.sources.enedis.texts import as_utf8, is_text, read_json
+from collector.sources.enedis.texts import as_utf8, is_text
 from collector.sources.enedis.times import made_at
 from collector.sources.instructions import Instructions
+from collector.sources.parsing import parse_json
 from collector.sources.rest import reply as rest
 from collector.sources.soap import reply as soap
 
@@ -130,7 +131,7 @@ def _read_csv(body: bytes, part: Part, stamp: Stamp | None, batch: Batch) -> Non
 def _read_json(
     body: bytes, names: str, encrypted: bool, part: Part, instructions: Instructions, batch: Batch
 ) -> Batch:
-    document = read_json(body)
+    document = parse_json(body)
     if rest.is_reply(document):
         part.format = Format.REST
         if instructions.in_means is None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
 from io import BytesIO
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 from lxml import etree
@@ -18,6 +19,8 @@ Element: TypeAlias = etree._Element
 
 _BARE_AMPERSAND = re.compile(rb"&(?!#[0-9]+;|#x[0-9a-fA-F]+;|(?:amp|lt|gt|quot|apos);)")
 _BOM = b"\xef\xbb\xbf"
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_DEPTH = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
 
 def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
@@ -30,10 +33,10 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
         raise Unreadable("it is an HTML page")
     if b"<!DOCTYPE" in body:
         raise Unreadable("XML with a DOCTYPE is refused")
-    if body.count(b"<") + body.count(b"=") > limits.XML_TAGS:
-        raise Unreadable(f"it holds more than {limits.XML_TAGS:,} XML tags and attributes")
+    if body.count(b"<") - body.count(b"</") + body.count(b"=") > limits.XML_NODES:
+        raise Unreadable(f"it holds more than {limits.XML_NODES:,} XML elements and attributes")
     if b"&" in body and b"\0" not in body[:4]:
-        if body.count(b"&") > limits.XML_TAGS // 10:
+        if body.count(b"&") > limits.XML_NODES // 10:
             raise Unreadable("it holds too many ampersands to be metering data")
         body = _BARE_AMPERSAND.sub(b"&amp;", body)
     # A comment inside a number would cut its text short, so comments go.
@@ -76,27 +79,23 @@ def fields(element: Element) -> dict[str, str]:
 
 
 def parse_json(body: bytes) -> Any:
-    """Raises Unreadable."""
-    containers = body.count(b"{") + body.count(b"[")
-    if containers > limits.VALUES or body.count(b",") > 8 * limits.VALUES:
-        raise Unreadable(f"it holds more than {limits.VALUES:,} values")
-    too_deep = Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
+    """Limits are checked on the bytes, as a parsed document is ten times as large.
+
+    Raises Unreadable.
+    """
+    if max(body.count(b","), sum(map(body.count, b"[]{}")) // 2) > limits.JSON_FIELDS:
+        raise Unreadable(f"it holds more than {limits.JSON_FIELDS:,} JSON fields")
+    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    brackets = re.sub(rb'"[^"]*"?', b"", marks.replace(b'""', b""))
+    if max(accumulate(map(_DEPTH.__getitem__, brackets)), default=0) > limits.JSON_NESTING:
+        raise Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
     try:
         try:
-            document = json.loads(body)
+            return json.loads(body)
         except UnicodeDecodeError:
-            document = json.loads(body.decode("cp1252", errors="replace"))
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
+            return json.loads(body.decode("cp1252", errors="replace"))
+    except (ValueError, RecursionError) as error:
         raise Unreadable(f"it is not complete JSON: {one_line(error)}") from None
-    level = [document] if isinstance(document, dict | list) else []
-    for _ in range(limits.JSON_NESTING):
-        children = (node.values() if isinstance(node, dict) else node for node in level)
-        level = [child for group in children for child in group if type(child) in (dict, list)]
-    if level:
-        raise too_deep
-    return document
 
 
 def to_number(raw: object) -> float | None:

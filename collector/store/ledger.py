@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 from collector.model.batch import Batch
 from collector.model.calls import CallRecord
@@ -11,34 +11,11 @@ from collector.model.originals import Original
 from collector.model.precedence import Tally
 from collector.model.time import Minute, Window, to_datetime
 from collector.model.values import Product, Series
-from collector.store import archive, calls, quota, values
+from collector.store import archive, calls, quota, sources, values
 from collector.store.coverage import CoverageCache
 from collector.store.database import Database, DatabaseError, Transaction
+from collector.store.sources import Profile
 
-_LOCK = "SELECT history FROM collector.sources WHERE name = %s FOR NO KEY UPDATE"
-_REGISTER = """
-INSERT INTO collector.sources AS s
-    (name, kind, fingerprint, publication_delay, history, reach, repairs)
-VALUES (%(name)s, %(kind)s, %(fingerprint)s, %(publication_delay)s, %(history)s, %(reach)s,
-        %(repairs)s)
-ON CONFLICT (name) DO UPDATE
-SET (kind, fingerprint, publication_delay, history, reach, repairs, memory)
-  = (excluded.kind, excluded.fingerprint, excluded.publication_delay, excluded.history,
-     excluded.reach, excluded.repairs,
-     -- A restart is how a mended secret arrives, so it ends any back-off.
-     CASE WHEN s.fingerprint = excluded.fingerprint THEN s.memory - 'failed_at' ELSE '{}' END)
-"""
-_RETRY_REFUSED = """
-UPDATE collector.follows f SET live_at = NULL, changed = pg_current_xact_id()
-FROM collector.sources s
-WHERE s.name = f.source AND s.name = %(name)s AND s.fingerprint <> %(fingerprint)s
-  AND f.state = 'refused'
-"""
-_LEAVE_OTHER_RESOLUTIONS = """
-UPDATE collector.follows
-SET until = greatest(since, upper(asked)), state = 'left', changed = pg_current_xact_id()
-WHERE source = %(name)s AND resolution <> %(step)s AND state <> 'left'
-"""
 _OTHERS_VALUES = """
 SELECT s.point, s.product, collector.to_minute(v.ts), v.value
 FROM collector.series s
@@ -47,20 +24,6 @@ JOIN collector.receipts r ON r.id = v.receipt_id
 WHERE s.point = ANY(%s) AND s.resolution = %s AND v.ts >= %s AND v.ts < %s
   AND v.value IS NOT NULL AND r.source <> %s
 """
-
-
-@dataclass(frozen=True)
-class Profile:
-    """The settings of a source that the views need."""
-
-    name: str
-    kind: str
-    fingerprint: str
-    step: int
-    publication_delay: int
-    history: int
-    reach: int | None
-    repairs: str | None
 
 
 @dataclass(frozen=True)
@@ -83,15 +46,10 @@ class Ledger:
 
     def register(self, enrol: Callable[[Coverage, bool], Coverage]) -> None:
         """Record the source. `enrol` is told whether its `history` has changed."""
-        profile = asdict(self._profile)
         with self._transaction() as tx:
-            known = tx.execute(_LOCK, (self._profile.name,)).fetchone()
-            for statement in (_RETRY_REFUSED, _REGISTER, _LEAVE_OTHER_RESOLUTIONS):
-                tx.execute(statement, profile)
+            new_history = sources.register(tx, self._profile)
             before = self._load(tx)
-            self._own.save(
-                tx, before, enrol(before, bool(known and known[0] != profile["history"]))
-            )
+            self._own.save(tx, before, enrol(before, new_history))
 
     def load(self) -> Coverage:
         with self._transaction() as tx:
@@ -129,7 +87,7 @@ class Ledger:
 
     def _update(self, tx: Transaction, change: Callable[[Coverage], Coverage]) -> None:
         # Under this lock the change applies to what other processes have just done, too.
-        tx.execute(_LOCK, (self._profile.name,))
+        sources.lock(tx, self._profile.name)
         before = self._load(tx)
         self._own.save(tx, before, change(before))
 

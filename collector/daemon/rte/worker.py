@@ -20,7 +20,8 @@ from collector.planning.situation import Situation
 from collector.sources.oauth import ClientCredentials
 from collector.sources.rest.api import RestApi
 from collector.sources.soap.api import SoapApi
-from collector.store.ledger import Ledger, Profile
+from collector.store.ledger import Ledger
+from collector.store.sources import Profile
 
 
 class RteWorker:

@@ -19,6 +19,7 @@ from collector.sources.parsing import (
     utc_minute,
 )
 from collector.sources.soap.faults import read_fault
+from collector.sources.soap.request import POINT_ATTRIBUTES
 
 _ACTIVE = (Product.ACTIVE_INJECTED, Product.ACTIVE_WITHDRAWN)
 _REACTIVE = (Product.REACTIVE_INJECTED, Product.REACTIVE_WITHDRAWN)
@@ -38,11 +39,11 @@ _Point = dict[object, str | None]
 
 def read(body: bytes, batch: Batch) -> None:
     """Fill the batch. Raises a Refusal for a fault, or Unreadable."""
-    recognised = False
+    recognised, reserve = False, batch.room - limits.REPLY_VALUES
     for element in iter_xml(body, "TimeSeries", "Fault", _REPORT, _ACKNOWLEDGEMENT):
         name = local_name(element)
         if name == "TimeSeries":
-            _read_series(element, batch)
+            _read_series(element, batch, reserve)
             element.clear()
         elif name == "Fault":
             raise read_fault(element)
@@ -64,11 +65,10 @@ def _created(report: Element, now: datetime) -> datetime | None:
     return None
 
 
-def _read_series(series: Element, batch: Batch) -> None:
+def _read_series(series: Element, batch: Batch, reserve: int) -> None:
+    """`reserve` is the room in the batch that this reply may not use."""
     header = fields(series)
-    point = header.get("marketEvaluationPoint.mRID") or header.get(
-        "marketEvalutationPoint.mRID", ""
-    )
+    point = next((header[name] for name in POINT_ATTRIBUTES if name in header), "")
     for period in series.iterfind("{*}Period"):
         try:
             products, scale = _measure(header)
@@ -82,10 +82,13 @@ def _read_series(series: Element, batch: Batch) -> None:
             count = 2 * len(period.findall("{*}Point"))
             batch.reject(f"a period of {quoted(point)}: {error}", count)
             continue
+        steps, holds = (end - start) // step, header.get("curveType") == "A03"
+        if batch.room - 2 * (steps if holds else 0) < reserve:
+            raise Unreadable(f"it holds more than {limits.REPLY_VALUES:,} values")
         namespace = str(period.tag).removesuffix("Period")
-        points = list(_positioned(period, namespace, (end - start) // step, injected, batch))
-        if header.get("curveType") == "A03":
-            points = _held(points, (end - start) // step)
+        points = list(_positioned(period, namespace, steps, injected, batch))
+        if holds:
+            points = _held(points, steps)
         for curve, side in ((injected, "in"), (withdrawn, "out")):
             _read_side(points, f"{namespace}{side}_Quantity", curve, start, scale)
 
@@ -122,8 +125,6 @@ def _positioned(
 
 def _held(points: list[tuple[int, _Point]], steps: int) -> list[tuple[int, _Point]]:
     """In a curve of type A03, a value holds until the next position."""
-    if steps > limits.VALUES // 2:
-        raise Unreadable(f"it holds more than {limits.VALUES:,} values")
     points = sorted(points, key=lambda pair: pair[0])
     ends = [index for index, _ in points[1:]] + [steps]
     return [

@@ -24,6 +24,8 @@ CREATE TABLE collector.series (
     point      text    NOT NULL,
     product    text    NOT NULL,
     resolution integer NOT NULL CHECK (60 % resolution = 0),  -- minutes; steps start on multiples
+    -- A direction that a point shows for the first time must not change earlier as_of answers.
+    created_at timestamptz NOT NULL DEFAULT collector.now(),
     UNIQUE (point, product, resolution)
 );
 

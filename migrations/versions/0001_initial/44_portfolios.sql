@@ -1,8 +1,5 @@
 -- The net position of a group of points.
 
--- A direction that a point shows for the first time must not make earlier answers incomplete.
-ALTER TABLE collector.series ADD created_at timestamptz NOT NULL DEFAULT collector.now();
-
 CREATE FUNCTION collector.net_energy(portfolio_name text, step interval, from_ts timestamptz,
                                      to_ts timestamptz, at timestamptz)
 RETURNS TABLE (ts timestamptz, known_net_energy double precision, missing_points text[])

@@ -1,0 +1,76 @@
+"""The row of each source, whose lock orders all that is done in its name."""
+
+from dataclasses import asdict, dataclass
+
+from collector.store.database import Transaction
+
+_LOCK = "SELECT history FROM collector.sources WHERE name = %s FOR NO KEY UPDATE"
+_REGISTER = """
+INSERT INTO collector.sources AS s
+    (name, kind, fingerprint, publication_delay, history, reach, repairs)
+VALUES (%(name)s, %(kind)s, %(fingerprint)s, %(publication_delay)s, %(history)s, %(reach)s,
+        %(repairs)s)
+ON CONFLICT (name) DO UPDATE
+SET (kind, fingerprint, publication_delay, history, reach, repairs, memory)
+  = (excluded.kind, excluded.fingerprint, excluded.publication_delay, excluded.history,
+     excluded.reach, excluded.repairs,
+     -- A restart is how a mended secret arrives, so it ends any back-off.
+     CASE WHEN s.fingerprint = excluded.fingerprint THEN s.memory - 'failed_at' ELSE '{}' END)
+"""
+_RETRY_REFUSED = """
+UPDATE collector.follows f SET live_at = NULL, changed = pg_current_xact_id()
+FROM collector.sources s
+WHERE s.name = f.source AND s.name = %(name)s AND s.fingerprint <> %(fingerprint)s
+  AND f.state = 'refused'
+"""
+_LEAVE_OTHER_RESOLUTIONS = """
+UPDATE collector.follows
+SET until = greatest(since, upper(asked)), state = 'left', changed = pg_current_xact_id()
+WHERE source = %(name)s AND resolution <> %(step)s AND state <> 'left'
+"""
+# Another daemon may serve it from other settings, so it must also have been silent for a week.
+_RETIRE = """
+WITH gone AS (
+    SELECT name FROM collector.sources
+    WHERE name <> ALL(%s) AND coalesce(last_success, '-infinity') < collector.now() - interval '7d'
+    ORDER BY name FOR NO KEY UPDATE
+), retired AS (
+    UPDATE collector.follows
+    SET until = greatest(since, upper(asked)), state = 'left', changed = pg_current_xact_id()
+    WHERE source IN (TABLE gone) AND state <> 'left'
+      AND first_seen < collector.to_minute(collector.now()) - 7 * 1440
+    RETURNING source
+)
+SELECT DISTINCT source FROM retired
+"""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The settings of a source that the views need."""
+
+    name: str
+    kind: str
+    fingerprint: str
+    step: int
+    publication_delay: int
+    history: int
+    reach: int | None
+    repairs: str | None
+
+
+def lock(tx: Transaction, name: str) -> None:
+    tx.execute(_LOCK, (name,))
+
+
+def register(tx: Transaction, profile: Profile) -> bool:
+    """Record a source and lock it. Says whether its `history` has changed."""
+    known = tx.execute(_LOCK, (profile.name,)).fetchone()
+    for statement in (_RETRY_REFUSED, _REGISTER, _LEAVE_OTHER_RESOLUTIONS):
+        tx.execute(statement, asdict(profile))
+    return known is not None and known[0] != profile.history
+
+
+def retire_all_but(tx: Transaction, names: list[str]) -> list[str]:
+    """Stop the gaps of sources that were taken out of the settings from growing for ever."""
+    return [name for (name,) in tx.execute(_RETIRE, (names,))]
