@@ -1,0 +1,109 @@
+"""Resident memory, each figure from a process of its own that has imported the whole daemon.
+
+Run it with `python -m benchmarks.memory [DAYS]`. A simulated day takes about five minutes.
+"""
+
+import asyncio
+import re
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing, suppress
+from datetime import timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from typing import TypeVar
+
+from benchmarks import history
+from benchmarks.hostile import REPLIES
+from benchmarks.rig import START, Result, Rig
+from collector.daemon.service import Service
+from collector.model.batch import Batch
+from collector.model.errors import Unreadable
+from collector.simulator import Publication, RestRules
+from collector.sources.parsing import parse_json
+from collector.sources.soap.reply import read
+
+T = TypeVar("T")
+
+
+def run(days: float = 7) -> list[Result]:
+    with history.scratch_server() as server:
+        size, peak = _apart(_large_rest_reply, history.clone(server, "metering", "rest"))
+        tenfold = [
+            _apart(_soap_reply, history.clone(server, "metering", f"s{n}"), n) for n in (100, 1000)
+        ]
+        refusals = [_apart(_refusal, name) for name in REPLIES]
+        samples, most = _apart(_daemon, history.clone(server, "metering", "week"), days)
+    quarter = len(samples) // 4
+    growth = max(samples[-quarter:]) / max(samples[quarter : 2 * quarter])
+    return [
+        Result(f"Peak memory, storing a REST reply of {size:.1f} MB", peak, "MB", 250),
+        Result("Memory that ten times the SOAP reply adds", tenfold[1] / tenfold[0], "times", 10),
+        Result("Slowest refusal of a reply past a limit", max(s for s, _ in refusals), "s", 5),
+        Result("Peak memory of such a refusal", max(m for _, m in refusals), "MB", 512),
+        Result(f"Peak memory at 1,400 points over {days:g} simulated days", most, "MB", 150),
+        Result("Resident in the last quarter of that, beside the second", growth, "times", 1.05),
+    ]
+
+
+def _apart(work: Callable[..., T], *arguments: object) -> T:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def _megabytes(figure: str) -> float:
+    found = re.search(rf"{figure}:\s+(\d+) kB", Path("/proc/self/status").read_text())
+    assert found
+    return int(found[1]) * 1024 / 1e6
+
+
+def _large_rest_reply(url: str) -> tuple[float, float]:
+    """Compact JSON is the worst case, as it packs the most values into 7 MB."""
+    with closing(Rig(url, 12, view=True, rest=RestRules(max_bytes=8_000_000))) as rig:
+        rig.store(rig.window(0, 1380), rig.points)
+        return len(rig.wire.body) / 1e6, _megabytes("VmHWM")
+
+
+def _soap_reply(url: str, points: int) -> float:
+    with closing(Rig(url, points, whole=True)) as rig:
+        before = _megabytes("VmRSS")
+        rig.store(rig.window(0), ())
+        return _megabytes("VmHWM") - before
+
+
+def _refusal(name: str) -> tuple[float, float]:
+    body = REPLIES[name][0]()
+    began = time.perf_counter()
+    with suppress(Unreadable):
+        read(body, Batch(START)) if body.startswith(b"<") else parse_json(body)
+        raise AssertionError(f"{name} was not refused")
+    return time.perf_counter() - began, _megabytes("VmHWM")
+
+
+def _daemon(url: str, days: float) -> tuple[list[float], float]:
+    """Every slot of the real cycle, with late corrections and dead meters. A sample each slot."""
+    with closing(Rig(url, 1400, publication=Publication(late_share=0.0005))) as rig:
+        Service(rig.settings, rig.database)
+        for number, point in enumerate(rig.points[::100]):
+            start = START + timedelta(hours=11 * number)
+            rig.simulator.world.kill_meter(point, start, start + timedelta(hours=20))
+        samples = []
+
+        async def collect() -> None:
+            while rig.clock.now() < START + timedelta(days=days):
+                await rig.worker.cycle.turn()
+                rig.refresh()
+                samples.append(_megabytes("VmRSS"))
+                await rig.clock.sleep(61)
+
+        asyncio.run(collect())
+        assert rig.worker.status().expired_values <= 14 * 20 * 60 * 4, (
+            "only dead meters may lack values"
+        )
+        return samples, _megabytes("VmHWM")
+
+
+if __name__ == "__main__":
+    print(*run(*map(float, sys.argv[1:])), sep="\n")

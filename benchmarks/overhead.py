@@ -1,0 +1,82 @@
+"""A cycle's overhead at 2,700 points: load the coverage, plan, refresh the metrics.
+
+Run it with `python -m benchmarks.overhead`.
+"""
+
+import time
+from contextlib import closing
+from datetime import timedelta
+from random import Random
+from statistics import median
+
+from benchmarks import history
+from benchmarks.rig import START, Result, Rig
+from collector.model.spans import Spans
+from collector.model.time import DAY, HOUR, to_minute
+from collector.model.values import Series
+from collector.planning.planner import next_call
+from collector.store import series
+from collector.store.multirange import to_sql
+
+_HOLES = 5
+_FOLLOW = """
+UPDATE collector.follows
+SET asked = %s, first_seen = %s, live_at = %s, reviewed = %s, changed = pg_current_xact_id()
+WHERE point = %s
+"""
+
+
+def run(rounds: int = 15) -> list[Result]:
+    with history.scratch_server() as server, closing(Rig(server.url(), 2700)) as rig:
+        _fragment(rig)
+        cold = _overhead(rig)
+        overheads, replies = [], []
+        for number in range(rounds):
+            # Each reply goes to another hundred points, whose coverage must then be loaded again.
+            replies.append(rig.store(rig.window(0), rig.points[100 * number :][:100]))
+            overheads.append(_overhead(rig))
+    with history.scratch_server() as server, closing(Rig(server.url(), 100)) as rig:
+        reply = median(rig.store(rig.window(number), rig.points) for number in range(rounds))
+    return [
+        Result("A cycle's overhead at 2,700 fragmented points", 1000 * median(overheads), "ms"),
+        Result("  beside storing one reply there", median(overheads) / median(replies), "times", 1),
+        Result("  beside storing one reply at 100 points", median(overheads) / reply, "times", 1),
+        Result("  the first after a start, beside the same", cold / reply, "times"),
+    ]
+
+
+def _overhead(rig: Rig) -> float:
+    began = time.perf_counter()
+    assert next_call(rig.worker.cycle.situation())
+    rig.refresh()
+    return time.perf_counter() - began
+
+
+def _fragment(rig: Rig) -> None:
+    """Give each point doubtful holes of its own, and each group an hour or so that is unread."""
+    random, now = Random(0), to_minute(START)
+    with rig.database.transaction(None) as tx:
+        ids = series.identify(
+            tx, [Series(p, product, 1) for p in rig.points for product in history.PRODUCTS]
+        )
+        moves = []
+        for index, point in enumerate(rig.points):
+            outage = now - 10 * HOUR + index // 100
+            asked = settled = Spans.of(now - 36 * HOUR, now - 35) - Spans.of(outage, outage + HOUR)
+            for start in (
+                random.randrange(now - DAY - 8 * HOUR, now - HOUR) for _ in range(_HOLES)
+            ):
+                settled -= Spans.of(start, start + random.randint(1, 20))
+            # Live reading is up to date, so the planner has to look further down its rules.
+            live_at = START + timedelta(seconds=30)
+            tx.execute(_FOLLOW, (to_sql(asked), now - 2 * DAY, live_at, now, point))
+            moves += [
+                series.Move(ids[Series(point, product, 1)], asked, settled, settled, settled)
+                for product in history.PRODUCTS
+            ]
+        series.move(tx, moves)
+        tx.execute("ANALYZE")
+
+
+if __name__ == "__main__":
+    print(*run(), sep="\n")

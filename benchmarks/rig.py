@@ -1,0 +1,126 @@
+"""The real cycle and a real PostgreSQL, on a virtual clock and with the simulator in process."""
+
+import asyncio
+import logging
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+from collector.config.settings import Settings
+from collector.daemon.clock import Clock
+from collector.daemon.context import Context
+from collector.daemon.rte.worker import RteWorker
+from collector.model.calls import Call, Purpose
+from collector.model.time import Window, to_minute
+from collector.monitor import logs
+from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator
+from collector.sources.http import Reply, Request
+from collector.store.database import Database
+
+START = datetime(2026, 3, 20, tzinfo=UTC)
+_VERDICTS = {True: "met", False: "MISSED"}
+
+
+class Result(NamedTuple):
+    work: str
+    figure: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def __str__(self) -> str:
+        line = f"{self.work:<68} {round(self.figure, 2):>7g} {self.unit:<18}"
+        if self.at_most is not None:
+            line += f" at most {self.at_most:g}: {_VERDICTS[self.figure <= self.at_most]}"
+        if self.at_least is not None:
+            line += f" at least {self.at_least:g}: {_VERDICTS[self.figure >= self.at_least]}"
+        return line.rstrip()
+
+
+@dataclass
+class VirtualClock(Clock):
+    moment: datetime = START
+
+    def now(self) -> datetime:
+        return self.moment
+
+    def monotonic(self) -> float:
+        return (self.moment - START).total_seconds()
+
+    async def sleep(self, seconds: float) -> None:
+        self.moment += timedelta(seconds=seconds)
+
+
+@dataclass
+class Wire:
+    """Hands requests to the simulator, and notes the last reply and when it was ready."""
+
+    simulator: Simulator
+    body: bytes = field(default=b"", repr=False)
+    ready_at: float = 0.0
+
+    async def send(self, request: Request) -> Reply:
+        response = self.simulator.handle(request.method, request.url, request.headers, request.body)
+        self.body, self.ready_at = response.body, time.perf_counter()
+        return Reply(response.status, response.body)
+
+
+class Rig:
+    def __init__(
+        self, url: str, points: int, *, whole: bool = False, view: bool = False, **world: Any
+    ) -> None:
+        logs.configure(level=logging.WARNING)
+        self.clock = VirtualClock()
+        self.simulator = Simulator(self.clock.now, points=points, active_only_share=0, **world)
+        self.wire = Wire(self.simulator)
+        self.points = tuple(sorted(self.simulator.world.points))
+        source = {
+            "client_id": CLIENT_ID,
+            "client_secret": CLIENT_SECRET,
+            "points": () if whole else self.points,
+        }
+        if view:
+            source |= {"kind": "rte-rest", "url": "http://127.0.0.1/rest", "in_means": "injected"}
+        else:
+            source |= {
+                "kind": "rte-soap",
+                "url": "http://127.0.0.1/soap",
+                "sender_eic": "17X100000000001V",
+            }
+        self.settings = Settings.model_validate({"sources": {"speed": source}})
+        self.database = Database(url, now=self.clock.now)
+        self.context = Context(
+            self.settings, self.database, clock=self.clock, transport=lambda _: self.wire
+        )
+        self.worker = RteWorker("speed", self.context)
+        self.worker.register()
+
+    def window(self, number: int, minutes: int = 30) -> Window:
+        """Successive windows, from a day before the start."""
+        first = to_minute(START - timedelta(days=1)) + number * minutes
+        return Window(first, first + minutes)
+
+    def store(self, window: Window, points: tuple[str, ...]) -> float:
+        """Make one call. Returns the seconds from the reply's bytes to its commit."""
+
+        async def call() -> float:
+            self.clock.moment += timedelta(seconds=62)
+            made = await self.worker.cycle.turn(lambda _: Call(Purpose.BACKFILL, window, points))
+            assert made
+            return time.perf_counter() - self.wire.ready_at
+
+        seconds = asyncio.run(call())
+        with self.database.transaction() as tx:
+            last = tx.execute(
+                "SELECT outcome FROM collector.calls ORDER BY started_at DESC LIMIT 1"
+            )
+            assert last.fetchall() == [("ok",)]
+        return seconds
+
+    def refresh(self) -> None:
+        self.context.metrics.statuses = [self.worker.status()]
+        self.context.metrics.render()
+
+    def close(self) -> None:
+        self.database.close()
