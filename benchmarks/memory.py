@@ -1,11 +1,7 @@
-"""Resident memory, each figure from a process of its own that has imported the whole daemon.
-
-Run it with `python -m benchmarks.memory [DAYS]`. A simulated day takes about five minutes.
-"""
+"""Resident memory, each figure from a process of its own that has imported the whole daemon."""
 
 import asyncio
 import re
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -28,22 +24,29 @@ from collector.sources.soap.reply import read
 T = TypeVar("T")
 
 
-def run(days: float = 7) -> list[Result]:
+def run() -> list[Result]:
     with history.scratch_server() as server:
         size, peak = _apart(_large_rest_reply, history.clone(server, "metering", "rest"))
         tenfold = [
             _apart(_soap_reply, history.clone(server, "metering", f"s{n}"), n) for n in (100, 1000)
         ]
         refusals = [_apart(_refusal, name) for name in REPLIES]
-        samples, most = _apart(_daemon, history.clone(server, "metering", "week"), days)
-    quarter = len(samples) // 4
-    growth = max(samples[-quarter:]) / max(samples[quarter : 2 * quarter])
     return [
         Result(f"Peak memory, storing a REST reply of {size:.1f} MB", peak, "MB", 250),
         Result("Memory that ten times the SOAP reply adds", tenfold[1] / tenfold[0], "times", 10),
         Result("Slowest refusal of a reply past a limit", max(s for s, _ in refusals), "s", 5),
         Result("Peak memory of such a refusal", max(m for _, m in refusals), "MB", 512),
-        Result(f"Peak memory at 1,400 points over {days:g} simulated days", most, "MB", 150),
+    ]
+
+
+def week(days: int = 7) -> list[Result]:
+    """This takes most of an hour, and 6 GB of disk."""
+    with history.scratch_server() as server:
+        samples, most = _apart(_daemon, server.url(), days)
+    quarter = len(samples) // 4
+    growth = max(samples[-quarter:]) / max(samples[quarter : 2 * quarter])
+    return [
+        Result(f"Peak memory at 1,400 points over {days} simulated days", most, "MB", 150),
         Result("Resident in the last quarter of that, beside the second", growth, "times", 1.05),
     ]
 
@@ -103,7 +106,3 @@ def _daemon(url: str, days: float) -> tuple[list[float], float]:
             "only dead meters may lack values"
         )
         return samples, _megabytes("VmHWM")
-
-
-if __name__ == "__main__":
-    print(*run(*map(float, sys.argv[1:])), sep="\n")

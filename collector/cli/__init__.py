@@ -3,6 +3,7 @@
 import signal
 import sys
 from importlib import import_module
+from io import TextIOWrapper
 
 from collector.cli.common import app, complain
 from collector.model.errors import CollectorError, UsageError
@@ -15,6 +16,9 @@ _COMMANDS = "demo check run status backfill files replay export enedis migrate c
 def main() -> None:
     for module in _COMMANDS.split():
         import_module(f"{__name__}.{module}")
+    # A name with an accent must not end a command on a terminal that cannot show it.
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Leave as Ctrl-C does, so that the private PostgreSQL is stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
