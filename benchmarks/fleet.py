@@ -25,7 +25,7 @@ _COLLECTED_EVERY = 5
 class Fleet:
     """Meters that are collected every 5 minutes, and published 5 to 30 minutes after each step."""
 
-    def __init__(self, points: int, *, dead: int = 0, history: int = 60, seed: int = 0) -> None:
+    def __init__(self, points: int, *, dead: int = 0, history: int = 0, seed: int = 0) -> None:
         random = Random(seed)
         self.now = datetime(2026, 3, 3, tzinfo=UTC) + timedelta(hours=random.random())
         self.began = to_minute(self.now)

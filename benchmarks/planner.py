@@ -57,7 +57,7 @@ def lag(points: int, hours: int = 24, dead: int = 0) -> float:
 def recover(points: int, hours: int, seed: int = 0) -> Recovery:
     """From the end of an outage, until no meter has a hole and all are read past that moment."""
     fleet = Fleet(points, seed=seed)
-    fleet.run((2 + points / 100) * _HOUR)
+    fleet.run(3 * _HOUR)
     fleet.now += hours * _HOUR
     back, purposes = fleet.now, []
     for call in fleet.calls(timedelta(days=60)):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from collector.model.batch import Batch, Curve
 from collector.model.calls import Call, Purpose
-from collector.model.coverage import Coverage, Direction, Memory, Point, State
+from collector.model.coverage import Coverage, Direction, Memory, Point, State, Suspects
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import DAY, FOREVER, HOUR
 from collector.planning import enrolment, live, mandates, rereads, sizes
@@ -42,12 +42,9 @@ def after_comparison(s: Situation, call: Call, direction: Direction) -> Coverage
 
 def _recovered(s: Situation, call: Call) -> Memory:
     memory, answered = s.coverage.memory, set(call.points)
-    suspects = (
-        replace(lot, points=tuple(code for code in lot.points if code not in answered))
-        if lot.live or call.purpose is not Purpose.LIVE
-        else lot
-        for lot in memory.suspects
-    )
+    if call.purpose is Purpose.LIVE:
+        # A live answer says nothing of an old window.
+        answered -= {code for lot in memory.suspects if not lot.live for code in lot.points}
     return replace(
         memory,
         learned=sizes.after_success(s),
@@ -56,11 +53,14 @@ def _recovered(s: Situation, call: Call) -> Memory:
         problem=None,
         token_refused=False,
         unauthorized=False,
-        suspects=tuple(lot for lot in suspects if lot.points),
-        setbacks=tuple(
-            b for b in memory.setbacks if not call.window.start <= b.window.start < call.window.end
-        ),
+        suspects=without_suspicion(memory.suspects, answered),
+        setbacks=tuple(b for b in memory.setbacks if b.window.start not in range(*call.window)),
     )
+
+
+def without_suspicion(lots: tuple[Suspects, ...], codes: set[str]) -> tuple[Suspects, ...]:
+    left = (replace(lot, points=tuple(c for c in lot.points if c not in codes)) for lot in lots)
+    return tuple(lot for lot in left if lot.points)
 
 
 def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[Curve]]) -> Point:
@@ -106,7 +106,7 @@ def _asked(s: Situation, point: Point, call: Call) -> Spans:
 
 
 def _with_doubts(s: Situation, point: Point, call: Call, silence: Spans) -> Point:
-    is_back = silence.minutes >= _DEAD_AFTER and point.valued_until > silence.end
+    is_back = silence.minutes >= _DEAD_AFTER and point.valued_until > silence.start
     doubts = rereads.doubts_after(s, point, call, is_back=is_back)
     # Where nothing expires, the part of its hole that is too old for a doubt is read afresh.
     unasked = silence.within(s.oldest, s.recent) if is_back else NOTHING

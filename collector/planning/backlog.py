@@ -40,8 +40,9 @@ def guard(s: Situation) -> Call | None:
 
 
 def backfill(s: Situation) -> Call | None:
-    """A recent hole does not wait behind a year of history."""
-    return _oldest_first(s, "promised") or wanted(s) or _oldest_first(s, "all")
+    """The oldest first. But where nothing expires, a recent hole does not wait for history."""
+    urgent = None if s.policy.limits.reach else _oldest_first(s, "promised") or wanted(s)
+    return urgent or _oldest_first(s, "all")
 
 
 def wanted(s: Situation) -> Call | None:

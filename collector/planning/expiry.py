@@ -15,10 +15,12 @@ def count_expired(s: Situation) -> Coverage:
     coverage, step, reach = s.coverage, s.policy.step, s.policy.limits.reach
     if reach is None:
         return coverage
-    # A repairing source has a day to fetch them before they count as lost.
-    reach += DAY if s.policy.has_repairer else 0
     # A clock that is ahead must not count what the provider still has.
     until = floor(to_minute(s.now) + min(0, round(coverage.memory.clock_skew / 60)) - reach, step)
+    if s.policy.has_repairer:
+        # It has a day to fetch them. After an outage the count moves slowly, to leave it that time.
+        until -= DAY
+        until = min(until, (coverage.counted_until or until) + max(5, step))
     if until <= coverage.counted_until:
         return coverage
     lost = 0

@@ -7,7 +7,7 @@ from collector.model.calls import Call, Fault, Outcome, Purpose, Refusal
 from collector.model.coverage import Coverage, Learned, Memory, Setback, Suspects
 from collector.model.time import to_minute
 from collector.planning import mandates, sizes
-from collector.planning.answers import labelled
+from collector.planning.answers import labelled, without_suspicion
 from collector.planning.policy import MARGIN, SOAP_REACH
 from collector.planning.situation import Situation
 
@@ -59,20 +59,23 @@ def _blame(s: Situation, call: Call, refusal: Refusal) -> Coverage:
     memory, points = s.coverage.memory, dict(s.coverage.points)
     culprits = call.points if len(call.points) == 1 else set(refusal.points) & set(call.points)
     if not culprits:
-        lots = [
-            replace(lot, points=tuple(sorted(set(lot.points) - set(call.points))))
-            for lot in memory.suspects
-        ]
         half = len(call.points) // 2
-        lots += [Suspects(call.points[:half], live), Suspects(call.points[half:], live)]
-        memory = replace(memory, suspects=tuple(lot for lot in lots if lot.points))
+        memory = _suspecting(memory, call.points[:half], call.points[half:], live=live)
+    elif not s.policy.limits.names_culprits:
+        # It took a search to find, so it goes alone until it has been answered for.
+        memory = _suspecting(memory, tuple(culprits), live=True)
     for code in points.keys() & culprits:
         point = points[code]
         # SOAP may give the same code for a bad period, so an old window is no proof.
-        is_sure = live or point.is_refused or s.policy.limits.reach is None
+        is_sure = live or point.is_refused or s.policy.limits.names_culprits
         outright = refusal.fault is Fault.POINT_REFUSED and is_sure
         points[code] = labelled(mandates.after_refusal(s, point, call.window, outright=outright))
     return replace(s.coverage, points=points, memory=replace(memory, last_refusal=str(refusal)))
+
+
+def _suspecting(memory: Memory, *lots: tuple[str, ...], live: bool) -> Memory:
+    others = without_suspicion(memory.suspects, {code for lot in lots for code in lot})
+    return replace(memory, suspects=(*others, *(Suspects(lot, live) for lot in lots)))
 
 
 def _back_off(s: Situation, call: Call, refusal: Refusal) -> Coverage:

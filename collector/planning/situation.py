@@ -30,7 +30,9 @@ class Situation:
     @cached_property
     def learned(self) -> Learned:
         learned = self.coverage.memory.learned
-        return Learned() if self.has_passed(learned.at, timedelta(days=1)) else learned
+        # The spelling needs no daily try: if it changes, F29 says so.
+        afresh = Learned(other_spelling=learned.other_spelling)
+        return afresh if self.has_passed(learned.at, timedelta(days=1)) else learned
 
     # Where in time a call may look, from the newest step to the oldest.
 

@@ -19,12 +19,12 @@ def exchange(service: Service[Query], request: Request, quota: Quota, faults: Fa
         quota.spend(call)
         query = service.read(request)
         fault = faults.draw(service.api, call.at)
+        call.fault = fault.name if fault else None
         response = _answer(service, request, query, fault)
     except Refusal as refusal:
         call.code = refusal.code
         response = service.refuse(request, refusal)
     if fault:
-        call.fault = fault.name
         _spoil(response, fault)
     call.status = 0 if response.dropped else response.status
     return response

@@ -19,6 +19,7 @@ Kind = Literal[
     "truncate",
     "html",
     "no_data",
+    "relapse",
     "expire_tokens",
     "redirect",
 ]
@@ -78,6 +79,11 @@ class Fault:
     def no_data(cls) -> Self:
         """Status 200 with no values or, from a token endpoint, with no token."""
         return cls("no_data")
+
+    @classmethod
+    def relapse(cls) -> Self:
+        """Steps that first came as A02 or A05 come so again, though they were corrected since."""
+        return cls("relapse")
 
     @classmethod
     def expire_tokens(cls) -> Self:

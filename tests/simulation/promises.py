@@ -24,7 +24,15 @@ class Promises:
         self._slot = scenario.interval.total_seconds() / 60
         self._passes = ceil(len(scenario.rig.world.points) / scenario.group)
         self._mandate = minutes(meter.mandate_start, -inf), minutes(meter.mandate_end, inf)
-        self._faults = [minutes(call.at) for call in scenario.rig.simulator.calls() if call.fault]
+        calls = scenario.rig.simulator.calls()
+        self._delays = [(minutes(call.at), cost) for call in calls if (cost := _slots_lost(call))]
+        self._misled = {
+            start: call.fault
+            for fault in ("relapse", "no_data")
+            for call in calls
+            if call.fault == fault and call.window
+            for start in range(*(int(minutes(edge)) for edge in call.window))
+        }
 
         # Catching up has at least half of the calls, and a pass brings half an hour.
         self._catching_up = HOUR + 2 * self._passes * self._slot * REACH / 30
@@ -57,7 +65,9 @@ class Promises:
             self._api == "rest" and not opens <= start <= closes - self._step
         ):
             return 0
-        for count in range(len(versions), 0, -1):
+        # An answer that is false, and looks like any other, may be the last that a step gets.
+        most = {"no_data": 0, "relapse": 1}.get(self._misled.get(start), len(versions))
+        for count in range(min(most, len(versions)), 0, -1):
             published = versions[count - 1][0] / 60
             if count > 1 and versions[count - 2][1] == "A04":
                 is_owed = self._is_reviewed(start)
@@ -80,12 +90,13 @@ class Promises:
         return any(max(opens + wait, due) <= min(closes, expiry) for opens, closes in self._calms)
 
     def _is_guarded(self, start):
-        """Whether the last minutes before its expiry were calm. Each mishap costs a back-off."""
-        if self._api == "rest" or start < self.first_seen:
+        """Whether the last minutes before its expiry were calm. Each mishap costs some slots."""
+        if self._api == "rest" or start < max(self.first_seen, self._mandate[0]):
             return False
         expiry = start + REACH
-        mishaps = bisect_left(self._faults, expiry) - bisect_left(self._faults, expiry - 20)
-        grace = 6 + self._step + (3 + self._passes + 5 * mishaps) * self._slot
+        first, last = (bisect_left(self._delays, (t,)) for t in (expiry - 15 * self._slot, expiry))
+        slots = 2 + self._passes + sum(cost for _, cost in self._delays[first:last])
+        grace = 6 + self._step + slots * self._slot
         return any(opens + grace <= expiry <= closes for opens, closes in self._calms)
 
     def _is_read_again(self, start, published):
@@ -109,6 +120,13 @@ class Promises:
             if not any(a < moment and moment - 3 * HOUR < b for a, b in silences):
                 return moment
         return None
+
+
+def _slots_lost(call):
+    """The longest back-off after a failure, or the calls that a refusal makes us repeat."""
+    if call.fault:
+        return 10 if call.status == 403 else 5
+    return 2 if call.status != 200 and not (call.code or "").endswith("F08") else 0
 
 
 def _between(start, end, disruptions):

@@ -45,7 +45,7 @@ class Rig:
         self.store = Postgres(url, self.database_clock) if url else Twin(self.database_clock)
         self.fired = Counter()
         self.dies_in_next_call = False
-        self.workers = {}
+        self.workers, self.metrics = {}, _NoMetrics()
         self._random = Random(f"network {seed}")
         self._tasks = []
 
@@ -87,7 +87,7 @@ class Rig:
         return shut_for if shut_for > 1e-3 else idle
 
     def _boot(self, name):
-        context = Context(self.settings, self.store.database, _NoMetrics(), self.clock, self._wire)
+        context = Context(self.settings, self.store.database, self.metrics, self.clock, self._wire)
         worker = self.workers[name] = RteWorker(name, context)
         cycle = worker.cycle
         if self._group:

@@ -20,7 +20,7 @@ _BREAKDOWNS = (Fault.status(503), Fault.hang(), Fault.drop(), Fault.html(), Faul
 _MISHAPS = (
     *(Fault.throttle(90), Fault.throttle(None), Fault.status(500), Fault.status(503)),
     *(Fault.hang(), Fault.drip(), Fault.drop(), Fault.truncate(), Fault.html()),
-    *(Fault.expire_tokens(), Fault.redirect()),
+    *(Fault.expire_tokens(), Fault.redirect(), Fault.relapse(), Fault.no_data()),
 )
 
 

@@ -17,12 +17,17 @@ _COLUMNS = {"injected": (0, 1, 2, 3), "withdrawn": (1, 0, 3, 2)}
 
 
 def meter_series(
-    meter: Meter, query: SpeedQuery, steps: range, at: float, rules: RestRules
+    meter: Meter,
+    query: SpeedQuery,
+    steps: range,
+    at: float,
+    rules: RestRules,
+    relapse: bool = False,
 ) -> Iterator[Series]:
     labels = _LABELS if rules.status_labels else {}
     published = [
         (powers, labels.get(quality, quality), second_text(start * 60), second_text(int(updated)))
-        for start, updated, quality, powers in meter.readings(steps, at)
+        for start, updated, quality, powers in meter.readings(steps, at, relapse=relapse)
     ]
     future = [
         {"quantity": "", "status": "", "date": second_text(start * 60), "update_date": ""}

@@ -39,8 +39,9 @@ class RestService(RteService[SpeedQuery]):
     def answer(self, request: Request, query: SpeedQuery) -> Response:
         steps = self._steps(query)
         speed: list[Series] = []
+        at, relapse = request.now.timestamp(), request.call.fault == "relapse"
         for meter in self._meters(request, query):
-            speed += meter_series(meter, query, steps, request.now.timestamp(), self.rules)
+            speed += meter_series(meter, query, steps, at, self.rules, relapse)
             # Giving up early spares building a hundred megabytes only to refuse them.
             values = sum(len(series.get("values", ())) for series in speed)
             self._limit_size(values * _LEAST_BYTES_PER_VALUE)

@@ -25,6 +25,8 @@ class SoapRules:
     """F10 above this many values, counted as points × products × steps."""
     literal_f05: bool = False
     """F05 also for a window that ended 30 minutes ago or more, which forbids all backfill."""
+    mandate_covers_window: bool = False
+    """F23 also for a point whose mandate holds today, but not over all of the window."""
     legacy_replies: bool = False
     """Data comes in a SOAP 1.1 envelope as `text/xml`, like the guide's example."""
 

@@ -38,7 +38,8 @@ class SoapService(RteService[StatusRequest]):
         meters = self._meters(request, query)
         if self.rules.max_values is not None:
             require(len(meters) * 2 * len(query.products) * len(steps) <= self.rules.max_values, 10)
-        series = list(time_series(meters, query.products, steps, request.now.timestamp()))
+        at, relapse = request.now.timestamp(), request.call.fault == "relapse"
+        series = list(time_series(meters, query.products, steps, at, relapse))
         require(bool(series), 8)
         return data_reply(request.call, query, steps, series, self.rules.legacy_replies)
 
@@ -78,5 +79,8 @@ class SoapService(RteService[StatusRequest]):
             for point in query.points or self.world.points
             if client.holds(point) and known[point].mandated_at(request.now)
         ]
+        if self.rules.mandate_covers_window:
+            window = moment_of(query.start), moment_of(query.end)
+            meters = [meter for meter in meters if meter.mandated_over(*window)]
         require(len(meters) >= len(query.points), 23)
         return meters

@@ -85,11 +85,17 @@ class Meter:
     def mandated_over(self, start: datetime, end: datetime) -> bool:
         return self.mandated_at(start) and (self.mandate_end is None or end <= self.mandate_end)
 
-    def readings(self, steps: range, at: float) -> Iterator[Reading]:
-        """The newest version of each step that has one at the instant `at`."""
+    def readings(self, steps: range, at: float, *, relapse: bool = False) -> Iterator[Reading]:
+        """The newest version of each step that has one at the instant `at`.
+
+        In a `relapse`, a step's corrections are forgotten if it first came as A02 or A05.
+        """
         size = steps.step
         for start in steps:
-            for version in reversed(self.versions(start, size)):
+            versions = self.versions(start, size)
+            if relapse and versions and versions[0][1] != VALID:
+                versions = versions[:1]
+            for version in reversed(versions):
                 if version[0] <= at:
                     yield self.reading(start, size, version)
                     break
