@@ -34,7 +34,6 @@ _GAUGES = {
     "enedis_unreadable_documents": "Deliveries that could not be read.",
     "enedis_unmapped_documents": "Deliveries that wait for a mapping.",
     "enedis_overdue_requests": "Meters whose last request brought no file in time.",
-    "enedis_inbox_unreachable": "1 while the inbox cannot be read.",
     "enedis_login_expiry_timestamp_seconds": "When the refresh token lapses. 0 if logged out.",
 }
 

@@ -247,20 +247,6 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: collector_enedis_inbox_unreachable{job="collector", instance="a", source="sites"}
-        values: 0x9 1x120
-    alert_rule_test:
-      - { alertname: CollectorEnedisInboxUnreachable, eval_time: 24m, exp_alerts: [] }
-      - alertname: CollectorEnedisInboxUnreachable
-        eval_time: 25m
-        exp_alerts:
-          - exp_labels: { severity: ticket, job: collector, source: sites }
-            exp_annotations:
-              summary: The inbox of sites cannot be read
-              runbook: docs/monitoring.md#collectorenedisinboxunreachable
-
-  - interval: 1m
-    input_series:
       - series: collector_enedis_unreadable_documents{job="collector", instance="a", source="sites"}
         values: 0x9 1x120
     alert_rule_test:
@@ -316,6 +302,24 @@ tests:
             exp_annotations:
               summary: The Enedis login of sites lapses within three days
               runbook: docs/monitoring.md#collectorenedisloginlapsing
+
+  - interval: 1m
+    input_series:
+      - series: collector_problems{job="collector", instance="a", source="sites"}
+        values: 0x9 1x120
+      - series: collector_problems{job="collector", instance="a", source="speed"}
+        values: 0x9 1x120
+      - series: collector_load_ratio{job="collector", instance="a", source="speed"}
+        values: 0.4x9 0.6x120
+    alert_rule_test:
+      - { alertname: CollectorOtherProblem, eval_time: 99m, exp_alerts: [] }
+      - alertname: CollectorOtherProblem
+        eval_time: 100m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector, source: sites }
+            exp_annotations:
+              summary: sites has a problem that `collector status` explains
+              runbook: docs/monitoring.md#collectorotherproblem
 
   # One cause pages once: the database, or the credentials.
   - interval: 1m

@@ -136,14 +136,6 @@ groups:
           summary: "{{ $labels.source }} repairs nothing until its direction is confirmed"
           runbook: docs/monitoring.md#collectorrepairblocked
 
-      - alert: CollectorEnedisInboxUnreachable
-        expr: max by (job, source) (collector_enedis_inbox_unreachable) == 1
-        for: 15m
-        labels: { severity: ticket }
-        annotations:
-          summary: "The inbox of {{ $labels.source }} cannot be read"
-          runbook: docs/monitoring.md#collectorenedisinboxunreachable
-
       - alert: CollectorEnedisFileUnreadable
         expr: max by (job, source) (collector_enedis_unreadable_documents) > 0
         for: 15m
@@ -176,3 +168,14 @@ groups:
         annotations:
           summary: "The Enedis login of {{ $labels.source }} lapses within three days"
           runbook: docs/monitoring.md#collectorenedisloginlapsing
+
+      # Whatever no rule above has named, such as an inbox that cannot be read.
+      - alert: CollectorOtherProblem
+        expr: |
+          max by (job, source) (collector_problems) > 0
+          unless on (job, source) ALERTS{alertstate="firing", alertname!="CollectorOtherProblem"}
+        for: 90m
+        labels: { severity: ticket }
+        annotations:
+          summary: "{{ $labels.source }} has a problem that `collector status` explains"
+          runbook: docs/monitoring.md#collectorotherproblem

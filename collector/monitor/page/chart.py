@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from collector.model.spans import Spans
 from collector.model.time import Window
-from collector.model.values import Product, Series
+from collector.model.values import Series
 from collector.monitor.page.words import figure
 from collector.store.survey import Step
 
@@ -15,8 +15,6 @@ HEIGHT = 1000
 """Of the drawing, whose width is the window's minutes. The page stretches it to fit."""
 
 _TITLES = {"kW": "Active power", "kvar": "Reactive power", "V": "Voltage"}
-# Withdrawal is what most points do, so it comes first and gets the solid line.
-_ORDER = sorted(Product, key=lambda product: not product.endswith("withdrawn"))
 _COLUMNS = 1440
 
 
@@ -39,7 +37,8 @@ class Chart(NamedTuple):
 
 def charts(curves: Mapping[Series, Sequence[Step]], window: Window) -> list[Chart]:
     """One chart for each unit that the point has values in."""
-    ordered = sorted(curves, key=lambda series: (_ORDER.index(series.product), series.resolution))
+    # The highest curve comes first, and so gets the solid line.
+    ordered = sorted(curves, key=lambda series: (-max(s.value for s in curves[series]), series))
     return [
         _chart(unit, alike, window)
         for unit in _TITLES

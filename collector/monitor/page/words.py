@@ -50,6 +50,11 @@ def figure(value: float) -> str:
     return f"{value:z,.3f}".rstrip("0").rstrip(".")
 
 
+def reading(value: float) -> str:
+    """Without decimals where they would only be mistaken for thousands."""
+    return figure(round(value) if abs(value) >= 100 else value)
+
+
 def ticks(window: Window) -> list[Tick]:
     """Round hours on the Paris clock, with the date at midnight."""
     every = 1 if window.minutes <= 12 * HOUR else 6 if window.minutes <= 3 * DAY else 24
