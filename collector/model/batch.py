@@ -51,10 +51,14 @@ class Batch:
         if len(self.reasons) < _REASONS_KEPT:
             self.reasons.append(one_line(reason))
 
-    @property
+    @cached_property
+    def minute(self) -> Minute:
+        return to_minute(self.now)
+
+    @cached_property
     def plausible(self) -> Window:
         """Where a step may start. A reply is held to the neighbourhood of what was asked."""
-        latest = to_minute(self.now) + limits.FUTURE + 1
+        latest = self.minute + limits.FUTURE + 1
         if self.asked is None:
             return Window(limits.OLDEST, latest)
         earliest = max(limits.OLDEST, self.asked.start - 2 * DAY)
@@ -74,7 +78,7 @@ class Curve:
     def __init__(self, batch: Batch, series: Series) -> None:
         self.series = series
         self.readings: dict[Minute, Reading] = {}
-        self._batch = batch
+        self._batch, self._has_doubts = batch, False
         self._earliest, self._latest = batch.plausible
 
     def add(self, start: Minute, value: float | None, quality: str | None) -> None:
@@ -91,18 +95,37 @@ class Curve:
         if start % self.series.resolution:
             return self.reject(start, "it does not start on a multiple of its step")
         if value is None or quality == "A02":
-            reading = MISSING
+            reading, self._has_doubts = MISSING, True
         elif not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:
             return self.reject(start, f"{value} is not a number within ±10⁹")
         else:
             if quality not in SETTLING:
-                quality = one_line(quality, 16)
-            # Adding 0.0 turns -0.0 into 0.0.
-            reading = (value + 0.0 if value % 1 == 0 else round(value, 3) + 0.0, quality)
+                quality, self._has_doubts = one_line(quality, 16), True
+            reading = (round(value * 1000) / 1000, quality)
         known = self.readings.setdefault(start, reading)
         if known is not reading and rank(reading[1]) >= rank(known[1]):
             self.readings[start] = reading
         return None
+
+    def extend(self, start: Minute, values: list[float], quality: str | None) -> None:
+        """Add consecutive values of one quality: as `add` would, but all at once if none is odd."""
+        step = self.series.resolution
+        starts = range(start, start + len(values) * step, step)
+        if (
+            quality in SETTLING
+            and not self.readings
+            and len(values) <= self._batch.room
+            and self._earliest <= start <= starts.stop - step < self._latest
+            and start % step == 0
+            # A sum, because unlike a maximum it never passes over a NaN.
+            and sum(map(abs, values)) <= limits.MAGNITUDE
+        ):
+            self._batch.room -= len(values)
+            readings = [(round(value * 1000) / 1000, quality) for value in values]
+            self.readings = dict(zip(starts, readings, strict=True))
+        else:
+            for minute, value in zip(starts, values, strict=True):
+                self.add(minute, value, quality)
 
     def reject(self, start: Minute, why: str) -> None:
         """Count one bad value. Its step stays unsettled."""
@@ -120,6 +143,8 @@ class Curve:
     @cached_property
     def valued(self) -> Spans:
         """The steps that are not missing."""
+        if not self._has_doubts:
+            return self.held
         missing = [start for start, reading in self.readings.items() if reading is MISSING]
         return self.held - Spans.of_steps(missing, self.series.resolution)
 
@@ -127,8 +152,8 @@ class Curve:
     def settled(self) -> Spans:
         """The steps that need no further call. One that has yet to begin is never among them."""
         step = self.series.resolution
-        doubtful = [
-            start for start, (_, quality) in self.readings.items() if quality not in SETTLING
-        ]
-        begun = self.held.within(0, floor(to_minute(self._batch.now), step) + step)
+        begun = self.held.within(0, floor(self._batch.minute, step) + step)
+        if not self._has_doubts:
+            return begun
+        doubtful = [start for start, (_, code) in self.readings.items() if code not in SETTLING]
         return begun - Spans.of_steps(doubtful, step)

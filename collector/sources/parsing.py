@@ -33,7 +33,8 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
         raise Unreadable("it is an HTML page")
     if b"<!DOCTYPE" in body:
         raise Unreadable("XML with a DOCTYPE is refused")
-    if body.count(b"<") - body.count(b"</") + body.count(b"=") > limits.XML_NODES:
+    # No node takes less than four bytes, so an ordinary reply need not be counted.
+    if len(body) > 4 * limits.XML_NODES and _nodes(body) > limits.XML_NODES:
         raise Unreadable(f"it holds more than {limits.XML_NODES:,} XML elements and attributes")
     if b"&" in body and b"\0" not in body[:4]:
         if body.count(b"&") > limits.XML_NODES // 10:
@@ -42,7 +43,7 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
     # A comment inside a number would cut its text short, so comments go.
     events = etree.iterparse(
         BytesIO(body),
-        tag=[f"{{*}}{name}" for name in names or ["_"]],
+        tag=[f"{{*}}{name}" for name in names],
         remove_comments=True,
         remove_pis=True,
         remove_blank_text=True,
@@ -59,9 +60,8 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
     yield events.root
 
 
-def parse_xml(body: bytes) -> Element:
-    *_, root = iter_xml(body)
-    return root
+def _nodes(body: bytes) -> int:
+    return body.count(b"<") - body.count(b"</") + body.count(b"=")
 
 
 def local_name(element: Element) -> str:
@@ -114,6 +114,15 @@ def to_number(raw: object) -> float | None:
     elif isinstance(raw, float) or (type(raw) is int and abs(raw) < 2**63):
         return float(raw)
     raise ValueError(f"{quoted(raw)} is not a number")
+
+
+def to_numbers(texts: list[Any]) -> list[float] | None:
+    """Many quantities at once, if every one is plainly written. Else None: use `to_number`."""
+    try:
+        joined = "".join(texts)
+        return [*map(float, texts)] if joined.isascii() and "_" not in joined else None
+    except (TypeError, ValueError):
+        return None
 
 
 @lru_cache(maxsize=8192)

@@ -75,7 +75,8 @@ class Stored(NamedTuple):
     """A series' current versions over some range."""
 
     readings: dict[Minute, Reading]
-    receipts: dict[Minute, int]
+    receipts: list[int]
+    """In the order of the readings."""
 
 
 def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
@@ -89,7 +90,7 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
     return {
         series_id: Stored(
             dict(zip(steps, zip(values, qualities, strict=True), strict=True)),
-            dict(zip(steps, receipts, strict=True)),
+            receipts,
         )
         for series_id, steps, values, qualities, receipts in rows
     }

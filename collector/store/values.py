@@ -85,8 +85,10 @@ def _arbitrate(
     extent: Spans,
 ) -> None:
     """Settle each step on which the statement and the stored version differ."""
-    receipts = {stored[id_].receipts[start] for id_, c in changes.items() for start in c.contested}
-    authors = rows.statements(tx, receipts)
+    receipts = {id_: dict(zip(*stored[id_], strict=True)) for id_ in changes}
+    authors = rows.statements(
+        tx, {receipts[id_][s] for id_, c in changes.items() for s in c.contested}
+    )
     # An older claim cannot stop a new value, but it does keep a dropped one in place.
     oldest = None if any(change.dropped for change in changes.values()) else statement.stated_at
     others = claims.since(tx, oldest, list(changes), extent.start, extent.end)
@@ -95,7 +97,7 @@ def _arbitrate(
         readings = change.curve.readings
         known = others.get(series_id, []) + earlier.get(series_id, [])
         for start in change.contested:
-            receipt = stored[series_id].receipts[start]
+            receipt = receipts[series_id][start]
             backers = [
                 Statement("", claim.original, claim.stated_at)
                 for claim in known

@@ -1,6 +1,8 @@
 from datetime import timedelta
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from lxml import etree
 
 from collector.config.rte import SoapSettings
@@ -249,3 +251,17 @@ def test_wait_after_429_comes_from_either_header(headers, seconds):
 
 def test_providers_text_cannot_forge_a_log_line():
     assert str(refusal(fault("X", "a\nb\u009b2J"), 500)).isprintable()
+
+
+@given(
+    st.lists(
+        st.sampled_from(["1", "-0", "2.0005", " 7\n", "1e9", "2e9", "nan", "1,5", "1_0", "x"]),
+        max_size=5,
+    )
+)
+def test_usual_reply_reads_the_same_by_the_quick_way_and_the_slow(quantities):
+    steps = [step(n + 1, withdrawn=quantity) for n, quantity in enumerate(quantities)]
+    # A stray Point with no fields puts every column out of line.
+    quick, slow = (read(report(series(period(*steps, stray)))) for stray in ("", "<Point/>"))
+    assert repr(withdrawn(quick)) == repr(withdrawn(slow))
+    assert quick.rejected == slow.rejected - 2

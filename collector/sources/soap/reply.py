@@ -1,8 +1,10 @@
 """The reply: ENTSO-E's energy account document, version 4.0 or 4.1, with or without an envelope."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import lru_cache
+
+from lxml import etree
 
 from collector.model import limits
 from collector.model.batch import Batch, Curve
@@ -16,6 +18,7 @@ from collector.sources.parsing import (
     iter_xml,
     local_name,
     to_number,
+    to_numbers,
     utc_minute,
 )
 from collector.sources.soap.faults import read_fault
@@ -34,7 +37,12 @@ _UNITS = {
 _REPORT = "EnergyAccount_MarketDocument"
 _ACKNOWLEDGEMENT = "Acknowledgement_MarketDocument"
 
-_Point = dict[object, str | None]
+_FIELDS = (
+    "position",
+    *(f"{side}_Quantity.{name}" for side in ("in", "out") for name in ("quantity", "quality")),
+)
+
+_Column = list[str | None]
 
 
 def read(body: bytes, batch: Batch) -> None:
@@ -85,12 +93,12 @@ def _read_series(series: Element, batch: Batch, reserve: int) -> None:
         steps, holds = (end - start) // step, header.get("curveType") == "A03"
         if batch.room - 2 * (steps if holds else 0) < reserve:
             raise Unreadable(f"it holds more than {limits.REPLY_VALUES:,} values")
-        namespace = str(period.tag).removesuffix("Period")
-        points = list(_positioned(period, namespace, steps, injected, batch))
+        positions, *sides = _columns(period)
+        indexes = _indexes(positions, steps, injected, batch)
         if holds:
-            points = _held(points, steps)
-        for curve, side in ((injected, "in"), (withdrawn, "out")):
-            _read_side(points, f"{namespace}{side}_Quantity", curve, start, scale)
+            indexes = _held(indexes, steps)
+        _read_side(injected, start, indexes, sides[0], sides[1], scale)
+        _read_side(withdrawn, start, indexes, sides[2], sides[3], scale)
 
 
 def _measure(header: dict[str, str]) -> tuple[tuple[Product, Product], float]:
@@ -104,55 +112,85 @@ def _measure(header: dict[str, str]) -> tuple[tuple[Product, Product], float]:
     return products, scale
 
 
-def _positioned(
-    period: Element, namespace: str, steps: int, curve: Curve, batch: Batch
-) -> Iterator[tuple[int, _Point]]:
-    """Each Point, with the number of steps from the start of its Period."""
-    position = f"{namespace}position"
-    for element in period.iterchildren(f"{namespace}Point"):
-        # One pass over the children is twice as fast as looking each one up.
-        point: _Point = {child.tag: child.text for child in element}
+def _columns(period: Element) -> list[_Column]:
+    """Each of a Point's fields, down the whole Period."""
+    namespace = str(period.tag).removesuffix("Period")
+    if namespace:
+        # libxml2 gathers a column much faster than Python can, and they line up if none has a hole.
+        count, *paths = _paths(namespace[1:-1])
+        columns: list[_Column] = [path(period) for path in paths]
+        if {len(column) for column in columns} == {count(period)}:
+            return columns
+    points = [fields(point) for point in period.iterfind("{*}Point")]
+    return [[point.get(name) for point in points] for name in _FIELDS]
+
+
+@lru_cache(maxsize=8)
+def _paths(namespace: str) -> list[etree.XPath]:
+    paths = ["count(e:Point)", *(f"e:Point/e:{name}[1]/text()[1]" for name in _FIELDS)]
+    options = {"e": namespace}
+    return [
+        etree.XPath(path, namespaces=options, regexp=False, smart_strings=False) for path in paths
+    ]
+
+
+def _indexes(positions: _Column, steps: int, curve: Curve, batch: Batch) -> list[tuple[int, int]]:
+    """For each Point that has a place: its steps from the start of the Period, and its row."""
+    found = []
+    for row, position in enumerate(positions):
         try:
-            index = int(point.get(position) or "") - 1
+            index = int(position or "") - 1
         except ValueError:
             index = -1
         if 0 <= index < steps:
-            yield index, point
+            found.append((index, row))
         else:
-            where = f"position {quoted(point.get(position))}"
+            where = f"position {quoted(position)}"
             batch.reject(f"{curve.series.point}: {where} is outside its period", 2)
+    return found
 
 
-def _held(points: list[tuple[int, _Point]], steps: int) -> list[tuple[int, _Point]]:
+def _in_order(count: int) -> list[tuple[int, int]]:
+    return list(enumerate(range(count)))
+
+
+def _held(indexes: list[tuple[int, int]], steps: int) -> list[tuple[int, int]]:
     """In a curve of type A03, a value holds until the next position."""
-    points = sorted(points, key=lambda pair: pair[0])
-    ends = [index for index, _ in points[1:]] + [steps]
+    ordered = sorted(indexes)
+    ends = [index for index, _ in ordered[1:]] + [steps]
     return [
-        (index, point)
-        for (first, point), end in zip(points, ends, strict=False)
+        (index, row)
+        for (first, row), end in zip(ordered, ends, strict=False)
         for index in range(first, max(end, first + 1))
     ]
 
 
 def _read_side(
-    points: list[tuple[int, _Point]], prefix: str, curve: Curve, start: Minute, scale: float
+    curve: Curve,
+    start: Minute,
+    indexes: list[tuple[int, int]],
+    quantities: _Column,
+    qualities: _Column,
+    scale: float,
 ) -> None:
-    quantity_tag, quality_tag = f"{prefix}.quantity", f"{prefix}.quality"
     step = curve.series.resolution
-    for index, point in points:
-        quality = point.get(quality_tag)
+    is_usual = qualities.count("A04") == len(indexes) and indexes == _in_order(len(qualities))
+    if is_usual and (values := to_numbers(quantities)):
+        curve.extend(start, [value * scale for value in values], "A04")
+        return
+    for index, row in indexes:
+        quantity, quality, minute = quantities[row], qualities[row], start + index * step
         if quality != "A04":
             quality = (quality or "").strip() or None
         if quality == "A02":
             # The quantity is mandatory, so a missing value comes with some filler.
-            curve.add(start + index * step, None, quality)
-        elif quantity_tag in point:
+            curve.add(minute, None, quality)
+        elif quantity is not None:
             try:
-                value = to_number(point[quantity_tag])
+                value = to_number(quantity)
+                if value is None:
+                    raise ValueError("its quantity is empty")
             except ValueError as error:
-                curve.reject(start + index * step, str(error))
-                continue
-            if value is None:
-                curve.reject(start + index * step, "its quantity is empty")
+                curve.reject(minute, str(error))
             else:
-                curve.add(start + index * step, value * scale, quality)
+                curve.add(minute, value * scale, quality)
