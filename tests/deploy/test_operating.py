@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 import httpx
 import psycopg
+import pytest
 
 from collector.simulator import CLIENT_SECRET
 from tests.support import manual
@@ -56,6 +57,7 @@ class Operator:
         return eventually(answered)
 
 
+@pytest.mark.timeout(600)
 def test_the_operators_page_leads_to_a_scraped_daemon_whose_data_survives_each_procedure():
     program("prometheus")
     with provider() as simulator, machine(simulator) as host:
@@ -88,6 +90,7 @@ def test_the_operators_page_leads_to_a_scraped_daemon_whose_data_survives_each_p
             moved.execute("SET ROLE metering_reader; SET TimeZone = UTC")
             assert "{}|{}".format(*moved.execute(contents).fetchone()) == before
 
+        (host.root / "etc/collector/client.secret").write_text("revoked")
         operator.follow("Rotate a secret", typed=CLIENT_SECRET)
         operator.sees_calls_answered()
         assert "cause" in operator.follow("After an outage")

@@ -48,7 +48,9 @@ class Machine:
         self.environment = os.environ | {
             "PATH": f"{root}/usr/local/bin:{os.environ['PATH']}",
             "COLLECTOR_CONFIG": f"{root}/etc/collector/config.toml",
+            # Only what is imported gets compiled, and only once.
             "PIP_COMPILE": "0",
+            "PYTHONDONTWRITEBYTECODE": "",
         }
 
     def localise(self, text):
