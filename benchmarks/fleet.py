@@ -1,6 +1,7 @@
 """The planner alone, fed by a model of publication: XML for 2,700 points would take hours."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from random import Random
 
@@ -25,13 +26,19 @@ _COLLECTED_EVERY = 5
 class Fleet:
     """Meters that are collected every 5 minutes, and published 5 to 30 minutes after each step."""
 
-    def __init__(self, points: int, *, dead: int = 0, history: int = 0, seed: int = 0) -> None:
+    def __init__(
+        self, points: int, *, dead: int = 0, history: int = 0, seed: int = 0, scale: int = 1
+    ) -> None:
+        """With a `scale`, one meter stands for so many, in the fleet and in each call."""
+        points, self._group = points // scale, SOAP.points // scale
         random = Random(seed)
         self.now = datetime(2026, 3, 3, tzinfo=UTC) + timedelta(hours=random.random())
         self.began = to_minute(self.now)
         self._delays = {f"P{number:04}": random.uniform(5, 26) for number in range(points)}
         self._dead = set(random.sample(sorted(self._delays), dead))
-        self._policy = Policy(SOAP, tuple(self._delays), history=history)
+        self._policy = Policy(
+            replace(SOAP, points=self._group), tuple(self._delays), history=history
+        )
         self._coverage = enrol(Situation(self.now, Coverage(), self._policy))
         self.held = {code: NOTHING for code in self._delays if code not in self._dead}
         """What the replies have brought, counted apart from the planner's own coverage."""
@@ -70,7 +77,7 @@ class Fleet:
     def _answer(self, call: Call) -> Batch:
         assert call.window.start > self.horizon, "RTE would refuse so old a window"
         assert call.window.minutes <= 30, "RTE would refuse so long a window"
-        assert len(call.points) <= 100, "RTE would refuse so many points"
+        assert len(call.points) <= self._group, "RTE would refuse so many points"
         batch, now = Batch(self.now, call.window), self.now.timestamp() / 60
         for code in call.points:
             published = floor(int(now - self._delays[code]), _COLLECTED_EVERY)

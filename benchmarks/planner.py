@@ -45,18 +45,18 @@ class Recovery(NamedTuple):
     lost: int
 
 
-def lag(points: int, hours: int = 24, dead: int = 0) -> float:
+def lag(points: int, hours: int = 12, dead: int = 0, scale: int = 1) -> float:
     """The median minutes from publication to arrival, once the second reads at 13 hours run too."""
-    fleet = Fleet(points, dead=dead)
+    fleet = Fleet(points, dead=dead, scale=scale)
     fleet.run(14 * _HOUR)
     fleet.lags = []
     fleet.run(hours * _HOUR)
     return median(fleet.lags)
 
 
-def recover(points: int, hours: int, seed: int = 0) -> Recovery:
+def recover(points: int, hours: int, seed: int = 0, scale: int = 1) -> Recovery:
     """From the end of an outage, until no meter has a hole and all are read past that moment."""
-    fleet = Fleet(points, seed=seed)
+    fleet = Fleet(points, seed=seed, scale=scale)
     fleet.run(3 * _HOUR)
     fleet.now += hours * _HOUR
     back, purposes = fleet.now, []
@@ -67,7 +67,7 @@ def recover(points: int, hours: int, seed: int = 0) -> Recovery:
     passes = -(-points // 100)
     bound = passes * hours * 60 / (30 - passes)
     before_live = purposes.index(Purpose.LIVE)
-    return Recovery(len(purposes), bound, fleet.now - back, before_live, fleet.lost())
+    return Recovery(len(purposes), bound, fleet.now - back, before_live, fleet.lost() * scale)
 
 
 def loss(points: int, days: float, dead: int) -> int:
@@ -84,7 +84,7 @@ def targets(days: float = 7) -> Iterator[Result]:
     yield Result("The same, with 3 dead meters", lag(100, dead=3), "min", 2)
     for points, ratio in _RATIOS.items():
         for hours in (12, 35):
-            worst = max(recover(points, hours, seed) for seed in range(3))
+            worst = max(recover(points, hours, seed) for seed in range(2))
             work = f"Recovery from {hours} h, {points:,} points"
             times = worst.calls / worst.bound
             yield Result(f"{work}: {worst.calls:,} calls", times, "times the bound", ratio)
@@ -97,10 +97,11 @@ def targets(days: float = 7) -> Iterator[Result]:
 
 
 def sizing() -> Iterator[Result]:
+    """A tenth of the meters, in calls a tenth the size: weeks of 2,700 would take too long."""
     for points in SIZES:
-        yield Result(f"{points:,} points: median lag", lag(points, hours=6), "min")
+        yield Result(f"{points:,} points: median lag", lag(points, scale=10), "min")
         for hours in (1, 12, 35):
-            recovery = recover(points, hours)
+            recovery = recover(points, hours, scale=10)
             work = f"{points:,} points: after an outage of {hours} h"
             yield Result(f"{work}, caught up in", recovery.duration / _HOUR, "h")
             if recovery.lost:

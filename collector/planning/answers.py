@@ -65,12 +65,13 @@ def without_suspicion(lots: tuple[Suspects, ...], codes: set[str]) -> tuple[Susp
 
 def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[Curve]]) -> Point:
     """A point, after a reply that holds whichever points the perimeter has today."""
-    if curves := heard.get(point.code):
-        # It is there, so it is neither gone nor refused, whatever the window.
-        point = replace(point, until=FOREVER) if point.has_left else point
-        return _read(s, mandates.readmitted(s, point), call, curves)
+    curves = heard.get(point.code, [])
     if point.has_left:
-        return point
+        if all(curve.held.end <= point.until for curve in curves):
+            return point
+        point = replace(point, until=FOREVER)
+    if curves:
+        return _read(s, mandates.readmitted(s, point), call, curves)
     point = _read(s, point, call, [])
     # A dead meter may be left out of replies too, so only a long absence means that it left.
     is_gone = point.is_refused or point.asked.within(point.heard_until, FOREVER).minutes >= DAY

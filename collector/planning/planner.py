@@ -14,7 +14,7 @@ Rule: TypeAlias = Callable[[Situation], Call | None]
 def _live(s: Situation) -> Call | None:
     """Live reading gives way a little while there is a backlog."""
     call = live.read(s, s.live_period())
-    if call and backlog.measure(s).calls:
+    if call and backlog.owed(s, "all"):
         return live.read(s, s.live_period(catching_up=True))
     return call
 
@@ -64,9 +64,7 @@ def _first(s: Situation, rules: Sequence[Rule]) -> Call | None:
     memory = s.coverage.memory
     if not s.has_passed(memory.failed_at, memory.back_off):
         return None
-    if repair.must_compare(s):
-        return repair.comparison(s)
-    calls = (rule(s) for rule in rules)
+    calls = (rule(s) for rule in ([repair.comparison] if repair.must_compare(s) else rules))
     call = next((call for call in calls if call and call.window.start not in s.postponed), None)
     if call is None and s.tries_other_work:
         return _first(s.retrying(), rules)

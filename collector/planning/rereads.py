@@ -135,11 +135,11 @@ def reviewed_after(s: Situation, point: Point, call: Call) -> Minute:
 
 
 def _next_to_review(s: Situation, point: Point) -> Minute:
-    # What a repairing source did not read itself is not its to review.
-    start = max(point.reviewed, point.since, s.recent if s.policy.repairs else s.oldest)
     if s.is_shut_out(point):
         return FOREVER
-    if not (point.barred or start in s.postponed):
+    # What a repairing source did not read itself is not its to review.
+    start = max(point.reviewed, point.since, s.recent if s.policy.repairs else s.oldest)
+    if not (point.barred or s.hopeless):
         return start
-    ahead = Spans.of(start, FOREVER) - point.barred - s.postponed
+    ahead = Spans.of(start, FOREVER) - point.barred - s.hopeless
     return ahead.start if ahead else FOREVER

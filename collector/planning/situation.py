@@ -9,7 +9,7 @@ from operator import or_
 
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Coverage, Learned, Point
-from collector.model.spans import Spans
+from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute, Window, ceil, floor, in_minutes, to_minute
 from collector.planning.policy import MARGIN, SOAP_REACH, Policy
 
@@ -97,6 +97,12 @@ class Situation:
             if self.tries_other_work or not self.has_passed(setback.at, setback.wait)
         )
         return reduce(or_, waiting, Spans.of(0, self.horizon))
+
+    @cached_property
+    def hopeless(self) -> Spans:
+        """The windows that have failed so often that a review goes on without them."""
+        setbacks = self.coverage.memory.setbacks
+        return reduce(or_, (Spans.of(*b.window) for b in setbacks if b.failures >= 5), NOTHING)
 
     @property
     def tries_other_work(self) -> bool:

@@ -105,8 +105,8 @@ class _Rule(NamedTuple):
 class Faults:
     """Faults strike calls that are authorised, within the quota and well formed.
 
-    So a fault never hides a mistake of the caller's. Queued faults come first, then the others
-    in the order in which they were added.
+    So a fault never hides a mistake of the caller's. Queued faults come first, then those that
+    are certain, then the others, each in the order in which they were added.
     """
 
     def __init__(self, seed: int) -> None:
@@ -134,6 +134,7 @@ class Faults:
     ) -> None:
         with self._lock:
             self._rules[api].append(_Rule(fault, probability, start, end))
+            self._rules[api].sort(key=lambda rule: rule.probability < 1)
 
     def clear(self) -> None:
         """Cancel all that has yet to fire. The counters stay."""

@@ -91,6 +91,16 @@ def test_rest_reviews_what_it_read_before_a_long_outage(story):
     assert not run.lacks(run.began, run.began + 40 * HOUR)
 
 
+def test_a_review_that_fails_is_made_later_and_never_skipped(story):
+    run = story(points=1, publication=Publication(revised_share=0.5)).soap(**SLOW)
+    run.run(hours=3)
+    run.outage(hours=14)
+    run.run(minutes=1)
+    run.faults.randomly("soap", Fault.status(503), 0.5, end=run.now + 14 * HOUR)
+    run.run(hours=17)
+    assert not run.lacks(run.began, run.began + 3 * HOUR)
+
+
 def test_no_data_settles_nothing_and_is_no_failure(story):
     run = story().soap()
     run.faults.during("soap", Fault.code("SPEED_DATACPT_F08"), run.now, run.now + HOUR)

@@ -109,7 +109,7 @@ class Oracle:
             where = f"{point} {product} {_text(start)}"
             if reading not in versions:
                 yield f"invented: {where} was {reading}"
-            elif _RANKS[current[1]] < _RANKS[reading[1]] or current == versions[0]:
+            elif _RANKS[current[1]] < _RANKS[reading[1]] or reading == versions[-1]:
                 yield f"went down: {where} from {reading} to {current}"
             elif (point, product, start, reading) in seen:
                 yield f"stored twice: {where} {reading}"

@@ -34,10 +34,6 @@ class Promises:
             for start in range(*(int(minutes(edge)) for edge in call.window))
         }
 
-        # Catching up has at least half of the calls, and a pass brings half an hour.
-        self._catching_up = HOUR + 2 * self._passes * self._slot * REACH / 30
-        if api == "rest":
-            self._catching_up = HOUR + 100 * self._slot
         self.first_seen = start = minutes(scenario.start)
         end = minutes(scenario.rig.timeline.now())
         self.since = start - scenario.history.total_seconds() / 60
@@ -49,14 +45,33 @@ class Promises:
             start = max(start, self._mandate[0] + 2 * HOUR)
         if api == "soap":
             end = min(end, self._mandate[1])
-        self._calms = list(_between(start, end, scenario.disruptions[api]))
+        calms = list(_between(start, end, scenario.disruptions[api]))
         if scenario.follows_perimeter:
             # A point is known once SOAP has shown it, and its history counts back from then.
-            calms = _between(start, min(end, self._mandate[1]), scenario.disruptions["soap"])
-            shown = (self._first_heard(*calm) for calm in calms)
+            open_to_soap = _between(start, min(end, self._mandate[1]), scenario.disruptions["soap"])
+            shown = (self._first_heard(*calm) for calm in open_to_soap)
             self.first_seen = next((moment for moment in shown if moment), inf)
             self.since += self.first_seen - minutes(scenario.start)
-            self._calms = [(max(a, self.first_seen), b) for a, b in self._calms]
+            calms = [(max(a, self.first_seen), b) for a, b in calms if b > self.first_seen]
+        starts = (minutes(m.mandate_start, -inf) for m in scenario.rig.world.meters.values())
+        delay = 0 if scenario.follows_perimeter else 24 * HOUR
+        self._calms = list(self._catching_up(calms, [(t, t + delay) for t in starts]))
+
+    def _catching_up(self, calms, joins):
+        """Each calm spell, and how much of it goes on the backlog that it starts with."""
+        # The backlog has at least half of the calls, and a pass brings half an hour.
+        pace = 2 * self._passes * self._slot / 30
+        backlog, since = REACH, -inf
+        for opens, closes in calms:
+            # A point that joins brings a history of its own.
+            is_joined = any(first < closes and since - REACH * pace < last for first, last in joins)
+            backlog = REACH if is_joined else min(REACH, backlog + opens - since + HOUR)
+            yield (
+                opens,
+                closes,
+                HOUR + (backlog * pace if self._api == "soap" else 100 * self._slot),
+            )
+            backlog, since = max(0, backlog - max(0, closes - opens - HOUR) / pace), closes
 
     def owes(self, start, versions):
         """How many of a step's versions, oldest first, must have been read or overtaken."""
@@ -66,8 +81,12 @@ class Promises:
         ):
             return 0
         # An answer that is false, and looks like any other, may be the last that a step gets.
-        most = {"no_data": 0, "relapse": 1}.get(self._misled.get(start), len(versions))
-        for count in range(min(most, len(versions)), 0, -1):
+        most = len(versions)
+        if self._misled.get(start) == "no_data":
+            most = 0
+        elif start in self._misled and versions and versions[0][1] != "A04":
+            most = 1
+        for count in range(most, 0, -1):
             published = versions[count - 1][0] / 60
             if count > 1 and versions[count - 2][1] == "A04":
                 is_owed = self._is_reviewed(start)
@@ -81,13 +100,15 @@ class Promises:
                 return count
         return 0
 
-    def _is_read(self, start, due, catching_up=None):
+    def _is_read(self, start, due, patience=1):
         """Whether the source had caught up at some time between `due` and the step's expiry."""
         expiry = start + REACH - 15 if self._api == "soap" else inf
         if self._is_repairer:
             due = max(due, start + REACH + HOUR)
-        wait = catching_up or self._catching_up
-        return any(max(opens + wait, due) <= min(closes, expiry) for opens, closes in self._calms)
+        return any(
+            max(opens + patience * wait, due) <= min(closes, expiry)
+            for opens, closes, wait in self._calms
+        )
 
     def _is_guarded(self, start):
         """Whether the last minutes before its expiry were calm. Each mishap costs some slots."""
@@ -97,21 +118,17 @@ class Promises:
         first, last = (bisect_left(self._delays, (t,)) for t in (expiry - 15 * self._slot, expiry))
         slots = 2 + self._passes + sum(cost for _, cost in self._delays[first:last])
         grace = 6 + self._step + slots * self._slot
-        return any(opens + grace <= expiry <= closes for opens, closes in self._calms)
+        return any(opens + grace <= expiry <= closes for opens, closes, _ in self._calms)
 
     def _is_read_again(self, start, published):
         last_chance = start + REACH - 2 * HOUR
         if published > last_chance - HOUR:
             return False
         on_ladder = start + 3 * (published - start) + 3 * HOUR
-        return self._is_read(start, last_chance + 90) or self._is_read(
-            start, on_ladder, 3 * self._catching_up
-        )
+        return self._is_read(start, last_chance + 90) or self._is_read(start, on_ladder, patience=3)
 
     def _is_reviewed(self, start):
-        return not self._is_repairer and self._is_read(
-            start, start + 17 * HOUR, 4 * self._catching_up
-        )
+        return not self._is_repairer and self._is_read(start, start + 17 * HOUR, patience=4)
 
     def _first_heard(self, opens, closes):
         """The end of the first two hours in which the meter was alive."""
@@ -124,7 +141,7 @@ class Promises:
 
 def _slots_lost(call):
     """The longest back-off after a failure, or the calls that a refusal makes us repeat."""
-    if call.fault:
+    if call.fault not in (None, "relapse", "no_data"):
         return 10 if call.status == 403 else 5
     return 2 if call.status != 200 and not (call.code or "").endswith("F08") else 0
 

@@ -81,10 +81,10 @@ class Rig:
                 await sleep(self._random.uniform(0.5, 20))
 
     def _pause(self, cycle):
-        """Skip the ticks that would find the gate shut, and most of those that find no work."""
-        shut_for = cycle.gate._closed_until - self.clock.monotonic()
-        idle = min(cycle.policy.interval.total_seconds(), 45)
-        return shut_for if shut_for > 1e-3 else idle
+        """Skip the ticks that would find no free slot, and most of those that find no work."""
+        wait = max(cycle.gate._closed_until, cycle._next_slot) - self.clock.monotonic()
+        interval = cycle.policy.interval.total_seconds()
+        return wait if wait > 1e-3 else 2 * interval if cycle.policy.repairs else min(interval, 45)
 
     def _boot(self, name):
         context = Context(self.settings, self.store.database, self.metrics, self.clock, self._wire)

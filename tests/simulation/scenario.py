@@ -20,7 +20,7 @@ _BREAKDOWNS = (Fault.status(503), Fault.hang(), Fault.drop(), Fault.html(), Faul
 _MISHAPS = (
     *(Fault.throttle(90), Fault.throttle(None), Fault.status(500), Fault.status(503)),
     *(Fault.hang(), Fault.drip(), Fault.drop(), Fault.truncate(), Fault.html()),
-    *(Fault.expire_tokens(), Fault.redirect(), Fault.relapse(), Fault.no_data()),
+    *(Fault.expire_tokens(), Fault.redirect(), Fault.no_data()),
 )
 
 
@@ -76,6 +76,8 @@ class Scenario:
         for api in self.apis:
             for fault in _MISHAPS:
                 rig.simulator.faults.randomly(api, fault, random.uniform(0.001, 0.008), end=end)
+            # Few calls hold a step that has been corrected, so this one needs more chances.
+            rig.simulator.faults.randomly(api, Fault.relapse(), 0.06, end=end)
         for fault in (Fault.status(500), Fault.hang(), Fault.no_data()):
             rig.simulator.faults.randomly("token", fault, 0.05, end=end)
         rig.start()

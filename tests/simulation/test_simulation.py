@@ -27,7 +27,9 @@ def verdict_of(seed):
 
 def assert_passed(verdict):
     assert not verdict.breaches, str(verdict)
-    assert verdict.counts["steps owed"] > verdict.counts["steps"] / 3, "too little was demanded"
+    assert verdict.counts["steps owed"] > verdict.counts["steps stored"] / 2, (
+        "too little was demanded"
+    )
 
 
 @pytest.mark.parametrize("seed", IN_MEMORY)
