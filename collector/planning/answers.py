@@ -108,12 +108,11 @@ def _asked(s: Situation, point: Point, call: Call) -> Spans:
 
 def _with_doubts(s: Situation, point: Point, call: Call, silence: Spans) -> Point:
     is_back = silence.minutes >= _DEAD_AFTER and point.valued_until > silence.start
+    if is_back and s.policy.limits.reach is None:
+        # Long windows read its hole afresh. On SOAP, the guard would put that before live values.
+        point = replace(point, asked=point.asked - silence)
     doubts = rereads.doubts_after(s, point, call, is_back=is_back)
-    # Where nothing expires, the part of its hole that is too old for a doubt is read afresh.
-    unasked = silence.within(s.oldest, s.recent) if is_back else NOTHING
-    if doubts == point.doubts and not unasked:
-        return point
-    return replace(point, doubts=doubts, asked=point.asked - unasked)
+    return point if doubts == point.doubts else replace(point, doubts=doubts)
 
 
 def _silence(point: Point) -> Spans:

@@ -76,7 +76,8 @@ def _probe(
 
 
 def after_answer(s: Situation, point: Point, window: Window) -> Point:
-    return readmitted(s, point) if point.refused.overlaps(*window) else point
+    is_telling = point.refused.overlaps(*window) or window == live.newest_step(s)
+    return readmitted(s, point) if is_telling else point
 
 
 def readmitted(s: Situation, point: Point) -> Point:

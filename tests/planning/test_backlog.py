@@ -94,3 +94,15 @@ def test_100_points_recover_within_a_quarter_more_than_the_fewest_calls(hours, b
     assert recovery.calls <= 1.25 * recovery.bound
     assert recovery.calls_before_live <= before_live
     assert recovery.lost == 0
+
+
+def test_ten_groups_recover_within_two_fifths_more_than_the_fewest_calls():
+    recovery = planner.recover(1000, 12, scale=20)
+    assert recovery.calls <= 1.4 * recovery.bound
+    assert (recovery.calls_before_live, recovery.lost) == (0, 0)
+
+
+def test_27_groups_lose_nothing_although_only_the_guard_can_clear_their_backlog():
+    recovery = planner.recover(2700, 3, scale=50)
+    assert recovery.duration > 36 * HOUR
+    assert recovery.lost == 0

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from benchmarks import planner
 from collector.model.time import to_minute
 from collector.simulator import Publication
 from tests.simulation.story import HOUR, MINUTE
@@ -77,3 +78,7 @@ def test_a_clock_that_ran_ahead_leaves_no_trace_once_it_is_mended(story, error):
     coverage = run.situation().coverage
     assert coverage.expired_values == 0
     assert all(point.reviewed < to_minute(run.now) for point in coverage.points.values())
+
+
+def test_one_group_gets_half_of_its_values_within_two_minutes_of_publication():
+    assert planner.lag(100, hours=3, dead=1, scale=10) <= 2

@@ -2,7 +2,9 @@ from datetime import timedelta
 
 import pytest
 
+from collector.model.spans import Spans
 from collector.model.time import to_minute
+from collector.planning.enrolment import request
 from collector.simulator import CLIENT_ID, SoapRules
 from tests.simulation.story import HOUR, MINUTE
 
@@ -124,3 +126,16 @@ def test_a_point_taken_out_of_the_settings_is_no_longer_owed(story):
     run.soap(points=run.points[:1]).run(hours=2)
     assert (run.state(run.points[1]), run.gaps(run.points[1])) == ("left", [])
     assert run.simulator.calls("soap")[-1].points == (run.points[0],)
+
+
+def test_a_backfill_of_a_refused_point_finds_that_it_is_allowed_now(story):
+    run = story().soap()
+    run.world.set_mandate(run.points[1], start=run.began + HOUR)
+    run.run(hours=2)
+    run.log.clear()
+    steps = Spans.of(to_minute(run.began), to_minute(run.now))
+    run.workers["soap"].cycle.ledger.update(lambda c: request(c, run.points[1:], steps))
+    run.run(minutes=15)
+    assert len(run.made("probe")) == 1
+    assert run.state(run.points[1]) == "active"
+    assert not run.lacks(run.began)

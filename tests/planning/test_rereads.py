@@ -71,7 +71,7 @@ def test_a_meter_that_comes_back_has_its_hole_read_at_once(story):
 def test_rest_reads_all_the_hole_of_a_meter_that_was_dead_for_days(story):
     run = story(points=1).rest(history="4d", **SLOW)
     run.world.kill_meter(run.points[0], run.began - 80 * HOUR, run.began + HOUR, recovers=True)
-    run.run(hours=8)
+    run.run(hours=3)
     assert not run.lacks(run.began - 90 * HOUR)
 
 
