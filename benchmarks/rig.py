@@ -72,7 +72,9 @@ class Rig:
     ) -> None:
         logs.configure(level=logging.WARNING)
         self.clock = VirtualClock()
-        self.simulator = Simulator(self.clock.now, points=points, active_only_share=0, **world)
+        # The simulator shares the process that is measured, so it keeps no log.
+        world |= {"points": points, "active_only_share": 0, "log_size": 0}
+        self.simulator = Simulator(self.clock.now, **world)
         self.wire = Wire(self.simulator)
         self.points = tuple(sorted(self.simulator.world.points))
         source = {
