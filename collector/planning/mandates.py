@@ -95,31 +95,36 @@ def _last_tried(s: Situation, point: Point) -> Minute:
 
 def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
     """The point, once it is known to be why a window was refused."""
-    steps = Spans.of(*window)
     if outright:
         # What had expired by then was lost, not refused.
         steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)
-        point = replace(point, refused=point.refused | steps)
+        point = replace(point, refused=point.refused | steps, live_at=s.now)
     elif window.minutes > s.policy.step and point.unread.overlaps(*window):
-        others = (w for w in point.disputed if w.start <= window.start and window.end <= w.end)
-        wider = next(others, window)
-        return replace(point, disputed=(point.disputed - Spans.of(*wider)) | steps)
+        return _disputed(point, window)
+    elif window.end > s.mature - 30:
+        point = _bridged(s, _refused_lately(s, point, window))
     else:
-        is_newest = window.end > s.mature - 30 and not point.asked.overlaps(window.start, FOREVER)
-        if is_newest and not point.complete.overlaps(window.start, FOREVER):
-            steps = Spans.of(window.start, FOREVER)
-        refused = point.refused
-        if point.is_refused and s.policy.limits.names_culprits and window == live.newest_step(s):
-            # A mandate may have come and gone while we were not asking.
-            unseen = Spans.of(_last_tried(s, point), window.start)
-            refused -= unseen if unseen.minutes > _SHORT else NOTHING
-        point = _bridged(s, replace(point, refused=refused | steps))
-    # The refusal of an old window says nothing of the present, and must not put off the next try.
-    is_news = point.is_refused and (outright or window.end > s.mature - 30)
-    live_at = s.now if is_news else point.live_at
-    return without_stale_disputes(
-        s, replace(point, wanted=point.wanted - point.refused, live_at=live_at)
-    )
+        point = _bridged(s, replace(point, refused=point.refused | Spans.of(*window)))
+    return without_stale_disputes(s, replace(point, wanted=point.wanted - point.refused))
+
+
+def _disputed(point: Point, window: Window) -> Point:
+    """A refusal inside a dispute narrows it."""
+    wider = (w for w in point.disputed if w.start <= window.start and window.end <= w.end)
+    others = point.disputed - Spans.of(*next(wider, window))
+    return replace(point, disputed=others | Spans.of(*window))
+
+
+def _refused_lately(s: Situation, point: Point, window: Window) -> Point:
+    """If nothing later was ever answered, there is no mandate today."""
+    is_newest = not (point.asked | point.complete).overlaps(window.start, FOREVER)
+    refused = point.refused | Spans.of(window.start, FOREVER if is_newest else window.end)
+    if point.is_refused and s.policy.limits.names_culprits:
+        # A mandate may have come and gone while we were not asking.
+        unseen = Spans.of(_last_tried(s, point), window.start)
+        refused -= unseen if unseen.minutes > _SHORT else NOTHING
+    point = replace(point, refused=refused)
+    return replace(point, live_at=s.now) if point.is_refused else point
 
 
 def _bridged(s: Situation, point: Point) -> Point:
