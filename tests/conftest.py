@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings
 from collector.store import schema
 from collector.store.database import Database
 from collector.store.private import PrivatePostgres
+from tests.support.scratch import in_memory
 
 settings.register_profile(
     "seeded",
@@ -29,7 +30,7 @@ _numbers = itertools.count()
 @pytest.fixture(scope="session")
 def postgres():
     """The server. Its database `metering` is migrated, and is the template of all others."""
-    folder = Path(tempfile.mkdtemp(prefix="collector-test-"))
+    folder = Path(tempfile.mkdtemp(prefix="collector-test-", dir=in_memory()))
     try:
         with PrivatePostgres(folder) as server:
             _administer(server, "ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")

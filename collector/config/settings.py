@@ -75,7 +75,9 @@ class StorageSettings(Section):
 def _default_state_dir() -> Path:
     if systemd := os.environ.get("STATE_DIRECTORY"):
         return Path(systemd.split(":")[0])
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "collector"
+    # Path.home() raises for a user with no home, as in a container that never needs this folder.
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(home, "collector")
 
 
 def _check_name(name: str) -> str:

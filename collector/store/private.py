@@ -14,19 +14,20 @@ import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from urllib.parse import quote
 
 import psycopg
 from psycopg import pq
 
 from collector.model.errors import CollectorError, one_line
+from collector.store import binaries
 
-_OLDEST_VERSION = 15
-_PLACES = ("lib/postgresql/*/bin", "pgsql-*/bin")
 _LONGEST_SOCKET_FOLDER = 88
+_ATTEMPTS = 5
+_START = ("start", "-t", "600", "-l", "{home}/log", "-o", "-k '{sockets}'")
+_HAS_DATABASE = "SELECT FROM pg_database WHERE datname = 'metering'"
 _SETTINGS = """
 listen_addresses = ''
 unix_socket_permissions = 0700
@@ -39,18 +40,13 @@ log_checkpoints = off
 log_min_error_statement = panic
 log_error_verbosity = terse
 """
-_INSTALL = (
-    f"PostgreSQL {_OLDEST_VERSION} or later is not installed. Install it "
-    "(`apt-get install postgresql`, `dnf install postgresql-server` or `brew install postgresql`), "
-    "or set database.url to a server."
-)
 
 
 class PrivatePostgres:
     def __init__(self, state_dir: Path) -> None:
         self._state_dir = state_dir.absolute()
         self._home = self._state_dir / "postgres"
-        self._exit = ExitStack()
+        self._exit, self._in_use = ExitStack(), False
 
     def url(self, database: str = "metering") -> str:
         return (
@@ -60,7 +56,9 @@ class PrivatePostgres:
     def __enter__(self) -> "PrivatePostgres":
         try:
             self._state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._users = self._exit.enter_context((self._state_dir / "postgres.users").open("a"))
+            self._home.mkdir(mode=0o700, exist_ok=True)
+            # The folders themselves are the locks, so root and their owner can share them.
+            self._users = self._exit.enter_context(_opened(self._state_dir))
             with self._turn():
                 fcntl.flock(self._users, fcntl.LOCK_SH)
                 self._start()
@@ -70,9 +68,11 @@ class PrivatePostgres:
                 f"The private PostgreSQL cannot use {error.filename or self._state_dir}: "
                 f"{error.strerror}. Run as the owner of state_dir, or set another."
             ) from None
+        self._in_use = True
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._in_use = False
         with self._exit, suppress(BlockingIOError, FileNotFoundError), self._turn():
             try:
                 fcntl.flock(self._users, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -87,13 +87,14 @@ class PrivatePostgres:
     def revive(self) -> None:
         """Start the server again if it has died."""
         with self._turn():
-            self._start()
+            if self._in_use:
+                self._start()
 
     @contextmanager
-    def _turn(self) -> Iterator[IO[str]]:
-        with (self._state_dir / "postgres.lock").open("a") as lock:
+    def _turn(self) -> Iterator[None]:
+        with _opened(self._home) as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            yield lock
+            yield
 
     def _start(self) -> None:
         if not (self._home / "data").exists():
@@ -103,33 +104,34 @@ class PrivatePostgres:
             if link.parent.lstat().st_uid != os.geteuid():
                 raise CollectorError(f"{link.parent} is someone else's: set a shorter state_dir.")
             link.symlink_to(self._home)
-        for _ in range(600):
-            state = pq.PGconn.ping(self.url("postgres").encode())
-            if state == pq.Ping.OK:
-                break
-            if state == pq.Ping.REJECT:
-                # It is recovering, or stopping, for a command that was killed meanwhile.
-                time.sleep(0.1)
-            elif self._run(
-                "pg_ctl", "start", "-t", "600", "-l", "{home}/log", "-o", "-k '{sockets}'"
-            ).returncode:
-                log = (self._home / "log").read_text(errors="replace").splitlines()[-3:]
+        self._await_server()
+        try:
+            with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+                if not connection.execute(_HAS_DATABASE).rowcount:
+                    connection.execute("CREATE DATABASE metering")
+        except psycopg.Error as error:
+            raise CollectorError(f"The private PostgreSQL failed: {one_line(error)}") from None
+
+    def _await_server(self) -> None:
+        """One that a killed command left starting, recovering or stopping is waited for."""
+        failures = 0
+        while (state := pq.PGconn.ping(self.url("postgres").encode())) != pq.Ping.OK:
+            if state != pq.Ping.REJECT:
+                if self._run("pg_ctl", *_START).returncode == 0:
+                    return
+                failures += 1
+            if failures == _ATTEMPTS:
+                log = self._home / "log"
+                last = log.read_text(errors="replace").splitlines()[-3:] if log.exists() else []
                 raise CollectorError(
-                    f"The private PostgreSQL did not start: {one_line(' '.join(log), 600)} "
-                    f"See {self._home / 'log'}."
+                    f"The private PostgreSQL did not start: {one_line(' '.join(last), 600)} "
+                    f"See {log}."
                 )
-        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
-            if not connection.execute(
-                "SELECT FROM pg_database WHERE datname = 'metering'"
-            ).rowcount:
-                connection.execute("CREATE DATABASE metering")
+            time.sleep(0.3)
 
     def _create(self) -> None:
-        _binaries(None)
-        self._home.mkdir(mode=0o700, exist_ok=True)
-        if os.geteuid() == 0 and self._home.stat().st_uid == 0:
-            account = _unprivileged()
-            os.chown(self._home, account.pw_uid, account.pw_gid)
+        if os.geteuid() == 0 and self._home.lstat().st_uid == 0:
+            os.chown(self._home, *_unprivileged(self._state_dir), follow_symlinks=False)
         # Built aside and then renamed, so that a kill leaves no half-made cluster.
         draft = self._home / f"draft-{os.getpid()}"
         for stale in self._home.glob("draft-*"):
@@ -146,15 +148,16 @@ class PrivatePostgres:
         self, program: str, *arguments: str, data: str = "data"
     ) -> subprocess.CompletedProcess[str]:
         version = self._home / "data" / "PG_VERSION"
-        binary = _binaries(version.read_text().strip() if version.exists() else None) / program
+        binary = (
+            binaries.folder(version.read_text().strip() if version.exists() else None) / program
+        )
         home, sockets = str(self._home), str(self._socket_folder())
         identity: dict[str, Any] = {}
         with ExitStack() as stack:
             if os.geteuid() == 0:
                 # PostgreSQL refuses to run as root, and its user may not be allowed through the
                 # folders above state_dir. An open descriptor leads it straight in.
-                descriptor = os.open(self._home, os.O_RDONLY | os.O_DIRECTORY)
-                stack.callback(os.close, descriptor)
+                descriptor = stack.enter_context(_opened(self._home))
                 home = sockets = f"/proc/self/fd/{descriptor}"
                 owner = self._home.stat()
                 identity = {
@@ -184,36 +187,21 @@ class PrivatePostgres:
         return Path("/tmp", f"collector-{os.geteuid()}", name)
 
 
-def _binaries(version: str | None) -> Path:
-    """The folder of the release that made a cluster, or else of the newest one installed."""
-    on_path = shutil.which("pg_ctl")
-    places = [
-        *(place for pattern in _PLACES for place in Path("/usr").glob(pattern)),
-        *([Path(on_path).resolve().parent] if on_path else []),
-    ]
-    found = {_version(place): place for place in places if (place / "initdb").exists()}
-    chosen = int(version) if version else max(found, default=0)
-    if version and chosen not in found:
-        raise CollectorError(
-            f"The private database was made by PostgreSQL {version}, which is no longer installed. "
-            f"Install it again (`apt-get install postgresql-{version}`)."
-        )
-    if chosen < _OLDEST_VERSION:
-        raise CollectorError(_INSTALL)
-    return found[chosen]
-
-
-@cache
-def _version(place: Path) -> int:
-    text = subprocess.run(
-        [place / "pg_ctl", "--version"], capture_output=True, text=True, check=False
-    )
-    found = re.search(r"\) (\d+)", text.stdout)
-    return int(found[1]) if found else 0
-
-
-def _unprivileged() -> pwd.struct_passwd:
+def _unprivileged(state_dir: Path) -> tuple[int, int]:
+    """Who runs the server in root's place: the owner of state_dir, or else a system account."""
+    if (owner := state_dir.stat()).st_uid:
+        return owner.st_uid, owner.st_gid
     try:
-        return pwd.getpwnam("postgres")
+        account = pwd.getpwnam("postgres")
     except KeyError:
-        return pwd.getpwnam("nobody")
+        account = pwd.getpwnam("nobody")
+    return account.pw_uid, account.pw_gid
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)

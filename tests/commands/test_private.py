@@ -12,7 +12,7 @@ import psycopg
 import pytest
 
 from collector.model.errors import CollectorError
-from collector.store import private
+from collector.store import binaries
 from collector.store.private import PrivatePostgres
 from tests.support.commands import collector, daemon, eventually, write_settings
 
@@ -38,7 +38,8 @@ def test_it_is_shared_and_stops_with_its_last_user_even_after_a_kill(tmp_path):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="every other test already runs as an ordinary user")
-def test_it_works_for_an_ordinary_user():
+@pytest.mark.parametrize("root_goes_first", [False, True])
+def test_it_works_for_an_ordinary_user(root_goes_first):
     # The interpreter may be where only root can read it, so all is imported before the switch.
     script = (
         "import os, sys, psycopg, encodings.idna; from pathlib import Path\n"
@@ -49,6 +50,8 @@ def test_it_works_for_an_ordinary_user():
     )
     with tempfile.TemporaryDirectory() as folder:
         os.chown(folder, 65534, 65534)
+        if root_goes_first:
+            collector("migrate", config=write_settings(Path(folder), None, state_dir=folder))
         assert (
             subprocess.check_output([sys.executable, "-c", script, folder], cwd="/")
             == b"metering\n"
@@ -57,7 +60,7 @@ def test_it_works_for_an_ordinary_user():
 
 
 def test_missing_binaries_are_met_with_how_to_install_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(private, "_PLACES", ())
+    monkeypatch.setattr(binaries, "_PLACES", ())
     monkeypatch.setattr(shutil, "which", lambda _: None)
     with (
         pytest.raises(CollectorError, match="apt-get install postgresql"),

@@ -2,7 +2,6 @@
 
 import os
 import pwd
-import shutil
 import socket
 import subprocess
 import tempfile
@@ -25,7 +24,7 @@ def listens(port):
 
 @pytest.fixture(scope="module")
 def sshd():
-    binary = shutil.which("sshd", path="/usr/sbin") or program("sshd", "openssh-server")
+    binary = program("sshd", "openssh-server")
     # As root, sshd would need /run/sshd, and could read the file that a test locks.
     user = pwd.getpwnam("daemon") if os.getuid() == 0 else pwd.getpwuid(os.getuid())
     identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}

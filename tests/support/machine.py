@@ -16,6 +16,7 @@ from tests.support import manual
 from tests.support.commands import free_port
 from tests.support.programs import program
 from tests.support.providers import INTERVAL
+from tests.support.scratch import in_memory
 
 CHECKOUT = Path(__file__).parents[2]
 PASSWORD = "the database's pass/word"
@@ -102,19 +103,10 @@ class Machine:
 @contextmanager
 def machine(simulator):
     # pytest's own folders are closed to other users.
-    folder = tempfile.TemporaryDirectory(prefix="collector-", dir=_memory())
+    folder = tempfile.TemporaryDirectory(prefix="collector-", dir=in_memory())
     with folder as root, ExitStack() as stack:
         Path(root).chmod(0o755)
         yield Machine(Path(root), simulator, stack)
-
-
-def _memory():
-    """A folder in memory, if one will do: some disks take long to delete a synced cluster."""
-    if not Path("/dev/shm").is_dir():
-        return None
-    disk = os.statvfs("/dev/shm")
-    usable = disk.f_bavail * disk.f_frsize > 2**31 and not disk.f_flag & os.ST_NOEXEC
-    return "/dev/shm" if usable else None
 
 
 def copy(name, target):
