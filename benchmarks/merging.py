@@ -28,7 +28,10 @@ class Merge:
         padded = url.replace("@/", ":unused@localhost/")
         self._folder = tempfile.TemporaryDirectory()
         self._pipeline = dlt.pipeline(
-            name, self._folder.name, destination=dlt.destinations.postgres(padded), dataset_name=name
+            name,
+            self._folder.name,
+            destination=dlt.destinations.postgres(padded),
+            dataset_name=name,
         )
         # dlt makes its own table. It is then filled, and given the index that dlt would not add.
         self.load([(0, datetime(2020, 1, 1, tzinfo=UTC), 0.5, "A04", 0)])

@@ -17,7 +17,7 @@ def demo(
     ] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Watch the real daemon collect simulated data into a temporary PostgreSQL. Needs no settings."""
+    """Watch the real daemon collect simulated data. Needs no settings."""
     from collector.cli import show
 
     seconds = parse_span(duration, "--duration").total_seconds() if duration else None

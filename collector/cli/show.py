@@ -110,8 +110,9 @@ class Show:
         newest = None
         while True:
             ts, name, value, product = await self._until(
-                "SELECT ts, name, value, product FROM metering.latest JOIN metering.points USING (point) "
-                "WHERE name IS NOT NULL AND product LIKE 'active%%' AND ts > coalesce(%s, ts - age) "
+                "SELECT ts, name, value, product FROM metering.latest "
+                "JOIN metering.points USING (point) WHERE name IS NOT NULL "
+                "AND product LIKE 'active%%' AND ts > coalesce(%s, ts - age) "
                 "ORDER BY ts DESC, value DESC",
                 newest,
             )
@@ -142,14 +143,16 @@ class Show:
 
     async def _unread_hours(self) -> float:
         [hours] = await self._until(
-            "SELECT coalesce(date_part('epoch', max(gap_end - gap_start)) / 3600, 0) FROM metering.gaps "
-            "WHERE source = 'speed' AND cause = 'unread' AND gap_start < now() - interval '40 minutes'"
+            "SELECT coalesce(date_part('epoch', max(gap_end - gap_start)) / 3600, 0) "
+            "FROM metering.gaps WHERE source = 'speed' AND cause = 'unread' "
+            "AND gap_start < now() - interval '40 minutes'"
         )
         return float(hours)
 
     async def _corrected(self) -> None:
         start, end = await self._until(
-            "SELECT gap_start, gap_end FROM metering.gaps WHERE cause = 'incomplete' AND point = %s",
+            "SELECT gap_start, gap_end FROM metering.gaps "
+            "WHERE cause = 'incomplete' AND point = %s",
             self._point,
         )
         span = f"{start.astimezone(PARIS):%H:%M} to {end.astimezone(PARIS):%H:%M}"

@@ -125,7 +125,8 @@ def test_correction_lands_and_closes_its_gap(tmp_path, url, sql):
         correction = simulator.world.hold_back(point, start, end)
         source = soap(simulator, history="2h", recheck=["500ms"])
         with daemon(write_settings(tmp_path, url, sources={"speed": source})):
-            missing = "SELECT DISTINCT point, gap_start, gap_end FROM metering.gaps WHERE cause = 'missing'"
+            missing = "SELECT DISTINCT point, gap_start, gap_end FROM metering.gaps"
+            missing += " WHERE cause = 'missing'"
             assert eventually(lambda: is_read(sql, end) and sql(missing)) == [(point, start, end)]
             assert sql(
                 "SELECT DISTINCT complete_until FROM metering.watermarks WHERE point = %s", point

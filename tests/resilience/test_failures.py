@@ -15,9 +15,8 @@ from tests.support.commands import daemon, eventually, free_port, get, write_set
 from tests.support.link import link_to
 from tests.support.providers import ago, is_read, provider, published, rest, soap, stored
 
-WAITING = (
-    "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
-)
+SESSIONS = "SELECT FROM pg_stat_activity WHERE datname = current_database()"
+WAITING = f"{SESSIONS} AND wait_event_type = 'Lock'"
 CALLS = "SELECT FROM metering.calls"
 AT_COMMIT = """
 CREATE FUNCTION public.pause() RETURNS trigger LANGUAGE plpgsql
@@ -78,13 +77,7 @@ def test_kill_keeps_a_reply_whole_or_not_at_all(tmp_path, url, sql, simulator, l
         obstacle.execute(lock)
         eventually(lambda: sql(WAITING))
         process.kill()
-    eventually(
-        lambda: (
-            not sql(
-                "SELECT FROM pg_stat_activity WHERE datname = current_database() AND application_name LIKE 'collector%'"
-            )
-        )
-    )
+    eventually(lambda: not sql(f"{SESSIONS} AND application_name LIKE 'collector%'"))
     assert len(sql(CALLS)) == calls_kept
     for table in ("metering.measurements", "metering.watermarks", "collector.follows"):
         assert bool(sql(f"SELECT FROM {table}")) == bool(calls_kept)

@@ -26,7 +26,8 @@ def shared_url(request, blank_url, tmp_path):
     binary, port = program("pgbouncer"), free_port()
     with link_to(blank_url) as link:
         (tmp_path / "pgbouncer.ini").write_text(
-            f"[databases]\nmetering = host=127.0.0.1 port={link.port} dbname={link.database} user=collector\n"
+            f"[databases]\nmetering = host=127.0.0.1 port={link.port} "
+            f"dbname={link.database} user=collector\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
             "auth_type = any\npool_mode = transaction\nserver_round_robin = 1\n"
         )

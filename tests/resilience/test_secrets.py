@@ -16,6 +16,7 @@ from tests.support.replies import envelope, fault, period, report, series, step
 
 SECRET, TOKEN, PASSWORD = "planted-client-secret", "planted-access-token", "planted-password"
 BASIC = b64encode(f"id:{SECRET}".encode()).decode()
+BROKEN_OFF = "SELECT FROM metering.calls WHERE error_code = 'connection' GROUP BY source"
 
 
 class Echo(BaseHTTPRequestHandler):
@@ -50,7 +51,8 @@ class Echo(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body)
 
-    do_GET = do_POST
+    def do_GET(self):
+        self.do_POST()
 
     def log_message(self, *_):
         pass
@@ -71,16 +73,7 @@ def test_no_secret_reaches_a_log_metric_page_error_or_archive(tmp_path, url, sql
             sources={"speed": soap(there, **login), "view": rest(there, points=["P"], **login)},
         )
         with daemon(config) as process:
-            eventually(
-                lambda: (
-                    len(
-                        sql(
-                            "SELECT FROM metering.calls WHERE error_code = 'connection' GROUP BY source"
-                        )
-                    )
-                    == 2
-                )
-            )
+            eventually(lambda: len(sql(BROKEN_OFF)) == 2)
             seen = [get(port, path)[1] for path in ("/", "/metrics", "/healthz", "/readyz")]
         for command, status in (
             (["status"], 0),

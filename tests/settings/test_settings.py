@@ -141,7 +141,8 @@ def test_mistake_never_quotes_a_secret(text):
 def test_file_saved_on_windows_reads_the_same(encoding):
     text = (
         VALID
-        + 'points = [" 17z000000000001g ", "17Z000000000001G"]\n[points.17z000000000001g]\nname = "Usine à gaz"\n'
+        + 'points = [" 17z000000000001g ", "17Z000000000001G"]\n'
+        + '[points.17z000000000001g]\nname = "Usine à gaz"\n'
     )
     settings = parse(text.replace("\n", "\r\n").encode(encoding))
     assert settings.sources["speed"].points == ("17Z000000000001G",)

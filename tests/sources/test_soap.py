@@ -226,7 +226,8 @@ def test_guides_own_fault_is_read(samples):
 
 
 def test_soap_11_fault_is_read():
-    body = "<e:Fault><faultcode>e:Client</faultcode><faultstring>COMMON_ACCESS_F02 no</faultstring></e:Fault>"
+    body = "<e:Fault><faultcode>e:Client</faultcode>"
+    body += "<faultstring>COMMON_ACCESS_F02 no</faultstring></e:Fault>"
     assert refusal(body, 403).fault is Fault.NOT_SUBSCRIBED
 
 

@@ -33,7 +33,8 @@ def series(*periods, point=POINT, product=ACTIVE, unit="KWT", extra=""):
 
 def report(*parts, created="2025-03-01T11:00:00Z"):
     return (
-        '<EnergyAccount_MarketDocument xmlns="urn:iec62325.351:tc57wg16:451-4:energyaccountdocument:4:0">'
+        "<EnergyAccount_MarketDocument"
+        ' xmlns="urn:iec62325.351:tc57wg16:451-4:energyaccountdocument:4:0">'
         f"<createdDateTime>{created}</createdDateTime>{''.join(parts)}</EnergyAccount_MarketDocument>"
     )
 
