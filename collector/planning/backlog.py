@@ -34,9 +34,12 @@ class Backlog:
 
 def guard(s: Situation) -> Call | None:
     """Promised steps, if some would be read within half an hour of their expiry."""
+    return _oldest_first(s, "promised") if is_at_risk(s, within=_GUARDED_SLACK) else None
+
+
+def is_at_risk(s: Situation, *, within: timedelta) -> bool:
     slack = measure(s, "promised").slack if s.policy.limits.reach else None
-    at_risk = slack is not None and slack < _GUARDED_SLACK
-    return _oldest_first(s, "promised") if at_risk else None
+    return slack is not None and slack < within
 
 
 def backfill(s: Situation) -> Call | None:
@@ -73,10 +76,11 @@ def _needs(s: Situation, part: Part) -> Needs:
 @lru_cache(maxsize=1)
 def _alike(s: Situation) -> list[tuple[Spans, Spans, Minute, list[Point]]]:
     """Points by their holes, wanted steps and first sight. Thousands share a few dozen of these."""
+    # What follows the frontier is for live reading, unless that is over a window behind.
+    ripe = max(s.behind, s.mature - s.slot - s.policy.step)
     alike = defaultdict(list)
     for point in s.points:
-        # What follows the frontier is for live reading, unless that has fallen too far behind.
-        steps = point.holes if point.frontier >= s.behind else point.unasked
+        steps = point.holes if point.frontier >= ripe else point.unasked
         asked_for = point.wanted
         if point.barred:
             closed = point.refused | mandates.unsure(s, point)

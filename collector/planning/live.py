@@ -1,6 +1,7 @@
 """Reading the newest steps."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from collector.model.calls import Call, Purpose
@@ -32,6 +33,16 @@ def read_again(s: Situation) -> Call | None:
         if (start := place(s, point)) < s.present and start - 1 not in point.doubtful
     ]
     return _call(s, due) if due else None
+
+
+def without_waste(s: Situation, call: Call) -> Call:
+    """Between the guard's calls, every live read starts afresh, and would save the guard nothing.
+
+    A window that is all mature, on a fixed grid, saves it one call: so the backlog still shrinks.
+    """
+    start = floor(s.mature - s.slot, s.slot)
+    is_afresh = call.window.start == s.resume and start >= s.horizon
+    return replace(call, window=Window(start, start + s.slot)) if is_afresh else call
 
 
 def survey(s: Situation) -> Call | None:

@@ -15,7 +15,9 @@ def _live(s: Situation) -> Call | None:
     """Live reading gives way a little while there is a backlog."""
     call = live.read(s, s.live_period())
     if call and backlog.owed(s, "all"):
-        return live.read(s, s.live_period(catching_up=True))
+        call = live.read(s, s.live_period(catching_up=True))
+    if call and s.load > 0.5 and backlog.is_at_risk(s, within=timedelta(hours=1)):
+        call = live.without_waste(s, call)
     return call
 
 

@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 
 from benchmarks import planner
+from benchmarks.fleet import Fleet
 from collector.model.spans import Spans
 from collector.model.time import to_minute
 from collector.planning import backlog
@@ -102,7 +103,16 @@ def test_ten_groups_recover_within_two_fifths_more_than_the_fewest_calls():
     assert (recovery.calls_before_live, recovery.lost) == (0, 0)
 
 
-def test_27_groups_lose_nothing_although_only_the_guard_can_clear_their_backlog():
-    recovery = planner.recover(2700, 3, scale=50)
-    assert recovery.duration > 36 * HOUR
-    assert recovery.lost == 0
+def test_27_groups_lose_nothing_and_catch_up_although_the_guard_takes_most_calls():
+    def lacking():
+        steps = Spans.of(fleet.began, to_minute(fleet.now) - 60)
+        return sum((steps - held).minutes for held in fleet.held.values()) / len(fleet.held)
+
+    fleet = Fleet(2700, dead=1, scale=50)
+    fleet.run(3 * HOUR)
+    fleet.now += 34 * HOUR
+    fleet.run(2 * HOUR)
+    before = lacking()
+    fleet.run(48 * HOUR)
+    assert fleet.lost() == 0
+    assert lacking() < before - 2 * 60
