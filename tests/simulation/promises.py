@@ -36,7 +36,9 @@ class Promises:
 
         self.first_seen = start = minutes(scenario.start)
         end = minutes(scenario.rig.timeline.now())
-        self.since = start - scenario.history.total_seconds() / 60
+        history = scenario.history.total_seconds() / 60
+        # A history of 36 hours is SOAP's own, which stops five minutes short.
+        self.since = start - history + (5 if history == REACH and "soap" in scenario.apis else 0)
         if api == "soap" or self._is_repairer:
             # SOAP serves a point while its mandate lasts, and a refused one is tried daily.
             noticed = self._mandate[0] + (2 if scenario.follows_perimeter else 25) * HOUR
