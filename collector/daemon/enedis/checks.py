@@ -10,7 +10,8 @@ from collector.daemon.worker import Finding
 from collector.model.documents import Contents, DocumentState, Format
 from collector.model.errors import one_line
 from collector.sources import files
-from collector.sources.enedis.inbox import Entry, Folder, InboxError, entries, open_inbox, reason
+from collector.sources.enedis.folders import Folder, InboxError
+from collector.sources.enedis.inbox import Entry, entries, open_inbox, reason
 from collector.sources.instructions import Instructions
 from collector.store import logins, requests
 

@@ -9,7 +9,8 @@ from collector.model.documents import Contents, DocumentState
 from collector.model.errors import one_line
 from collector.model.precedence import Tally
 from collector.sources import files
-from collector.sources.enedis.inbox import Entry, Folder, InboxError, entries, open_inbox, reason
+from collector.sources.enedis.folders import Folder, InboxError
+from collector.sources.enedis.inbox import Entry, entries, open_inbox, reason
 from collector.sources.instructions import Instructions
 from collector.store import archive, documents, inboxes, meters
 from collector.store.database import DatabaseDown, Transaction

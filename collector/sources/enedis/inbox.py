@@ -1,32 +1,20 @@
 """The folder that Enedis's files arrive in, here or on an SFTP server. It is only ever read."""
 
-import os
 import stat
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from collector.config.enedis import EnedisSettings
 from collector.config.enedis_files import SftpAddress
 from collector.model import limits
-from collector.model.errors import CollectorError
+from collector.sources.enedis.folders import Folder, InboxError, LocalFolder
 
 _DEPTH = 3
 # Hidden files, and the names that transfer programs give to an upload in progress.
 _IGNORED = (".*", "*.part", "*.filepart", "*.partial", "*.tmp", "lost+found")
-
-
-class InboxError(CollectorError):
-    """The inbox as a whole is out of reach."""
-
-
-class Listed(NamedTuple):
-    name: bytes
-    mode: int
-    size: int
-    modified: float
 
 
 class Entry(NamedTuple):
@@ -44,35 +32,6 @@ class Entry(NamedTuple):
     @property
     def version(self) -> str:
         return f"{self.size} {self.modified}"
-
-
-class Folder(Protocol):
-    """Each method raises OSError for one path, or InboxError if the connection is lost."""
-
-    def listing(self, path: bytes) -> list[Listed]: ...
-
-    def fetch(self, path: bytes) -> bytes:
-        """At most one byte more than a file may hold."""
-
-
-class LocalFolder:
-    def __init__(self, root: Path) -> None:
-        self._root = os.fsencode(root) + b"/"
-
-    def listing(self, path: bytes) -> list[Listed]:
-        found = []
-        with os.scandir(self._root + path) as entries:
-            for entry in entries:
-                with suppress(FileNotFoundError):
-                    facts = entry.stat(follow_symlinks=False)
-                    # Unlike the modification time, no upload can set this one back.
-                    found.append(Listed(entry.name, facts.st_mode, facts.st_size, facts.st_ctime))
-        return found
-
-    def fetch(self, path: bytes) -> bytes:
-        flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-        with os.fdopen(os.open(self._root + path, flags), "rb") as file:
-            return file.read(limits.FILE_BYTES + 1)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from collector.config.enedis import EnedisSettings
 from collector.config.enedis_files import SftpAddress
 from collector.model import limits
 from collector.model.errors import one_line
-from collector.sources.enedis.inbox import InboxError, Listed
+from collector.sources.enedis.folders import InboxError, Listed
 
 _CHUNK = 32 * 1024
 _LOST = (paramiko.SSHException, paramiko.SFTPError, EOFError, TimeoutError)
