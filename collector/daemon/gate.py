@@ -33,6 +33,8 @@ class Gate:
         self.tick = min(max(self._interval / 4, timedelta(milliseconds=25)), timedelta(seconds=1))
         """How often to look for a free slot."""
         self._closed_until = 0.0
+        self._rested_at = 0.0
+        """An interval after our own last call: setting the database's clock cannot move this."""
 
     async def is_open(self) -> bool:
         """Whether the slot is free. One that is about to be is waited for, so none is wasted."""
@@ -40,6 +42,7 @@ class Gate:
         if self._clock.monotonic() + tick < self._closed_until:
             return False
         wait = await in_thread(self._wait, first=False)
+        wait = max(wait, self._rested_at - self._clock.monotonic())
         if wait > tick:
             # A call in flight elsewhere may yet give back what it reserved.
             unsure = quota.SEND_WITHIN.total_seconds()
@@ -55,6 +58,7 @@ class Gate:
         started = self._clock.monotonic()
         if sent_at is None or started - before > quota.SEND_WITHIN.total_seconds():
             return None
+        self._rested_at = started + self._interval.total_seconds()
         result: Reply | Refusal
         try:
             # A TLS handshake may rightly take seconds, which `next_slot` then allows for.

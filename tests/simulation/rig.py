@@ -82,7 +82,7 @@ class Rig:
 
     def _pause(self, cycle):
         """Skip the ticks that would find no free slot, and most of those that find no work."""
-        wait = max(cycle.gate._closed_until, cycle._next_slot) - self.clock.monotonic()
+        wait = max(cycle.gate._closed_until, cycle.gate._rested_at) - self.clock.monotonic()
         interval = cycle.policy.interval.total_seconds()
         return wait if wait > 1e-3 else 2 * interval if cycle.policy.repairs else min(interval, 45)
 

@@ -60,14 +60,11 @@ class Cycle:
     clock: Clock
     metrics: Metrics
     _rest_until: float = 0.0
-    _next_slot: float = 0.0
 
     async def turn(self, plan: Rule = next_call) -> bool:
         """Make the next call if its slot is free, and say whether one was made."""
         if self.clock.monotonic() < self._rest_until or not await self.gate.is_open():
             return False
-        # The gate goes by the database's clock, and opens early if that is set forward.
-        await self.clock.sleep(max(0.0, self._next_slot - self.clock.monotonic()))
         situation = await in_thread(self.situation)
         call = await in_thread(plan, situation)
         if call is None:
@@ -101,8 +98,6 @@ class Cycle:
             await in_thread(self._conclude, situation, call, failure, stamped=False)
             return False
         if exchange := await self.gate.send(request):
-            left = self.policy.interval - exchange.duration
-            self._next_slot = self.clock.monotonic() + left.total_seconds()
             await in_thread(self._conclude, situation, call, exchange, stamped=True)
         return exchange is not None
 

@@ -26,7 +26,7 @@ COMMENT ON COLUMN metering.watermarks.latest_ts IS 'The start of the newest step
 
 -- The mature steps that each source answers for.
 CREATE VIEW collector.scopes AS
-SELECT f.source, f.point, f.resolution, f.asked, f.refused, src.reach, t.horizon,
+SELECT f.source, f.point, f.resolution, f.asked, f.refused, src.kind, src.reach, t.horizon,
        (int4multirange(int4range(least(t.first, f.until), f.until)) + f.requested)
            * int4multirange(int4range(NULL, t.last)) AS scope
 FROM collector.follows f
@@ -54,11 +54,11 @@ CREATE VIEW metering.gaps AS
 SELECT c.source, c.point, s.product, make_interval(mins => c.resolution) AS resolution,
        collector.to_ts(lower(gap)) AS gap_start,
        collector.to_ts(upper(gap)) AS gap_end,
-       kind.cause,
+       part.cause,
        collector.to_ts(lower(gap) + c.reach) AS expires_at
 FROM collector.scopes c
 CROSS JOIN LATERAL (
-    -- The products that the point is known to have; or RTE's four, until it has shown any.
+    -- The products that the point is known to have; or the usual ones, until it has shown any.
     WITH known AS (
         SELECT n.product, w.valued, w.settled
         FROM collector.named_series n
@@ -70,7 +70,7 @@ CROSS JOIN LATERAL (
     SELECT product, '{}', '{}'
     FROM unnest(ARRAY['active_injected', 'active_withdrawn',
                       'reactive_injected', 'reactive_withdrawn']) product
-    WHERE NOT EXISTS (SELECT FROM known)
+    WHERE NOT EXISTS (SELECT FROM known) AND (c.kind <> 'enedis' OR product = 'active_withdrawn')
 ) s
 CROSS JOIN LATERAL (
     SELECT (c.scope - s.settled) * c.refused AS refused,
@@ -84,8 +84,8 @@ CROSS JOIN LATERAL (VALUES
     ('unread',     steps.lacking * steps.in_reach - c.asked),
     ('missing',    steps.lacking * steps.in_reach * c.asked - s.valued),
     ('incomplete', steps.lacking * steps.in_reach * c.asked * s.valued)
-) kind (cause, steps)
-CROSS JOIN LATERAL unnest(kind.steps) gap;
+) part (cause, steps)
+CROSS JOIN LATERAL unnest(part.steps) gap;
 
 COMMENT ON VIEW metering.gaps IS
     'The steps that should have been published by now, and that have no settled value.';
