@@ -47,12 +47,11 @@ def import_files(
 ) -> None:
     """Load saved RTE replies and Enedis files, bare, gzipped, zipped or encrypted."""
     from collector.daemon import importing
-    from collector.sources.instructions import Instructions
 
     settings, told = read_settings(config), _told(stamp, in_means)
-    instructions = Instructions.of(settings).told(**told)
     total, refused = Tally(), 0
     with opening.for_writing(settings) as database, progress() as bar:
+        instructions = importing.instructions(database, settings).told(**told)
         for path in bar.track(paths, description="Importing"):
             body, contents = importing.read_path(path, instructions, datetime.now(UTC))
             # What cannot be read at all may be anything, so it stays out of the archive.

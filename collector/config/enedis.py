@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     SecretStr,
     StrictBool,
@@ -127,7 +128,7 @@ class EnedisSettings(ProviderSettings):
 
     keys: Keys = Field(default=(), max_length=100)
     stamp: Stamp | None = None
-    ifj: IfjMapping | None = None
+    ifj: Annotated[IfjMapping | None, BeforeValidator(lambda t: None if t == {} else t)] = None
 
     @model_validator(mode="after")
     def _check_requests(self) -> Self:

@@ -1,10 +1,12 @@
 """Store a file, wherever it came from: `collector import`, an inbox, or the archive."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from collector.config.settings import Settings
 from collector.model import limits
 from collector.model.documents import Contents, DocumentState, Format
 from collector.model.originals import Original
@@ -13,8 +15,8 @@ from collector.model.spans import NOTHING, Spans
 from collector.model.time import ceil, floor, to_minute
 from collector.sources import files
 from collector.sources.instructions import Instructions
-from collector.store import archive, documents, meters, requests, values
-from collector.store.database import Transaction
+from collector.store import archive, documents, meters, requests, series, sources, values
+from collector.store.database import Database, Transaction
 
 IMPORT = "import"
 """The source of whatever `collector import` loads."""
@@ -28,6 +30,14 @@ class Stored(NamedTuple):
     tally: Tally
     was: DocumentState | None
     """The state of its document before."""
+
+
+def instructions(database: Database, settings: Settings, source: str | None = None) -> Instructions:
+    """What the settings say about files, less an `in_means` that a repair has found to be wrong."""
+    with database.transaction() as tx:
+        is_wrong = sources.any_reversed(tx, [s.fingerprint for s in settings.sources.values()])
+    found = Instructions.of(settings, source)
+    return replace(found, in_means=None) if is_wrong else found
 
 
 def read_path(path: Path, instructions: Instructions, now: datetime) -> tuple[bytes, Contents]:
@@ -85,6 +95,7 @@ def _cover(
         for curve in contents.batch:
             key = curve.series.point, curve.series.resolution
             extents[key] = extents.get(key, NOTHING) | Spans.of(curve.held.start, curve.held.end)
+        series.expect(tx, series.identify(tx, [curve.series for curve in contents.batch]).values())
         for (point, step), steps in extents.items():
             meters.cover(tx, point, steps, step)
     for request in answered:

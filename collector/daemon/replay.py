@@ -12,7 +12,6 @@ from collector.model.errors import Unreadable
 from collector.model.precedence import Tally
 from collector.model.time import Window
 from collector.sources import files
-from collector.sources.instructions import Instructions
 from collector.sources.parsing import parse_json
 from collector.sources.rest import reply as rest
 from collector.sources.soap import reply as soap
@@ -44,7 +43,7 @@ def replay(
     original, name = archived.original, archived.original.file_name
     source = reader or original.source
     told = {key: original.hints.get(key) for key in ("stamp", "in_means")}
-    instructions = Instructions.of(settings, source).told(**told)
+    instructions = importing.instructions(database, settings, source).told(**told)
     contents = files.read(name, original.body, instructions, archived.received_at)
     with database.transaction(patience) as tx:
         stored = importing.store(tx, source, original.body, contents, told)
@@ -60,7 +59,10 @@ def _replay_reply(database: Database, settings: Settings, archived: Archived) ->
     try:
         if hints.get("kind") == "rte-rest":
             source = settings.sources.get(original.source)
-            in_means = source.in_means if isinstance(source, RestSettings) else hints["in_means"]
+            # The setting may have been mended since. But a repairing source had proven its own.
+            in_means = hints["in_means"]
+            if isinstance(source, RestSettings) and not source.repairs:
+                in_means = source.in_means
             rest.read(parse_json(original.body), batch, in_means, hints["resolution"])
         else:
             soap.read(original.body, batch)

@@ -7,7 +7,7 @@ from datetime import timedelta
 from collector.model.batch import Batch
 from collector.model.calls import Call, Purpose
 from collector.model.coverage import Direction
-from collector.model.time import Minute
+from collector.model.time import Minute, floor, to_minute
 from collector.model.values import SETTLING, Series
 from collector.planning.situation import Situation
 
@@ -31,12 +31,15 @@ def must_compare(s: Situation) -> bool:
 
 def comparison(s: Situation) -> Call | None:
     """A call for the newest window that the other source has settled."""
-    if not s.has_passed(s.coverage.memory.compared_at, 30 * s.policy.interval):
+    answered = s.coverage.repaired and s.coverage.repaired.last_success
+    if not (answered and s.has_passed(s.coverage.memory.compared_at, 30 * s.policy.interval)):
         return None
+    # Anything later was settled by an import, or by this source itself.
+    until = min(s.mature, floor(to_minute(answered) - s.policy.publication_delay, s.policy.step))
     held = [
         (point, spans)
         for point in s.points
-        if (spans := (point.complete - point.barred - s.postponed).within(point.since, s.mature))
+        if (spans := (point.complete - point.barred - s.postponed).within(point.since, until))
         and not point.is_refused
     ]
     if not held:

@@ -26,8 +26,8 @@ FROM collector.follows f
 CROSS JOIN LATERAL (
     SELECT array_agg(product) AS products, array_agg(settled::text) AS settled,
            max(upper(held)) AS heard_until, max(upper(valued)) AS valued_until
-    FROM collector.series s JOIN collector.watermarks ON series_id = s.id AND held <> '{}'
-    WHERE s.point = f.point AND s.resolution = f.resolution
+    FROM collector.known_series s
+    WHERE s.point = f.point AND s.resolution = f.resolution AND s.is_owed
 ) w
 WHERE f.source = %(source)s AND f.resolution = %(step)s
   AND (f.changed >= %(after)s::xid8

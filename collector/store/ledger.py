@@ -16,13 +16,13 @@ from collector.store.coverage import CoverageCache
 from collector.store.database import Database, DatabaseError, Transaction
 from collector.store.sources import Profile
 
-_OTHERS_VALUES = """
+_REPAIRED_VALUES = """
 SELECT s.point, s.product, collector.to_minute(v.ts), v.value
 FROM collector.series s
 JOIN collector.current_values v ON v.series_id = s.id
 JOIN collector.receipts r ON r.id = v.receipt_id
 WHERE s.point = ANY(%s) AND s.resolution = %s AND v.ts >= %s AND v.ts < %s
-  AND v.value IS NOT NULL AND r.source <> %s
+  AND v.value IS NOT NULL AND r.source = %s
 """
 
 
@@ -73,15 +73,15 @@ class Ledger:
                 quota.settle(tx, entry.next_slot)
             return tally
 
-    def others_values(
+    def repaired_values(
         self, points: tuple[str, ...], window: Window
     ) -> dict[Series, dict[Minute, float]]:
-        """What any other source has stored, to hold a reply against."""
+        """What the repaired source itself has stored: an import may share our mistake."""
         step = self._profile.step
-        arguments = (list(points), step, *map(to_datetime, window), self._profile.name)
+        arguments = (list(points), step, *map(to_datetime, window), self._profile.repairs)
         found: dict[Series, dict[Minute, float]] = {}
         with self._transaction() as tx:
-            for point, product, start, value in tx.execute(_OTHERS_VALUES, arguments):
+            for point, product, start, value in tx.execute(_REPAIRED_VALUES, arguments):
                 found.setdefault(Series(point, Product(product), step), {})[start] = value
         return found
 

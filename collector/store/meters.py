@@ -25,7 +25,8 @@ SET (kind, fingerprint, publication_delay, history, reach, repairs)
 # Until a delivery shows a meter's step, it is taken to be the usual one.
 _JOIN = f"""
 INSERT INTO collector.follows (source, point, resolution, since, first_seen)
-SELECT %(source)s, prm, {_USUAL_STEP}, {_NOW} - {REACH}, {_NOW} FROM unnest(%(points)s::text[]) prm
+SELECT %(source)s, prm, {_USUAL_STEP}, ({_NOW} - {REACH} + 9) / 10 * 10, {_NOW}
+FROM unnest(%(points)s::text[]) prm
 WHERE NOT EXISTS (SELECT FROM collector.follows WHERE source = %(source)s AND point = prm)
 """
 # A meter's scope stays open while its load curve is asked for, at the step last delivered.

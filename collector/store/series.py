@@ -22,6 +22,10 @@ _LOCK = """
 SELECT series_id, (held * int4multirange(int4range(%s, %s)))::text FROM collector.watermarks
 WHERE series_id = ANY(%s) ORDER BY series_id FOR NO KEY UPDATE
 """
+_EXPECT = """
+UPDATE collector.watermarks SET expected = true, changed = pg_current_xact_id()
+WHERE series_id = ANY(%s) AND NOT expected
+"""
 _MOVE = """
 UPDATE collector.watermarks w
 SET held = w.held - m.cleared + m.held,
@@ -73,6 +77,12 @@ def move(tx: Transaction, moves: list[Move]) -> None:
         tx.execute(_MOVE, [list(ids), *([*map(multirange.to_sql, column)] for column in columns)])
 
 
+def expect(tx: Transaction, ids: Iterable[int]) -> None:
+    """Note that a source delivers these series, so that from now on their absence is a gap."""
+    tx.execute(_EXPECT, (list(ids),))
+
+
 def _find(tx: Transaction, wanted: Collection[Series]) -> dict[Series, int]:
     rows = tx.execute(_FIND, (list({series.point for series in wanted}),))
-    return {Series(point, Product(product), step): id_ for point, product, step, id_ in rows}
+    found = {Series(point, Product(product), step): id_ for point, product, step, id_ in rows}
+    return {series: found[series] for series in wanted if series in found}

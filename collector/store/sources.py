@@ -28,6 +28,9 @@ UPDATE collector.follows
 SET until = greatest(since, upper(asked)), state = 'left', changed = pg_current_xact_id()
 WHERE source = %(name)s AND resolution <> %(step)s AND state <> 'left'
 """
+_REVERSED = """
+SELECT FROM collector.sources WHERE fingerprint = ANY(%s) AND memory ->> 'direction' = 'reversed'
+"""
 # Another daemon may serve it from other settings, so it must also have been silent for a week.
 _RETIRE = """
 WITH gone AS (
@@ -69,6 +72,11 @@ def register(tx: Transaction, profile: Profile) -> bool:
     for statement in (_RETRY_REFUSED, _REGISTER, _LEAVE_OTHER_RESOLUTIONS):
         tx.execute(statement, asdict(profile))
     return known is not None and known[0] != profile.history
+
+
+def any_reversed(tx: Transaction, fingerprints: list[str]) -> bool:
+    """Whether a source with any of these settings has found its direction to be the wrong one."""
+    return bool(tx.execute(_REVERSED, (fingerprints,)).rowcount)
 
 
 def retire_all_but(tx: Transaction, names: list[str]) -> list[str]:

@@ -13,15 +13,15 @@ _STANDINGS = """
 WITH period AS (SELECT int4multirange(int4range(%(start)s, %(end)s)) AS period),
 marks AS MATERIALIZED (
     SELECT point, resolution, max(newest) AS newest,
-           range_intersect_agg(valued) AS valued, range_intersect_agg(settled) AS settled,
+           range_intersect_agg(valued) FILTER (WHERE is_owed) AS valued,
+           range_intersect_agg(settled) FILTER (WHERE is_owed) AS settled,
            range_agg(settled) AS any_settled,
            range_agg(held - valued) AS void, range_agg(valued - settled) AS doubted
     FROM (
-        SELECT s.point, s.resolution, upper(w.valued) - s.resolution AS newest,
-               w.held * period AS held, w.valued * period AS valued, w.settled * period AS settled
-        FROM collector.series s
-        JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}', period
-        WHERE %(point)s::text IS NULL OR s.point = %(point)s
+        SELECT point, resolution, is_owed, upper(valued) - resolution AS newest,
+               held * period AS held, valued * period AS valued, settled * period AS settled
+        FROM collector.known_series, period
+        WHERE %(point)s::text IS NULL OR point = %(point)s
         OFFSET 0
     ) clipped
     GROUP BY point, resolution

@@ -52,6 +52,8 @@ def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
         _arbitrate(tx, statement, contested, stored, earlier, extent)
 
     _apply(tx, statement, changes)
+    if batch.asked:
+        series.expect(tx, ids.values())
     written = sum(len(change.written) for change in changes.values())
     retired = sum(len(change.retired) for change in changes.values())
     replaced = sum(start in c.written for c in contested.values() for start in c.retired)

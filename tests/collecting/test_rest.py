@@ -5,9 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from collector.simulator import RestRules
+from collector.simulator import Fault, RestRules
 from tests.support.commands import collector, daemon, eventually, write_settings
 from tests.support.providers import ago, is_read, provider, published, rest, soap, stored
+from tests.support.replies import speed
 
 
 def test_five_days_of_12_points_take_at_most_16_calls(tmp_path, url, sql):
@@ -134,3 +135,73 @@ def test_range_that_soap_cannot_reach_is_refused_with_the_remedy(tmp_path, url):
         error = collector("backfill", *arguments, config=config, expect=2).stderr
     assert "36 hours" in error
     assert 'repairs = "speed"' in error
+
+
+def saved_reply(folder, simulator, start):
+    """A REST reply on disk, in which the first point withdraws 1 kW for half an hour."""
+    times = [f"{start + timedelta(minutes=n):%Y-%m-%dT%H:%M:%SZ}" for n in range(30)]
+    values = [{"date": time, "quantity": "1", "status": "A04"} for time in times]
+    path = folder / "saved.json"
+    path.write_bytes(speed(market_evaluation_point_id=simulator.world.points[0], values=values))
+    return path
+
+
+def test_in_means_that_a_repair_finds_wrong_reaches_no_replay_or_import(tmp_path, url, sql):
+    def configured(in_means):
+        view = rest(simulator, repairs="speed", in_means=in_means, resolution="PT5M")
+        sources = {"speed": soap(simulator, history="40h", resolution="PT5M"), "view": view}
+        return write_settings(tmp_path, url, sources=sources)
+
+    with provider(1) as simulator:
+        with daemon(configured("injected")):
+            eventually(lambda: sql("SELECT FROM metering.measurements WHERE source = 'view'"))
+        with daemon(config := configured("withdrawn")):
+            eventually(lambda: "opposite" in collector("status", config=config).stdout)
+    collector("replay", config=config)
+    refused = collector(
+        "import", saved_reply(tmp_path, simulator, ago(hours=2)), config=config, expect=1
+    )
+    assert "--in-means" in refused.stderr
+    assert sql("SELECT FROM metering.revisions") == []
+
+
+def test_only_the_repaired_source_can_vouch_for_the_direction(tmp_path, url, sql):
+    with provider(1) as simulator:
+        simulator.faults.queue("soap", Fault.no_data())
+        simulator.faults.queue("soap", Fault.status(503), times=999)
+        start = ago(hours=2)
+        sources = {
+            "speed": soap(simulator, points=simulator.world.points),
+            "view": rest(simulator, repairs="speed", in_means="withdrawn"),
+        }
+        # A true reply of the provider's, read with the same wrong setting.
+        alone = write_settings(
+            tmp_path,
+            url,
+            sources={"other": rest(simulator, in_means="withdrawn", points=simulator.world.points)},
+        )
+        collector(
+            "backfill", "--source", "other", "--from", start, "--to", ago(hours=1), config=alone
+        )
+        with daemon(write_settings(tmp_path, url, sources=sources)):
+            eventually(lambda: sql("SELECT FROM metering.calls WHERE source = 'view' OFFSET 1"))
+    assert sql("SELECT DISTINCT source FROM metering.measurements") == [("other",)]
+
+
+def test_file_that_shows_another_product_opens_no_gap(tmp_path, url, sql):
+    with provider(1, active_only_share=1) as simulator:
+        source = rest(simulator, points=simulator.world.points, history="3h")
+        config = write_settings(tmp_path, url, sources={"view": source})
+        with daemon(config):
+            eventually(lambda: is_read(sql, ago(minutes=15)))
+    path = saved_reply(tmp_path, simulator, ago(hours=2))
+    path.write_text(path.read_text().replace('"active_', '"reactive_').replace("KW", "KVAR"))
+    collector("import", path, config=config)
+    assert len(sql("SELECT FROM metering.watermarks")) == 3
+    assert sql("SELECT FROM metering.gaps") == []
+    assert (
+        json.loads(collector("status", "--json", config=config).stdout)["sources"][0][
+            "backlog_calls"
+        ]
+        == 0
+    )

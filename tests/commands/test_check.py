@@ -1,6 +1,7 @@
 """`collector check`, `status`, and what `run` says when it cannot start."""
 
 import json
+import re
 import socket
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -164,3 +165,21 @@ def test_daemon_told_not_to_migrate_asks_for_it(tmp_path, blank_url):
     assert "collector migrate" in collector("run", config=config, expect=1).stderr
     assert "now at" in collector("migrate", config=config).stdout
     assert "already at" in collector("migrate", config=config).stdout
+
+
+def test_source_that_sends_nothing_but_bad_values_does_not_look_healthy(tmp_path, url, sql):
+    port = free_port()
+    with provider() as simulator:
+        # The sandbox's canned values are years from the window asked for.
+        sources = {"speed": rest(simulator, url=f"{simulator.url}/rest/sandbox", points=["P"])}
+        config = write_settings(
+            tmp_path, url, http={"listen": f"127.0.0.1:{port}"}, sources=sources
+        )
+        with daemon(config):
+            eventually(
+                lambda: re.search(
+                    r'result="rejected",source="speed"} [1-9]', get(port, "/metrics")[1]
+                )
+            )
+        assert "every value is bad" in collector("check", config=config, expect=1).stdout
+    assert sql("SELECT DISTINCT outcome FROM metering.calls") == [("unreadable",)]

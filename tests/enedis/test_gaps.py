@@ -80,3 +80,22 @@ def test_a_meter_that_left_opens_no_gap_until_it_returns(rig):
     assert (rig.sql(GAPS), rig.sql("SELECT state FROM metering.points")) == ([], [("left",)])
     rig.start(meters=[meter()])
     assert [gap[:2] for gap in rig.sql(GAPS)] == [("unread", "15 10:00")]
+
+
+def test_a_new_meters_gaps_lie_on_the_grid_and_none_has_expired(rig):
+    rig.wait(minutes=3)
+    rig.start()
+    rig.wait(minutes=4)
+    assert rig.sql(
+        "SELECT product, cause, extract(minute FROM gap_start)::integer % 5 FROM metering.gaps"
+    ) == [("active_withdrawn", "unread", 0)]
+
+
+def test_the_watermark_moves_past_a_gap_as_soon_as_it_expires(rig):
+    rig.log_in()
+    rig.collect()
+    rig.wait(hours=26)
+    rig.collect()
+    [(expired_until,)] = rig.sql("SELECT max(gap_end) FROM metering.gaps WHERE cause = 'expired'")
+    rig.wait(minutes=10)
+    assert rig.sql("SELECT DISTINCT complete_from FROM metering.watermarks") == [(expired_until,)]

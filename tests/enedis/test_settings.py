@@ -71,3 +71,7 @@ def test_an_sftp_url_names_user_host_port_and_folder(tmp_path, url, address):
     source = load(tmp_path, {"kind": "enedis", "inbox": url, "sftp_password": "secret"})
     assert source.inbox == address
     assert source.fingerprint
+
+
+def test_an_empty_mapping_is_no_mapping(tmp_path):
+    assert load(tmp_path, source_table("http://127.0.0.1:1", tmp_path) | {"ifj": {}}).ifj is None

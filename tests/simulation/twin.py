@@ -162,7 +162,7 @@ class _Ledger:
                 self._twin.quotas[slot.name] = stamp, slot.next_at
         return Tally()
 
-    def others_values(self, points, window):
+    def repaired_values(self, points, window):
         return self._twin.values_of(points, window)
 
 

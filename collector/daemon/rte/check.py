@@ -42,14 +42,7 @@ class Checker:
             yield self._load()
 
     async def _sandbox(self) -> AsyncIterator[Finding]:
-        answer = (await self._ask(self._recent(), self._codes())).answer
-        if isinstance(answer, Refusal):
-            yield _finding("sandbox", answer)
-        else:
-            # Its canned values are years old, so most count as rejected.
-            yield Finding(
-                "ok", "sandbox", f"it answers, with {len(answer) + answer.rejected} values"
-            )
+        yield _finding("sandbox", (await self._ask(self._recent(), self._codes())).answer)
 
     async def _service(self) -> AsyncIterator[Finding]:
         peer = self._peer()
@@ -146,7 +139,7 @@ class Checker:
             call = Call(
                 Purpose.PROBE, Window(window.start, min(end, window.end)), tuple(codes[:most])
             )
-            result = await self._cycle.trial(s, call)
+            result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
             fault = result.answer.fault if isinstance(result.answer, Refusal) else None
             learned = sizes.shrunk(s, call, fault) if fault in _TOO_MUCH and fault else None
             if fault is Fault.MISSPELLED and not respelled:

@@ -17,6 +17,8 @@ from collector.model.calls import Call, CallRecord, Fault, Outcome, Refusal
 from collector.model.coverage import Coverage
 from collector.model.errors import Unreadable, one_line
 from collector.model.originals import Original
+from collector.model.precedence import Tally
+from collector.model.time import Window
 from collector.monitor.metrics import Metrics
 from collector.planning import repair
 from collector.planning.answers import after_answer, after_comparison
@@ -43,6 +45,8 @@ class Result:
 
     answer: Batch | Refusal
     clock_skew: float | None = None
+    rejected: int = 0
+    """Values in a reply that gave no batch."""
 
     @property
     def refusal(self) -> Refusal | None:
@@ -76,13 +80,14 @@ class Cycle:
     def situation(self) -> Situation:
         return self._situate(self.clock.now(), self.ledger.load())
 
-    async def trial(self, situation: Situation, call: Call) -> Result:
+    async def trial(self, situation: Situation, call: Call, *, canned: bool) -> Result:
         """One call for `collector check`. It is logged, but nothing is stored or learned."""
         try:
             exchange = await self.gate.send_soon(await self._request(situation, call))
         except Refusal as refusal:
             return Result(refusal)
-        result = await in_thread(self._read, call, exchange)
+        # A sandbox's canned reply has nothing to do with the window asked for.
+        result = await in_thread(self._read, exchange, None if canned else call.window)
         record = _record(self.name, call, exchange, result.answer)
         await in_thread(
             self.ledger.commit, Entry(record, self.gate.next_slot(exchange, result.refusal))
@@ -108,7 +113,7 @@ class Cycle:
     def _conclude(
         self, planned: Situation, call: Call, exchange: Exchange, *, stamped: bool
     ) -> None:
-        result = self._read(call, exchange)
+        result = self._read(exchange, call.window)
         answer, refusal = result.answer, result.refusal
         if refusal and refusal.fault in (Fault.TOKEN_EXPIRED, Fault.NOT_SUBSCRIBED):
             self.credentials.forget()
@@ -124,7 +129,7 @@ class Cycle:
             ),
             None if is_comparison or isinstance(answer, Refusal) else answer,
         )
-        tally = self.ledger.commit(entry)
+        tally = self.ledger.commit(entry) + Tally(rejected=result.rejected)
         self.metrics.count_call(record)
         self.metrics.count_values(self.name, tally)
         details = {
@@ -140,24 +145,23 @@ class Cycle:
         else:
             said.info("call answered", **vars(tally))
 
-    def _read(self, call: Call, exchange: Exchange) -> Result:
+    def _read(self, exchange: Exchange, asked: Window | None) -> Result:
         reply, now = exchange.result, self.clock.now()
         if isinstance(reply, Refusal):
             return Result(reply)
         # The Date header is written between the request and the answer, and drops the fraction.
         answered = now - exchange.duration + timedelta(seconds=reply.answered_after)
         skew = round((reply.date - answered).total_seconds() + 0.5) if reply.date else None
-        batch = Batch(now, asked=call.window)
+        batch = Batch(now, asked)
         try:
             self.api.read(reply, batch)
-            if batch.rejected and not batch.curves:
-                raise Unreadable(batch.reasons[0])
+            if batch.rejected and not len(batch):
+                raise Unreadable(f"every value is bad, first {batch.reasons[0]}")
         except Refusal as refusal:
             return Result(refusal, skew)
         except Unreadable as error:
-            return Result(
-                Refusal(Fault.UNREADABLE, "unreadable", f"the reply is of no use: {error}"), skew
-            )
+            text = f"the reply is of no use: {error}"
+            return Result(Refusal(Fault.UNREADABLE, "unreadable", text), skew, batch.rejected)
         except Exception as error:
             # A fault in our own reader must not lose the reply: archived, it can be replayed.
             log.exception("the reader failed", source=self.name)
@@ -169,7 +173,9 @@ class Cycle:
     ) -> Callable[[Coverage], Coverage]:
         answer, direction = result.answer, None
         if is_comparison and isinstance(answer, Batch):
-            direction = repair.verdict(answer, self.ledger.others_values(call.points, call.window))
+            direction = repair.verdict(
+                answer, self.ledger.repaired_values(call.points, call.window)
+            )
 
         def learn(coverage: Coverage) -> Coverage:
             if result.clock_skew is not None:
@@ -203,4 +209,4 @@ def _record(source: str, call: Call, exchange: Exchange, answer: Batch | Refusal
     what = (source, exchange.sent_at, exchange.duration, call.window, call.purpose)
     if isinstance(answer, Refusal):
         return CallRecord(*what, answer.fault.outcome, answer.code, answer.call_id)
-    return CallRecord(*what, Outcome.OK if len(answer) or answer.rejected else Outcome.EMPTY)
+    return CallRecord(*what, Outcome.OK if len(answer) else Outcome.EMPTY)

@@ -36,6 +36,7 @@ CREATE TABLE collector.watermarks (
     held      int4multirange NOT NULL DEFAULT '{}',  -- any version, even a missing value
     valued    int4multirange NOT NULL DEFAULT '{}',  -- a number
     settled   int4multirange NOT NULL DEFAULT '{}',  -- a number that needs no further call
+    expected  boolean NOT NULL DEFAULT false,        -- a source delivers it, not just a file
     changed   xid8 NOT NULL DEFAULT pg_current_xact_id()  -- lets a daemon reload only what moved
 ) WITH (fillfactor = 50);
 

@@ -35,6 +35,7 @@ CREATE TABLE collector.follows (
     changed    xid8    NOT NULL DEFAULT pg_current_xact_id(),
     PRIMARY KEY (source, point, resolution)
 ) WITH (fillfactor = 50);
+CREATE INDEX ON collector.follows (point);
 
 -- The only coordination between processes: whoever moves next_at makes the call.
 CREATE TABLE collector.quotas (

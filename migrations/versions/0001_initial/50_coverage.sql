@@ -1,28 +1,16 @@
 -- What we hold, what we lack and why, and what was asked.
 
-CREATE VIEW metering.watermarks AS
-SELECT s.point, s.product, s.resolution,
-       collector.to_ts(lower(complete.run)) AS complete_from,
-       collector.to_ts(upper(complete.run)) AS complete_until,
-       collector.to_ts(upper(w.valued) - s.minutes) AS latest_ts
-FROM collector.named_series s
-JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}'
--- The oldest run that a gap could still extend, or else the last one.
-LEFT JOIN LATERAL (
-    SELECT run FROM unnest(w.settled) run
-    WHERE upper(run) >= least(upper(w.settled), collector.to_minute(collector.now()) - 36 * 60)
-    ORDER BY run LIMIT 1
-) complete ON true;
-
-COMMENT ON VIEW metering.watermarks IS 'How far each series is free of gaps.';
-COMMENT ON COLUMN metering.watermarks.point IS 'The EIC code or PRM.';
-COMMENT ON COLUMN metering.watermarks.product IS 'What is measured, with its direction.';
-COMMENT ON COLUMN metering.watermarks.resolution IS 'The length of a step.';
-COMMENT ON COLUMN metering.watermarks.complete_from IS
-    'The start of the gap-free range. It moves past a gap once that is 36 hours old.';
-COMMENT ON COLUMN metering.watermarks.complete_until IS
-    'The end of the gap-free range, exclusive. NULL if no step is settled.';
-COMMENT ON COLUMN metering.watermarks.latest_ts IS 'The start of the newest step that has a value.';
+-- The series that hold something. A source owes the products that it delivers: a file that shows
+-- another one opens no gap. Until it has delivered any, it owes all that are known.
+CREATE VIEW collector.known_series AS
+SELECT s.id, s.point, s.product, s.resolution, w.held, w.valued, w.settled,
+       w.expected OR NOT EXISTS (
+           SELECT FROM collector.series other JOIN collector.watermarks ON series_id = other.id
+           WHERE (other.point, other.resolution) = (s.point, s.resolution)
+             AND expected AND held <> '{}'
+       ) AS is_owed
+FROM collector.series s
+JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}';
 
 -- The mature steps that each source answers for.
 CREATE VIEW collector.scopes AS
@@ -41,14 +29,45 @@ CROSS JOIN LATERAL (
            -- A new point's past that expired before we came to it was never promised.
            CASE WHEN src.reach IS NULL THEN f.since
                 ELSE greatest(f.since, least(f.first_seen, lower(f.asked),
-                                             present.minute - src.reach))
+                                             present.minute - src.reach + f.resolution - 1))
            END / f.resolution * f.resolution AS first,
            -- A repairing source answers only for what comes before the other's scope.
            least(present.minute - src.publication_delay,
                  greatest(repaired.since, least(repaired.first_seen, lower(repaired.asked),
-                                                present.minute - soap.reach))
+                                                present.minute - soap.reach + f.resolution - 1))
            ) / f.resolution * f.resolution AS last
 ) t;
+
+CREATE VIEW metering.watermarks AS
+SELECT s.point, s.product, s.resolution,
+       collector.to_ts(lower(complete.run)) AS complete_from,
+       collector.to_ts(upper(complete.run)) AS complete_until,
+       collector.to_ts(upper(w.valued) - s.minutes) AS latest_ts
+FROM collector.named_series s
+JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}'
+CROSS JOIN LATERAL (SELECT collector.to_minute(collector.now()) - 36 * 60) recent (start)
+-- The first step at which a gap may yet be filled. Where a provider never forgets, that goes for
+-- whatever is unread, and for what is doubtful for 36 hours.
+CROSS JOIN LATERAL (
+    SELECT coalesce(min(coalesce(c.horizon, least(recent.start,
+                        lower(c.scope - c.asked - c.refused - w.settled)))), recent.start)
+    FROM collector.scopes c WHERE (c.point, c.resolution) = (s.point, s.minutes)
+) open (start)
+-- The oldest run that could still grow, or else the last one.
+LEFT JOIN LATERAL (
+    SELECT run FROM unnest(w.settled) run WHERE upper(run) >= least(upper(w.settled), open.start)
+    ORDER BY run LIMIT 1
+) complete ON true;
+
+COMMENT ON VIEW metering.watermarks IS 'How far each series is free of gaps.';
+COMMENT ON COLUMN metering.watermarks.point IS 'The EIC code or PRM.';
+COMMENT ON COLUMN metering.watermarks.product IS 'What is measured, with its direction.';
+COMMENT ON COLUMN metering.watermarks.resolution IS 'The length of a step.';
+COMMENT ON COLUMN metering.watermarks.complete_from IS
+    'The start of the gap-free range. It moves past a gap that will no longer be filled.';
+COMMENT ON COLUMN metering.watermarks.complete_until IS
+    'The end of the gap-free range, exclusive. NULL if no step is settled.';
+COMMENT ON COLUMN metering.watermarks.latest_ts IS 'The start of the newest step that has a value.';
 
 CREATE VIEW metering.gaps AS
 SELECT c.source, c.point, s.product, make_interval(mins => c.resolution) AS resolution,
@@ -60,10 +79,9 @@ FROM collector.scopes c
 CROSS JOIN LATERAL (
     -- The products that the point is known to have; or the usual ones, until it has shown any.
     WITH known AS (
-        SELECT n.product, w.valued, w.settled
-        FROM collector.named_series n
-        JOIN collector.watermarks w ON w.series_id = n.id AND w.held <> '{}'
-        WHERE n.point = c.point AND n.minutes = c.resolution
+        SELECT n.product, k.valued, k.settled
+        FROM collector.known_series k JOIN collector.named_series n USING (id)
+        WHERE k.point = c.point AND k.resolution = c.resolution AND k.is_owed
     )
     SELECT * FROM known
     UNION ALL
