@@ -1,5 +1,6 @@
 """Parse arguments, call one function, print."""
 
+import logging
 import signal
 import sys
 from importlib import import_module
@@ -7,6 +8,7 @@ from io import TextIOWrapper
 
 from collector.cli.common import app, complain
 from collector.model.errors import CollectorError, UsageError
+from collector.monitor import logs
 
 # Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
 # is heavy only once it runs, so that every other command starts quickly.
@@ -19,6 +21,8 @@ def main() -> None:
     # A name with an accent must not end a command on a terminal that cannot show it.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Left to itself, structlog prints on standard output, and local variables with tracebacks.
+    logs.configure(level=logging.ERROR)
     # Leave as Ctrl-C does, so that the private PostgreSQL is stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -9,6 +9,7 @@ from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
 from collector.model.documents import Contents, DocumentState, Format
 from collector.model.errors import one_line
+from collector.monitor.words import count
 from collector.sources import files
 from collector.sources.enedis.folders import Folder, InboxError
 from collector.sources.enedis.inbox import Entry, entries, open_inbox, reason
@@ -44,7 +45,7 @@ async def _check_login(source: Source, login: Login) -> Finding:
 
 def _check_load(source: Source) -> Finding:
     ratio = source.settings.load_ratio
-    text = f"{len(source.points):,} meters take {ratio:.0%} of the calls that call_interval allows"
+    text = f"{ratio:.0%} of what call_interval allows goes on {count(len(source.points), 'meter')}"
     if ratio > 1:
         return Finding("warning", "quota", f"{text}: raise request_every")
     return Finding("ok", "quota", text)
@@ -57,7 +58,7 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
     try:
         with open_inbox(settings, settings.inbox, _SECONDS) as folder:
             listed = entries(folder, settings)
-            yield Finding("ok", "inbox", f"{settings.inbox} holds {len(listed):,} files")
+            yield Finding("ok", "inbox", f"{settings.inbox} holds {count(len(listed), 'file')}")
             tried = [_try(source, folder, entry) for entry in listed[-_FILES_TRIED:]]
     except InboxError as error:
         yield Finding("failed", "inbox", str(error))
@@ -92,7 +93,7 @@ def _check_keys(source: Source, tried: list[Contents]) -> Finding:
         culprit = named[-1] if broken else unreadable[-1]
         return Finding("failed" if broken else "warning", "keys", text + _about(culprit))
     if tried:
-        return Finding("ok", "keys", f"the newest {len(tried)} files open")
+        return Finding("ok", "keys", f"they open the newest {count(len(tried), 'file')}")
     if source.settings.keys:
         return Finding(
             "ok", "keys", "they are well formed, and there is no file yet to try them on"

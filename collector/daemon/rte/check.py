@@ -11,6 +11,7 @@ from collector.daemon.worker import Finding
 from collector.model.batch import Batch
 from collector.model.calls import Call, Fault, Purpose, Refusal
 from collector.model.time import DAY, HOUR, Window, floor
+from collector.monitor.words import count
 from collector.planning import repair, sizes
 from collector.planning.enrolment import enrol, new_point
 from collector.planning.situation import Situation
@@ -109,7 +110,7 @@ class Checker:
         s = self._s
         if text := diagnosis.load_text(s):
             return Finding("failed" if "lost" in text else "warning", "quota", text)
-        return Finding("ok", "quota", f"{len(s.points):,} points take {s.load:.0%} of it")
+        return Finding("ok", "quota", f"{s.load:.0%} of it goes on {count(len(s.points), 'point')}")
 
     def _peer(self) -> "Checker | None":
         """The SOAP source that this one repairs, or else one that has some of its points."""
@@ -165,7 +166,7 @@ def _finding(subject: str, answer: Batch | Refusal) -> Finding:
             "warning", subject, "no data: if it lasts, ask RTE whether the meters are read."
         )
     points = len({curve.series.point for curve in answer})
-    return Finding("ok", subject, f"{len(answer):,} values of {points:,} points")
+    return Finding("ok", subject, f"{len(answer):,} values of {count(points, 'point')}")
 
 
 def _unaided(settings: RestSettings, sample: Batch) -> str:

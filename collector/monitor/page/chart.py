@@ -8,7 +8,7 @@ from typing import NamedTuple
 from collector.model.spans import Spans
 from collector.model.time import Window
 from collector.model.values import Series
-from collector.monitor.page.words import figure
+from collector.monitor.words import figure
 from collector.store.survey import Step
 
 HEIGHT = 1000

@@ -14,8 +14,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from collector.config.settings import HttpSettings
 from collector.model.time import HOUR, PARIS, Minute, Window, ceil, to_minute, to_text
 from collector.model.values import Series, point_code
+from collector.monitor import words
 from collector.monitor.metrics import Metrics
-from collector.monitor.page import access, chart, heatmap, verdict, words
+from collector.monitor.page import access, chart, heatmap, verdict
 from collector.monitor.page.reading import Reader, Unavailable
 from collector.monitor.server import Request, Response
 from collector.store import survey

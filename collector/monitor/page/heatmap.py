@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from collector.model.spans import Spans
 from collector.model.time import HOUR, Minute, Window, floor
-from collector.monitor.page.words import clock, share
+from collector.monitor.words import clock, share
 from collector.store.survey import CAUSES, Standing
 
 HOURS = 48

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from collector.model.status import SourceStatus
-from collector.monitor.page.words import count
+from collector.monitor.words import count
 
 
 class Verdict(NamedTuple):
