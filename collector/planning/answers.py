@@ -68,7 +68,9 @@ def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[
     curves = heard.get(point.code, [])
     if point.has_left:
         if all(curve.held.end <= point.until for curve in curves):
-            return point
+            # A repair may bring later values, and a hole among those is a gap like any other.
+            is_repaired = s.policy.has_repairer and point.valued_until > point.until
+            return replace(point, until=point.valued_until) if is_repaired else point
         point = replace(point, until=FOREVER)
     if curves:
         return _read(s, mandates.readmitted(s, point), call, curves)

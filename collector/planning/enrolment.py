@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from collector.model.coverage import Coverage, Point, State
 from collector.model.spans import Spans
-from collector.model.time import FOREVER, ceil, floor, to_minute
+from collector.model.time import FOREVER, Minute, ceil, floor, to_minute
 from collector.planning.policy import MARGIN
 from collector.planning.rereads import REVIEW_AGE
 from collector.planning.situation import Situation
@@ -35,10 +35,11 @@ def enrol(s: Situation, *, new_history: bool = False) -> Coverage:
     points = dict(s.coverage.points)
     if s.coverage.repaired:
         for code, other in s.coverage.repaired.points.items():
-            own = points.get(code) or Point(code, other.since, other.first_seen)
-            if code not in points or (own.since, own.until) != (other.since, other.until):
+            own = points.get(code) or Point(code, other.since, other.first_seen, other.until)
+            until = _repaired_until(s, own, other)
+            if code not in points or (own.since, own.until) != (other.since, until):
                 marks = {name: getattr(other, name) for name in _SHARED}
-                points[code] = replace(own, **marks)
+                points[code] = replace(own, until=until, **marks)
     elif s.policy.points:
         named = set(s.policy.points)
         points |= {code: new_point(s, code) for code in s.policy.points if code not in points}
@@ -52,7 +53,12 @@ def enrol(s: Situation, *, new_history: bool = False) -> Coverage:
     return replace(s.coverage, points=points)
 
 
-_SHARED = ("since", "until", "settled", "heard_until", "valued_until")
+_SHARED = ("since", "settled", "heard_until", "valued_until")
+
+
+def _repaired_until(s: Situation, own: Point, other: Point) -> Minute:
+    """A point may have published until it was found gone, and only REST still serves that."""
+    return max(other.until, own.until if own.has_left else s.present)
 
 
 def left(point: Point) -> Point:

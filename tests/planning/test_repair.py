@@ -62,3 +62,19 @@ def test_a_point_that_rest_does_not_know_does_not_block_the_check_of_direction(s
     run.run(hours=1.6)
     assert not run.lacks(run.began - 70 * HOUR, points=run.points[1:])
     assert len(run.made(source="rest")) <= 12
+
+
+def test_a_point_that_leaves_the_perimeter_in_an_outage_is_repaired_to_its_last_step(story):
+    run = story().both(points=[], resolution="PT10M", call_interval="241s")
+    leaver, leaves = run.points[1], run.began + 8 * HOUR
+    run.world.set_mandate(leaver, None, leaves)
+    run.world.kill_meter(leaver, leaves - 3 * HOUR, leaves - 2 * HOUR, recovers=False)
+    run.run(hours=1)
+    run.outage(hours=50)
+    run.run(hours=6)
+    assert run.state(leaver) == "left"
+    assert not run.lacks(run.began, leaves - 20 * MINUTE)
+    assert [cause for *_, cause in run.gaps(leaver)] == ["expired"]
+    run.log.clear()
+    run.run(hours=2)
+    assert not run.made(source="rest")

@@ -23,10 +23,11 @@ class Story(Rig):
     def rest(self, **settings):
         return self._launch(None, rest=rest(**{"points": self.points, "history": "1h"} | settings))
 
-    def both(self, in_means="injected", history="1h", **common):
+    def both(self, in_means="injected", history="1h", points=None, **common):
+        points = self.points if points is None else points
         return self._launch(
             None,
-            soap=soap(points=self.points, history=history, **common),
+            soap=soap(points=points, history=history, **common),
             rest=rest(repairs="soap", in_means=in_means, **common),
         )
 
