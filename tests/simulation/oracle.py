@@ -8,8 +8,10 @@ from math import inf
 from tests.simulation.promises import HOUR, PUBLICATION_DELAY, REACH, Promises, minutes
 
 _RANKS = {"A02": 0, "A05": 1, "A04": 2}
+_NO_MANDATE = "AUTORISATION_F06"
 # What a careful caller may still be told, since the guides leave it to be found out.
-_FAIR_REFUSALS = ("_F08", "_F10", "_F18", "_F23", "_F29", "AUTORISATION_F06")
+_FAIR_REFUSALS = ("_F08", "_F10", "_F18", "_F23", "_F29", _NO_MANDATE)
+_SEARCH = 64
 
 
 class Oracle:
@@ -46,9 +48,7 @@ class Oracle:
             for call in calls:
                 if call.code and not (call.fault or call.code.endswith(_FAIR_REFUSALS)):
                     yield f"bad call: {call}"
-            refusals = Counter(call.code for call in calls if call.code and not call.fault)
-            if refusals.total() - refusals["SPEED_DATACPT_F08"] > 150 + len(calls) / 20:
-                yield f"spinning: {refusals}"
+            yield from self._spinning(calls)
         self.counts["calls"] = made
         # A kill loses a call's record, and a failure to get a token has one of its own.
         fired = self._scenario.rig.fired
@@ -58,6 +58,24 @@ class Oracle:
         tokenless = sum(bool(call.fault) for call in self._simulator.calls("token"))
         if not made - unrecorded - 2 <= self._records.calls <= made + tokenless:
             yield f"calls: {made} were made, and {self._records.calls} recorded"
+
+    def _spinning(self, calls):
+        refused = [call for call in calls if call.code and not call.fault]
+        probes = Counter((c.window, c.points) for c in refused if c.code.endswith(_NO_MANDATE))
+        others = Counter(c.code for c in refused if not c.code.endswith(("_F08", _NO_MANDATE)))
+        if others.total() > 150 + len(calls) / 20:
+            yield f"spinning: {others}"
+        if probes.total() > self._fair_probes() or max(probes.values(), default=0) > 5:
+            yield f"spinning: {probes.total()} calls for no mandate, {probes.most_common(1)}"
+
+    def _fair_probes(self):
+        """One an hour while a point is refused, and a search each time that a mandate is news."""
+        start, meters = minutes(self._scenario.start), self._simulator.world.meters.values()
+        opens = [minutes(meter.mandate_start) for meter in meters if meter.mandate_start]
+        closes = [minutes(meter.mandate_end) for meter in meters if meter.mandate_end]
+        refused = max([start, *opens]) - start + self._now - min([self._now, *closes])
+        searches = len(opens) + sum(moment > start for moment in opens) + len(closes)
+        return refused / HOUR + _SEARCH * searches
 
     def _published(self, meter, start):
         """Each version of a step so far, oldest first: when it came, its quality, its values."""
