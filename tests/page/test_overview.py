@@ -7,7 +7,8 @@ from lxml import html
 
 from collector.model.spans import Spans
 from collector.model.time import Window
-from collector.monitor.page import heatmap, words
+from collector.monitor import words
+from collector.monitor.page import heatmap
 from collector.store import survey
 from collector.store.database import Database
 from tests.support import fleet

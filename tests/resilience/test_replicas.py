@@ -63,7 +63,8 @@ def test_replicas_migrate_once_share_the_quota_and_cover_for_each_other(
         config = write_settings(tmp_path, shared_url, sources={"speed": source})
         first, second = (stack.enter_context(daemon(config, name)) for name in ("first", "second"))
         eventually(lambda: all("database answers" in p.log.read_text() for p in (first, second)))
-        more_calls(6)
+        more_calls(8)
+        assert simulator.quota_breaches == 0
         for frozen in (first, second):
             frozen.send_signal(signal.SIGSTOP)
             try:
