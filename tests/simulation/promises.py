@@ -55,7 +55,8 @@ class Promises:
             self.first_seen = next((moment for moment in shown if moment), inf)
             self.since += self.first_seen - minutes(scenario.start)
             calms = [(max(a, self.first_seen), b) for a, b in calms if b > self.first_seen]
-        starts = (minutes(m.mandate_start, -inf) for m in scenario.rig.world.meters.values())
+        starts = [minutes(m.mandate_start, -inf) for m in scenario.rig.world.meters.values()]
+        self._joiners = sum(moment > -inf for moment in starts)
         delay = 0 if scenario.follows_perimeter else 24 * HOUR
         self._calms = list(self._catching_up(calms, [(t, t + delay) for t in starts]))
 
@@ -117,8 +118,11 @@ class Promises:
         if self._api == "rest" or start < max(self.first_seen, self._mandate[0]):
             return False
         expiry = start + REACH
-        first, last = (bisect_left(self._delays, (t,)) for t in (expiry - 15 * self._slot, expiry))
+        first, last = (bisect_left(self._delays, (t,)) for t in (expiry - 30 * self._slot, expiry))
         slots = 2 + self._passes + sum(cost for _, cost in self._delays[first:last])
+        if self._mandate[0] > -inf:
+            # It may still be refused, and each such point is tried alone, behind live reading.
+            slots += self._joiners
         grace = 6 + self._step + slots * self._slot
         return any(opens + grace <= expiry <= closes for opens, closes, _ in self._calms)
 
@@ -143,7 +147,8 @@ class Promises:
 
 def _slots_lost(call):
     """The longest back-off after a failure, or the calls that a refusal makes us repeat."""
-    if call.fault not in (None, "relapse", "no_data"):
+    looks_sound = call.api != "token" and call.fault in ("relapse", "no_data")
+    if call.fault and not looks_sound:
         return 10 if call.status == 403 else 5
     return 2 if call.status != 200 and not (call.code or "").endswith("F08") else 0
 
