@@ -104,7 +104,9 @@ def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool)
     elif window.end > s.mature - 30:
         point = _bridged(s, _refused_lately(s, point, window))
     else:
-        point = _bridged(s, replace(point, refused=point.refused | Spans.of(*window)))
+        # Doubtful steps were answered for once, so the others are blamed first.
+        steps = (Spans.of(*window) - point.barred - point.doubtful) or Spans.of(*window)
+        point = _bridged(s, replace(point, refused=point.refused | steps))
     return without_stale_disputes(s, replace(point, wanted=point.wanted - point.refused))
 
 

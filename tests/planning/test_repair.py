@@ -78,3 +78,14 @@ def test_a_point_that_leaves_the_perimeter_in_an_outage_is_repaired_to_its_last_
     run.log.clear()
     run.run(hours=2)
     assert not run.made(source="rest")
+
+
+def test_a_refused_review_does_not_write_off_the_doubtful_steps_in_its_window(story):
+    run = story().both(history="30h", resolution="PT10M", call_interval="121s")
+    point, died = run.points[1], run.began - 18 * HOUR
+    run.world.set_mandate(point, run.began - 24 * HOUR)
+    run.world.kill_meter(point, died, run.began + 7 * HOUR, recovers=True)
+    run.run(hours=5)
+    run.faults.during("soap", Fault.status(503), run.now, run.now + 5 * HOUR)
+    run.run(hours=4)
+    assert not run.lacks(died, points=[point])
