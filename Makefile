@@ -9,7 +9,7 @@ demo: .venv/run postgres
 	$(BIN)/collector demo $(ARGS)
 
 test: .venv/dev postgres
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

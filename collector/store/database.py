@@ -99,8 +99,12 @@ class Database:
             try:
                 yield connection
                 connection.commit()
-            except BaseException:
+            except BaseException as error:
+                is_lost = connection.closed
                 pooled.invalidate()
+                # psycopg trips over a connection that PgBouncer ends in the middle of a COPY.
+                if is_lost and isinstance(error, ValueError):
+                    raise psycopg.OperationalError("the connection was lost") from None
                 raise
             finally:
                 cutter.cancel()

@@ -5,12 +5,13 @@ import signal
 import socket
 import subprocess
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing
 
 import psycopg
 import pytest
 
-from collector.store.database import DatabaseError
+from collector.store import schema
+from collector.store.database import Database, DatabaseError
 from tests.support.commands import collector, daemon, eventually, free_port, write_settings
 from tests.support.link import link_to
 from tests.support.programs import program
@@ -91,14 +92,21 @@ def test_replica_frozen_in_a_transaction_loses_its_locks(database, sql):
     assert sql("SELECT value FROM metering.measurements") == [(2,)]
 
 
-def test_replica_frozen_in_a_copy_is_evicted(database, sql):
-    store(database, curve("2025-03-01T10:00", [1]))
-    other = threading.Thread(target=store, args=[database, curve("2025-03-01T10:00", [2])])
-    with suppress(DatabaseError), database.transaction(patience=0.3) as frozen:
-        frozen.execute("SELECT FROM collector.watermarks FOR UPDATE")
-        with frozen.cursor().copy("COPY collector.calls FROM STDIN"):
-            assert database.evict_frozen() == 0
-            other.start()
-            assert eventually(database.evict_frozen) == 1
-            other.join()
-    assert sql("SELECT value FROM metering.measurements") == [(2,)]
+def test_replica_frozen_in_a_copy_is_evicted(shared_url):
+    def freeze():
+        with database.transaction(patience=0.3) as frozen:
+            frozen.execute("SELECT FROM collector.watermarks FOR UPDATE")
+            with frozen.cursor().copy("COPY collector.calls FROM STDIN"):
+                assert database.evict_frozen() == 0
+                other.start()
+                assert eventually(database.evict_frozen) == 1
+                other.join()
+
+    with closing(Database(shared_url)) as database:
+        schema.migrate(database)
+        store(database, curve("2025-03-01T10:00", [1]))
+        other = threading.Thread(target=store, args=[database, curve("2025-03-01T10:00", [2])])
+        with pytest.raises(DatabaseError):
+            freeze()
+        with database.transaction() as tx:
+            assert tx.execute("SELECT value FROM metering.measurements").fetchall() == [(2,)]
