@@ -11,7 +11,7 @@ _RANKS = {"A02": 0, "A05": 1, "A04": 2}
 _NO_MANDATE = "AUTORISATION_F06"
 # What a careful caller may still be told, since the guides leave it to be found out.
 _FAIR_REFUSALS = ("_F08", "_F10", "_F18", "_F23", "_F29", _NO_MANDATE)
-_SEARCH = 64
+_SEARCH = 64 + 2 * 12
 
 
 class Oracle:
@@ -75,6 +75,13 @@ class Oracle:
         closes = [minutes(meter.mandate_end) for meter in meters if meter.mandate_end]
         refused = max([start, *opens]) - start + self._now - min([self._now, *closes])
         searches = len(opens) + sum(moment > start for moment in opens) + len(closes)
+        # A false "no data" looks like a mandate too.
+        searches += sum(
+            not self._simulator.world.meters[code].mandated_at(call.at)
+            for call in self._simulator.calls("rest")
+            if call.fault == "no_data"
+            for code in call.points
+        )
         return refused / HOUR + _SEARCH * searches
 
     def _published(self, meter, start):
