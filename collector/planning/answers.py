@@ -76,7 +76,8 @@ def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[
         return _read(s, mandates.readmitted(s, point), call, curves)
     point = _read(s, point, call, [])
     # A dead meter may be left out of replies too, so only a long absence means that it left.
-    is_gone = point.is_refused or point.asked.within(point.heard_until, FOREVER).minutes >= DAY
+    absent = (point.asked | point.refused).within(point.heard_until, s.mature)
+    is_gone = absent.minutes >= DAY
     is_telling = heard and call.window.start >= point.heard_until
     return enrolment.left(point) if is_gone and is_telling else point
 

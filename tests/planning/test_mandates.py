@@ -139,3 +139,14 @@ def test_a_backfill_of_a_refused_point_finds_that_it_is_allowed_now(story):
     assert len(run.made("probe")) == 1
     assert run.state(run.points[1]) == "active"
     assert not run.lacks(run.began)
+
+
+def test_a_point_refused_in_a_large_perimeter_shows_as_a_gap_for_a_day_and_then_has_left(story):
+    run = story(points=3)
+    run.simulator.soap.max_values = 2 * 4 * 3
+    leaver = run.points[1]
+    run.world.set_mandate(leaver, None, run.began + 2 * HOUR)
+    run.soap(points=[], group=2, resolution="PT10M", call_interval="241s").run(hours=6)
+    assert [cause for *_, cause in run.gaps(leaver)] == ["refused"]
+    run.run(hours=23)
+    assert run.state(leaver) == "left"
