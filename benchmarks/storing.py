@@ -34,7 +34,7 @@ _COPY = "COPY plain (series_id, ts, value, quality, receipt_id) FROM STDIN (FORM
 _WRITES = "SELECT count(*), max(xmin::text::bigint) FROM collector.value_rows"
 
 
-def run(rounds: int = 15) -> list[Result]:
+def run(rounds: int = 11) -> list[Result]:
     with history.scratch_server() as server, ExitStack() as stack:
         usual = _database(server, "usual", 3_000_000)
         rig = stack.enter_context(closing(Rig(usual, 100)))
@@ -56,10 +56,9 @@ def run(rounds: int = 15) -> list[Result]:
             times["again"].append(rig.store(window, rig.points))
             times["small"].append(small.store(window, small.points))
             times["many"].append(many.store(window, many.points[:100]))
-            if number <= rounds // 3:
-                times["large"].append(large.store(window, ()))
-                for arrow, merge in merges.items():
-                    times[f"dlt {arrow}"].append(_timed(merge.load, rig.wire.body))
+            times["large"].append(large.store(window, ()))
+            for arrow, merge in merges.items():
+                times[f"dlt {arrow}"].append(_timed(merge.load, rig.wire.body))
         before = plain.execute(_WRITES).fetchall()
         rig.store(rig.window(0), rig.points)
         rewrote = plain.execute(_WRITES).fetchall() != before

@@ -47,10 +47,10 @@ def since(
 def make(tx: Transaction, statement: Statement, receipt: int, steps: dict[int, Spans]) -> None:
     alike = defaultdict(list)
     for series_id, spans in steps.items():
-        alike[spans].append(str(series_id))
+        alike[spans].append(series_id)
     alike.pop(NOTHING, None)
     if alike:
-        ids = ["{" + ",".join(group) + "}" for group in alike.values()]
+        ids = [multirange.id_array(group) for group in alike.values()]
         ranges = [*map(multirange.to_sql, alike)]
         tx.execute(_MAKE, (statement.original, statement.stated_at, receipt, ids, ranges))
 

@@ -15,3 +15,8 @@ def to_sql(spans: Spans) -> str:
 @lru_cache(maxsize=1024)
 def from_sql(text: str) -> Spans:
     return Spans(tuple(map(int, re.findall(r"-?\d+", text))))
+
+
+def id_array(ids: list[int]) -> str:
+    """The series that share some spans. An array of such arrays would have to be rectangular."""
+    return "{" + ",".join(map(str, ids)) + "}"

@@ -1,5 +1,6 @@
 """Series ids, and the watermarks that say which steps each series has."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -32,9 +33,10 @@ SET held = w.held - m.cleared + m.held,
     valued = w.valued - m.cleared + m.valued,
     settled = w.settled - m.cleared + m.settled,
     changed = pg_current_xact_id()
-FROM unnest(%s::integer[], %s::int4multirange[], %s::int4multirange[], %s::int4multirange[],
-            %s::int4multirange[]) m (series_id, cleared, held, valued, settled)
-WHERE w.series_id = m.series_id
+FROM unnest(%s::text[], %s::int4multirange[], %s::int4multirange[], %s::int4multirange[],
+            %s::int4multirange[]) m (ids, cleared, held, valued, settled),
+     unnest(m.ids::integer[]) id
+WHERE w.series_id = id
   AND NOT (m.cleared = '{}' AND w.held @> m.held AND w.settled @> m.settled)
 """
 
@@ -72,9 +74,14 @@ def lock(tx: Transaction, ids: Iterable[int], start: int, end: int) -> dict[int,
 
 
 def move(tx: Transaction, moves: list[Move]) -> None:
-    if moves:
-        ids, *columns = zip(*moves, strict=True)
-        tx.execute(_MOVE, [list(ids), *([*map(multirange.to_sql, column)] for column in columns)])
+    # Most series of a reply move alike, and each such move is sent once.
+    alike = defaultdict(list)
+    for one in moves:
+        alike[one[1:]].append(one.series_id)
+    if alike:
+        ids = [multirange.id_array(group) for group in alike.values()]
+        columns = ([*map(multirange.to_sql, column)] for column in zip(*alike, strict=True))
+        tx.execute(_MOVE, [ids, *columns])
 
 
 def expect(tx: Transaction, ids: Iterable[int]) -> None:

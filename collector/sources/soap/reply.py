@@ -37,6 +37,8 @@ _UNITS = {
 _REPORT = "EnergyAccount_MarketDocument"
 _ACKNOWLEDGEMENT = "Acknowledgement_MarketDocument"
 
+_USUAL = 1500
+"""Points in a Period, up to which its positions are checked against a cached list."""
 _FIELDS = (
     "position",
     *(f"{side}_Quantity.{name}" for side in ("in", "out") for name in ("quantity", "quality")),
@@ -136,6 +138,8 @@ def _paths(namespace: str) -> list[etree.XPath]:
 
 def _indexes(positions: _Column, steps: int, curve: Curve, batch: Batch) -> list[tuple[int, int]]:
     """For each Point that has a place: its steps from the start of the Period, and its row."""
+    if len(positions) <= min(steps, _USUAL) and positions == _counting(len(positions)):
+        return _in_order(len(positions))
     found = []
     for row, position in enumerate(positions):
         try:
@@ -150,6 +154,12 @@ def _indexes(positions: _Column, steps: int, curve: Curve, batch: Batch) -> list
     return found
 
 
+@lru_cache(maxsize=64)
+def _counting(count: int) -> _Column:
+    return [str(position + 1) for position in range(count)]
+
+
+@lru_cache(maxsize=64)
 def _in_order(count: int) -> list[tuple[int, int]]:
     return list(enumerate(range(count)))
 
@@ -174,8 +184,8 @@ def _read_side(
     scale: float,
 ) -> None:
     step = curve.series.resolution
-    is_usual = qualities.count("A04") == len(indexes) and indexes == _in_order(len(qualities))
-    if is_usual and (values := to_numbers(quantities)):
+    is_usual = qualities.count("A04") == len(indexes) == len(qualities) <= _USUAL
+    if is_usual and indexes == _in_order(len(indexes)) and (values := to_numbers(quantities)):
         curve.extend(start, [value * scale for value in values], "A04")
         return
     for index, row in indexes:
