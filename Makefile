@@ -22,11 +22,12 @@ bench: .venv/bench postgres
 soak: .venv/dev
 	$(BIN)/python -m tests.simulation.soak $(ARGS)
 
-# Pin the newest versions that pyproject.toml allows.
+# Pin the newest versions that pyproject.toml allows. soupsieve, which only type stubs need, is left
+# free, as its newest release refuses Debian 12's Python.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/pip install --quiet '.[dev,bench]'
-	build/pins/bin/pip list --format freeze --exclude collector --exclude pip > constraints.txt
+	build/pins/bin/pip list --format freeze --exclude collector --exclude pip --exclude soupsieve > constraints.txt
 
 postgres:
 	@scripts/require postgresql
