@@ -10,6 +10,7 @@ from collector.config.rte import RteSettings
 from collector.model.errors import UsageError, quoted
 from collector.model.time import PARIS
 from collector.monitor import logs
+from collector.monitor.words import count
 from collector.store import opening
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ async def _follow(work: "Backfill") -> "Progress":
 
 
 def _cost(left: "Progress") -> str:
-    calls = f"{left.calls:,} call{'s' if left.calls != 1 else ''}"
+    calls = count(left.calls, "call")
     if left.finish is None:
         return f"{calls}, for which live reading leaves no room"
     wait = timedelta(seconds=max(0, round((left.finish - datetime.now(UTC)).total_seconds())))

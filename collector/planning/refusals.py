@@ -16,7 +16,6 @@ _UNSUBSCRIBED_BACK_OFF = 10
 _LONGEST_SETBACK = 60
 _SETBACKS_KEPT = 50
 _WIDEST_MARGIN = SOAP_REACH // 2
-_SIZES = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 
 
 def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
@@ -36,7 +35,7 @@ def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
 
 def _lesson(s: Situation, call: Call, fault: Fault) -> Learned | None:
     learned = replace(s.learned, at=s.learned.at or s.now)
-    if fault in _SIZES:
+    if fault in sizes.TOO_MUCH:
         return sizes.shrunk(s, call, fault)
     if fault is Fault.MISSPELLED:
         return replace(learned, other_spelling=not learned.other_spelling)
@@ -99,7 +98,7 @@ def _back_off(s: Situation, call: Call, refusal: Refusal) -> Coverage:
     )
     if _may_be_the_window(call, refusal):
         memory = _set_back(s, call, memory)
-    if not call.points and call.purpose is Purpose.PROBE and refusal.fault in _SIZES:
+    if not call.points and call.purpose is Purpose.PROBE and refusal.fault in sizes.TOO_MUCH:
         problem = f"{refusal}. Even one step of the whole perimeter is too much: list `points`"
         memory = replace(memory, surveyed_at=s.now, problem=problem)
     return replace(s.coverage, memory=memory)

@@ -6,6 +6,9 @@ from collector.model.calls import Call, Fault
 from collector.model.coverage import Learned
 from collector.planning.situation import Situation
 
+TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
+"""The refusals that a smaller call answers."""
+
 _MOST_PATIENCE = 1024
 
 

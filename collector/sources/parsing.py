@@ -137,6 +137,16 @@ def utc_minute(text: str) -> Minute:
     raise ValueError(f"{quoted(text)} is not a time on a whole minute")
 
 
+def stated_time(text: str, now: datetime) -> datetime | None:
+    """When a reply says that something was written, if it does. With no offset it is UTC."""
+    try:
+        moment = datetime.fromisoformat(text)
+        # A date in the future would outrank every correction until then.
+        return min(now, moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC))
+    except (ValueError, OverflowError):
+        return None
+
+
 def iso_minutes(text: str) -> int:
     """An ISO 8601 duration, such as PT5M, in minutes. Raises ValueError."""
     found = re.fullmatch(r"PT([0-9]{1,5})([HMS])", text.strip().upper())

@@ -10,16 +10,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.commands import eventually, free_port
+from tests.support.commands import eventually, free_port, listens
 from tests.support.enedis_files import KEY, encrypted, r4x, zipped
 from tests.support.programs import program
 
 PASSPHRASE = "a-planted-passphrase"
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture(scope="module")

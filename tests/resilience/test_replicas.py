@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import threading
 from contextlib import ExitStack, closing
@@ -12,7 +11,7 @@ import pytest
 
 from collector.store import schema
 from collector.store.database import Database, DatabaseError
-from tests.support.commands import collector, daemon, eventually, free_port, write_settings
+from tests.support.commands import collector, daemon, eventually, free_port, listens, write_settings
 from tests.support.link import link_to
 from tests.support.programs import program
 from tests.support.providers import ago, is_read, provider, published, soap, stored
@@ -35,16 +34,11 @@ def shared_url(request, blank_url, tmp_path):
         user = ["--user", "nobody"] if os.geteuid() == 0 else []
         bouncer = subprocess.Popen([binary, "--quiet", *user, tmp_path / "pgbouncer.ini"])
         try:
-            eventually(lambda: _listens(port))
+            eventually(lambda: listens(port))
             yield f"postgresql://collector@127.0.0.1:{port}/metering"
         finally:
             bouncer.kill()
             bouncer.wait()
-
-
-def _listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def test_replicas_migrate_once_share_the_quota_and_cover_for_each_other(

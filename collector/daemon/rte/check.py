@@ -18,7 +18,6 @@ from collector.planning.situation import Situation
 from collector.sources.soap.request import POINT_ATTRIBUTES
 
 _ATTEMPTS = 4
-_TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 
 
 class Checker:
@@ -142,7 +141,7 @@ class Checker:
             )
             result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
             fault = result.answer.fault if isinstance(result.answer, Refusal) else None
-            learned = sizes.shrunk(s, call, fault) if fault in _TOO_MUCH and fault else None
+            learned = sizes.shrunk(s, call, fault) if fault in sizes.TOO_MUCH and fault else None
             if fault is Fault.MISSPELLED and not respelled:
                 respelled = True
                 learned = replace(s.learned, at=s.now, other_spelling=not s.learned.other_spelling)

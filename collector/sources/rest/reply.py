@@ -1,7 +1,7 @@
 """The reply: a list of series, each with dated values."""
 
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +10,7 @@ from collector.model.batch import Batch, Curve
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import to_minute
 from collector.model.values import Product
-from collector.sources.parsing import to_number, utc_minute
+from collector.sources.parsing import stated_time, to_number, utc_minute
 
 _PRODUCTS = {
     "active_power_in": Product.ACTIVE_INJECTED,
@@ -126,9 +126,5 @@ def _minutes(items: list[Any], key: str) -> set[int]:
 def _last_update(entries: list[dict[str, Any]], now: datetime) -> datetime | None:
     """A saved reply has no creation time. It is no older than its newest change."""
     values = (value for entry in entries for value in _values(entry) if isinstance(value, dict))
-    updates = []
-    for text in {str(value.get("update_date")) for value in values}:
-        with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(text)
-            updates.append(min(now, moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)))
-    return max(updates, default=None)
+    updates = (stated_time(text, now) for text in {str(v.get("update_date")) for v in values})
+    return max(filter(None, updates), default=None)

@@ -1,7 +1,5 @@
 """The reply: ENTSO-E's energy account document, version 4.0 or 4.1, with or without an envelope."""
 
-from contextlib import suppress
-from datetime import UTC, datetime
 from functools import lru_cache
 
 from lxml import etree
@@ -17,6 +15,7 @@ from collector.sources.parsing import (
     iso_minutes,
     iter_xml,
     local_name,
+    stated_time,
     to_number,
     to_numbers,
     utc_minute,
@@ -59,20 +58,13 @@ def read(body: bytes, batch: Batch) -> None:
             raise read_fault(element)
         elif name == _REPORT:
             recognised = True
-            batch.stated_at = _created(element, batch.now)
+            created = element.findtext("{*}createdDateTime", "").strip()
+            batch.stated_at = stated_time(created, batch.now)
         elif name == _ACKNOWLEDGEMENT:
             # ENTSO-E's way to say "no data" with status 200. Any other reason is no answer.
             recognised = element.findtext("{*}Reason/{*}code", "").strip() == "999"
     if not recognised:
         raise Unreadable("it is XML, but holds no energy account document")
-
-
-def _created(report: Element, now: datetime) -> datetime | None:
-    with suppress(ValueError, OverflowError):
-        created = datetime.fromisoformat(report.findtext("{*}createdDateTime", "").strip())
-        # A date in the future would outrank every correction until then.
-        return min(now, created.replace(tzinfo=created.tzinfo or UTC).astimezone(UTC))
-    return None
 
 
 def _read_series(series: Element, batch: Batch, reserve: int) -> None:
