@@ -31,6 +31,17 @@ def test_the_past_of_a_new_point_is_neither_guarded_nor_counted_as_lost(story):
     assert run.situation().coverage.expired_values == 0
 
 
+def test_a_new_points_past_that_is_too_near_expiry_to_ask_for_is_no_gap(story, url):
+    run = story(url, points=1, quota=timedelta(milliseconds=100))
+    run.soap(history="36h", call_interval="100ms")
+    while not run.log:
+        run.run(milliseconds=50)
+    run.outage(minutes=1)
+    run.run(seconds=15)
+    assert backlog.measure(run.situation()).calls == 0
+    assert run.gaps(run.points[0]) == []
+
+
 def test_what_expires_in_a_long_outage_is_named_and_counted(story):
     run = story(points=1).soap(resolution="PT5M")
     run.run(hours=1)

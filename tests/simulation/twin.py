@@ -96,7 +96,7 @@ class Twin:
             if reach is None:
                 return point.since
             asked = point.asked.start if point.asked else FOREVER
-            return max(point.since, min(point.first_seen, asked, now - reach))
+            return max(point.since, min(point.first_seen, asked, ceil(now - reach + 5, step)))
 
         coverage = ledger.load()
         in_reach = Spans.of(ceil(now - reach, step) if reach else 0, FOREVER)

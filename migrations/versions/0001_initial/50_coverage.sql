@@ -12,6 +12,15 @@ SELECT s.id, s.point, s.product, s.resolution, w.held, w.valued, w.settled,
 FROM collector.series s
 JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}';
 
+-- A new point's past was never promised, so what expires of it before we come to it is no gap.
+-- Nor is what expires within five minutes, since no call is made for that (planning.policy.MARGIN).
+CREATE FUNCTION collector.first_owed(f collector.follows, forgotten integer) RETURNS integer
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN forgotten IS NULL THEN (f).since
+            ELSE greatest((f).since, least((f).first_seen, lower((f).asked),
+                                           forgotten + 5 + (f).resolution - 1))
+       END / (f).resolution * (f).resolution;
+
 -- The mature steps that each source answers for.
 CREATE VIEW collector.scopes AS
 SELECT f.source, f.point, f.resolution, f.asked, f.refused, src.kind, src.reach, t.horizon,
@@ -26,16 +35,10 @@ LEFT JOIN collector.sources soap ON soap.name = src.repairs
 CROSS JOIN LATERAL (SELECT collector.to_minute(collector.now()) AS minute) present
 CROSS JOIN LATERAL (
     SELECT (present.minute - src.reach + f.resolution - 1) / f.resolution * f.resolution AS horizon,
-           -- A new point's past that expired before we came to it was never promised.
-           CASE WHEN src.reach IS NULL THEN f.since
-                ELSE greatest(f.since, least(f.first_seen, lower(f.asked),
-                                             present.minute - src.reach + f.resolution - 1))
-           END / f.resolution * f.resolution AS first,
+           collector.first_owed(f, present.minute - src.reach) AS first,
            -- A repairing source answers only for what comes before the other's scope.
-           least(present.minute - src.publication_delay,
-                 greatest(repaired.since, least(repaired.first_seen, lower(repaired.asked),
-                                                present.minute - soap.reach + f.resolution - 1))
-           ) / f.resolution * f.resolution AS last
+           least((present.minute - src.publication_delay) / f.resolution * f.resolution,
+                 collector.first_owed(repaired, present.minute - soap.reach)) AS last
 ) t;
 
 CREATE VIEW metering.watermarks AS
