@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from psycopg.types.json import Jsonb
+
 from collector.model.spans import Spans
 from collector.model.time import DAY, Minute
+from collector.model.values import Product
 from collector.store.database import Transaction
 from collector.store.multirange import to_sql
 
@@ -32,8 +35,10 @@ WHERE NOT EXISTS (SELECT FROM collector.follows WHERE source = %(source)s AND po
 # A meter's scope stays open while its load curve is asked for, at the step last delivered.
 _ENROL = """
 UPDATE collector.follows f
-SET until = CASE WHEN f.point = ANY(%(curved)s) THEN 2147483647
+SET until = CASE WHEN %(curves)s ? f.point THEN 2147483647
                  ELSE least(until, greatest(since, upper(asked))) END,
+    presumed = coalesce((SELECT array_agg(product)
+                         FROM jsonb_array_elements_text(%(curves)s -> f.point) product), presumed),
     state = CASE WHEN f.point <> ALL(%(points)s) THEN 'left'
                  WHEN state = 'left' THEN 'active' ELSE state END,
     changed = pg_current_xact_id()
@@ -72,9 +77,10 @@ WITH old AS (
     WHERE (source, point, resolution)
        IN (SELECT source, point, resolution FROM old WHERE NOT guessed)
 )
-INSERT INTO collector.follows (source, point, resolution, since, first_seen, state, refused, asked)
+INSERT INTO collector.follows
+    (source, point, resolution, since, first_seen, state, refused, asked, presumed)
 SELECT source, point, %(step)s, CASE WHEN guessed THEN since ELSE upper(asked) END, first_seen,
-       state, refused, asked
+       state, refused, asked, presumed
 FROM old
 ON CONFLICT (source, point, resolution) DO UPDATE
 SET (since, until, state, changed)
@@ -158,10 +164,12 @@ def register(tx: Transaction, source: str, fingerprint: str, delay: int) -> None
     tx.execute(_REGISTER, (source, fingerprint, delay))
 
 
-def enrol(tx: Transaction, source: str, points: list[str], curved: list[str]) -> None:
-    """Follow these meters, and no others. Only those in `curved` can have gaps."""
+def enrol(
+    tx: Transaction, source: str, points: list[str], curves: dict[str, list[Product]]
+) -> None:
+    """Follow these meters, and no others. Only those that `curves` are asked of can have gaps."""
     for statement in (_JOIN, _ENROL):
-        tx.execute(statement, {"source": source, "points": points, "curved": curved})
+        tx.execute(statement, {"source": source, "points": points, "curves": Jsonb(curves)})
 
 
 def suspend(tx: Transaction, source: str, point: str) -> None:

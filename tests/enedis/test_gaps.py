@@ -2,6 +2,8 @@
 
 from datetime import timedelta
 
+import pytest
+
 from tests.support.enedis_files import PRM
 from tests.support.enedis_source import meter
 
@@ -89,6 +91,23 @@ def test_a_new_meters_gaps_lie_on_the_grid_and_none_has_expired(rig):
     assert rig.sql(
         "SELECT product, cause, extract(minute FROM gap_start)::integer % 5 FROM metering.gaps"
     ) == [("active_withdrawn", "unread", 0)]
+
+
+@pytest.mark.parametrize(
+    ("directions", "inverted", "products"),
+    [
+        (["production"], False, ["active_injected"]),
+        (["production"], True, ["active_withdrawn"]),
+        (None, False, ["active_injected", "active_withdrawn"]),
+    ],
+)
+def test_a_meter_with_no_value_yet_lacks_the_directions_asked_for(
+    rig, directions, inverted, products
+):
+    holders = [{"name": "Example SA", "consumption": True, "production": True}]
+    rig.start(meters=[meter(holders=holders, directions=directions)])
+    rig.sql("INSERT INTO collector.labels (point, inverted) VALUES (%s, %s)", PRM, inverted)
+    assert rig.sql("SELECT array_agg(product ORDER BY product) FROM metering.gaps") == [(products,)]
 
 
 def test_the_watermark_moves_past_a_gap_as_soon_as_it_expires(rig):

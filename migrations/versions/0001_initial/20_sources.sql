@@ -32,6 +32,9 @@ CREATE TABLE collector.follows (
     doubts     jsonb   NOT NULL DEFAULT '{}',
     reviewed   integer NOT NULL DEFAULT 0,
     live_at    timestamptz,
+    -- The products that its gaps are listed under, until it has shown which ones it has.
+    presumed   text[]  NOT NULL
+        DEFAULT '{active_injected, active_withdrawn, reactive_injected, reactive_withdrawn}',
     changed    xid8    NOT NULL DEFAULT pg_current_xact_id(),
     PRIMARY KEY (source, point, resolution)
 ) WITH (fillfactor = 50);

@@ -20,13 +20,16 @@ CREATE TABLE collector.members (
     until       timestamptz   -- exclusive. NULL: for ever
 );
 
+CREATE FUNCTION collector.named_product(product text, inverted boolean) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN inverted IS NOT TRUE THEN product
+            WHEN product LIKE '%injected' THEN replace(product, 'injected', 'withdrawn')
+            ELSE replace(product, 'withdrawn', 'injected')
+       END;
+
 -- Each series under the names that analysts see.
 CREATE VIEW collector.named_series AS
-SELECT s.id, s.point,
-       CASE WHEN l.inverted IS NOT TRUE THEN s.product
-            WHEN s.product LIKE '%injected' THEN replace(s.product, 'injected', 'withdrawn')
-            ELSE replace(s.product, 'withdrawn', 'injected')
-       END AS product,
+SELECT s.id, s.point, collector.named_product(s.product, l.inverted) AS product,
        s.resolution AS minutes,
        make_interval(mins => s.resolution) AS resolution,
        CASE WHEN s.product = 'voltage' THEN 'V'

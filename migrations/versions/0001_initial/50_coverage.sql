@@ -23,7 +23,7 @@ RETURN CASE WHEN forgotten IS NULL THEN (f).since
 
 -- The mature steps that each source answers for.
 CREATE VIEW collector.scopes AS
-SELECT f.source, f.point, f.resolution, f.asked, f.refused, src.kind, src.reach, t.horizon,
+SELECT f.source, f.point, f.resolution, f.asked, f.refused, f.presumed, src.reach, t.horizon,
        (int4multirange(int4range(least(t.first, f.until), f.until)) + f.requested)
            * int4multirange(int4range(NULL, t.last)) AS scope
 FROM collector.follows f
@@ -80,7 +80,7 @@ SELECT c.source, c.point, s.product, make_interval(mins => c.resolution) AS reso
        collector.to_ts(lower(gap) + c.reach) AS expires_at
 FROM collector.scopes c
 CROSS JOIN LATERAL (
-    -- The products that the point is known to have; or the usual ones, until it has shown any.
+    -- The products that the point is known to have; or those presumed, until it has shown any.
     WITH known AS (
         SELECT n.product, k.valued, k.settled
         FROM collector.known_series k JOIN collector.named_series n USING (id)
@@ -88,10 +88,9 @@ CROSS JOIN LATERAL (
     )
     SELECT * FROM known
     UNION ALL
-    SELECT product, '{}', '{}'
-    FROM unnest(ARRAY['active_injected', 'active_withdrawn',
-                      'reactive_injected', 'reactive_withdrawn']) product
-    WHERE NOT EXISTS (SELECT FROM known) AND (c.kind <> 'enedis' OR product = 'active_withdrawn')
+    SELECT collector.named_product(product, l.inverted), '{}', '{}'
+    FROM unnest(c.presumed) product LEFT JOIN collector.labels l ON l.point = c.point
+    WHERE NOT EXISTS (SELECT FROM known)
 ) s
 CROSS JOIN LATERAL (
     SELECT (c.scope - s.settled) * c.refused AS refused,
