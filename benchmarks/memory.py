@@ -9,15 +9,21 @@ from contextlib import closing, suppress
 from datetime import timedelta
 from multiprocessing import get_context
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import TypeVar
 
+from pydantic import SecretStr
+
 from benchmarks import history
-from benchmarks.hostile import REPLIES
+from benchmarks.hostile import FILES, KEY, REPLIES
 from benchmarks.rig import START, Result, Rig
+from collector.daemon.importing import read_path
 from collector.daemon.service import Service
 from collector.model.batch import Batch
+from collector.model.documents import DocumentState
 from collector.model.errors import Unreadable
 from collector.simulator import Publication, RestRules
+from collector.sources.instructions import Instructions
 from collector.sources.parsing import parse_json
 from collector.sources.soap.reply import read
 
@@ -30,12 +36,21 @@ def run() -> list[Result]:
         tenfold = [
             _apart(_soap_reply, history.clone(server, "metering", f"s{n}"), n) for n in (100, 1000)
         ]
-        refusals = [_apart(_refusal, name) for name in REPLIES]
+    refusals = {
+        "reply": [_apart(_refused_reply, name) for name in REPLIES],
+        "file": [_refused_file(build()) for build, _ in FILES.values()],
+    }
     return [
         Result(f"Peak memory, storing a REST reply of {size:.1f} MB", peak, "MB", 250),
         Result("Memory that ten times the SOAP reply adds", tenfold[1] / tenfold[0], "times", 10),
-        Result("Slowest refusal of a reply past a limit", max(s for s, _ in refusals), "s", 5),
-        Result("Peak memory of such a refusal", max(m for _, m in refusals), "MB", 512),
+        *(
+            result
+            for kind, costs in refusals.items()
+            for result in (
+                Result(f"Slowest refusal of a {kind} past a limit", max(costs)[0], "s", 5),
+                Result("  the most memory", max(peak for _, peak in costs), "MB", 512),
+            )
+        ),
     ]
 
 
@@ -76,12 +91,26 @@ def _soap_reply(url: str, points: int) -> float:
         return _megabytes("VmHWM") - before
 
 
-def _refusal(name: str) -> tuple[float, float]:
+def _refused_reply(name: str) -> tuple[float, float]:
     body = REPLIES[name][0]()
     began = time.perf_counter()
     with suppress(Unreadable):
         read(body, Batch(START)) if body.startswith(b"<") else parse_json(body)
         raise AssertionError(f"{name} was not refused")
+    return time.perf_counter() - began, _megabytes("VmHWM")
+
+
+def _refused_file(body: bytes) -> tuple[float, float]:
+    """The process that is measured reads it from disk, and so does not pay for making it."""
+    with NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(body)
+        return _apart(_import, Path(file.name))
+
+
+def _import(path: Path) -> tuple[float, float]:
+    began = time.perf_counter()
+    _, contents = read_path(path, Instructions(keys=(SecretStr(KEY.hex()),)), START)
+    assert contents.state is DocumentState.UNREADABLE
     return time.perf_counter() - began, _megabytes("VmHWM")
 
 

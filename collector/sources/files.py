@@ -10,15 +10,16 @@ from collector.model.documents import Contents, DocumentState, Format, Part
 from collector.model.errors import Unreadable, one_line
 from collector.sources.enedis import history, ifj, r4x, r63
 from collector.sources.enedis.envelopes import Member, unwrap
-from collector.sources.enedis.sheets import open_sheet
+from collector.sources.enedis.sheets import check_rows, open_sheet
 from collector.sources.enedis.texts import as_utf8, is_text
 from collector.sources.enedis.times import made_at
 from collector.sources.instructions import Instructions
-from collector.sources.parsing import parse_json
+from collector.sources.parsing import check_json_fields, parse_json
 from collector.sources.rest import reply as rest
 from collector.sources.soap import reply as soap
 
 _DATA_NAME = re.compile(r"(?i)\.(zip|gz|csv|xml|json)$")
+_XML, _JSON = b"<", (b"{", b"[")
 _UNKNOWN = "it is none of: an RTE reply, IFJ, R63, R4x, or a historique CSV"
 _ASK_IN_MEANS = (
     'RTE does not say which way a REST reply\'s "_in" points: add --in-means injected, '
@@ -39,6 +40,10 @@ def _read_members(
 ) -> Contents:
     contents = Contents(name, Batch(now, stated_at=_credible(made_at(name), now)))
     batches, room = [], contents.batch.room
+    if len(members) > 1:
+        # Members that each pass may be too much together, and counting is quicker than reading.
+        check_json_fields(*(m.body for m in members if _opening(m.body) in _JSON))
+        check_rows(*(m.body for m in members if _opening(m.body) not in (*_JSON, _XML)))
     for member in members:
         part, batch = _read_member(name, member, instructions, Batch(now, room=room))
         if part.format is Format.UNKNOWN and len(members) > 1 and not _DATA_NAME.search(part.name):
@@ -72,12 +77,11 @@ def _read_member(
     part.request_id, part.point = ifj.identify(names)
     try:
         body = as_utf8(member.body)
-        start = body[:4096].lstrip()[:1]
         if not is_text(body):
             raise Unreadable(_why_sealed(body, instructions))
-        if start == b"<":
+        if _opening(body) == _XML:
             _read_xml(body, part, batch)
-        elif start in (b"{", b"["):
+        elif _opening(body) in _JSON:
             batch = _read_json(body, names, member.encrypted, part, instructions, batch)
         else:
             _read_csv(body, part, instructions.stamp, batch)
@@ -92,6 +96,11 @@ def _read_member(
     made = batch.stated_at or made_at(member.name) or made_at(outer)
     batch.stated_at = _credible(made, batch.now)
     return part, batch
+
+
+def _opening(body: bytes) -> bytes:
+    """The first character that is not blank, in UTF-8 or UTF-16."""
+    return body[:4096].lstrip(b" \t\r\n\f\v\0\xef\xbb\xbf\xff\xfe")[:1]
 
 
 def _why_sealed(body: bytes, instructions: Instructions) -> str:

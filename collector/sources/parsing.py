@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import lru_cache
-from io import BytesIO
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -18,7 +17,9 @@ from collector.model.time import Minute, to_minute
 Element: TypeAlias = etree._Element
 
 _BARE_AMPERSAND = re.compile(rb"&(?!#[0-9]+;|#x[0-9a-fA-F]+;|(?:amp|lt|gt|quot|apos);)")
-_BOM = b"\xef\xbb\xbf"
+_PREAMBLE = re.compile(rb"(\xef\xbb\xbf)?\s*")
+_HTML = re.compile(rb"(?i)<(!doctype\s+)?html")
+_CHUNK = 32 * 1024
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
@@ -28,21 +29,16 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
 
     A caller that clears what it has read keeps memory flat. Raises Unreadable.
     """
-    body = body.removeprefix(_BOM).lstrip()
-    if re.match(rb"(?i)<(!doctype\s+)?html", body):
+    start = preamble.end() if (preamble := _PREAMBLE.match(body)) else 0
+    if _HTML.match(body, start):
         raise Unreadable("it is an HTML page")
     if b"<!DOCTYPE" in body:
         raise Unreadable("XML with a DOCTYPE is refused")
     # No node takes less than four bytes, so an ordinary reply need not be counted.
     if len(body) > 4 * limits.XML_NODES and _nodes(body) > limits.XML_NODES:
         raise Unreadable(f"it holds more than {limits.XML_NODES:,} XML elements and attributes")
-    if b"&" in body and b"\0" not in body[:4]:
-        if body.count(b"&") > limits.XML_NODES // 10:
-            raise Unreadable("it holds too many ampersands to be metering data")
-        body = _BARE_AMPERSAND.sub(b"&amp;", body)
     # A comment inside a number would cut its text short, so comments go.
-    events = etree.iterparse(
-        BytesIO(body),
+    parser = etree.XMLPullParser(
         tag=[f"{{*}}{name}" for name in names],
         remove_comments=True,
         remove_pis=True,
@@ -51,13 +47,32 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
         no_network=True,
     )
     try:
-        for _, element in events:
-            yield element
+        for chunk in _chunks(body, start):
+            parser.feed(chunk)
+            yield from (element for _, element in parser.read_events())
+        root = parser.close()
     except etree.XMLSyntaxError as error:
+        # What closed before the flaw comes first: it may be a fault, which says more.
+        yield from (element for _, element in parser.read_events())
         raise Unreadable(f"it is not complete, well-formed XML: {one_line(error)}") from None
-    if events.root is None or events.root.getroottree().docinfo.doctype:
+    yield from (element for _, element in parser.read_events())
+    if root.getroottree().docinfo.doctype:
         raise Unreadable("XML with a DOCTYPE is refused")
-    yield events.root
+    yield root
+
+
+def _chunks(body: bytes, start: int) -> Iterator[bytes]:
+    """With bare ampersands escaped. No copy of the whole is made."""
+    has_ampersands = b"&" in body and b"\0" not in body[start : start + 4]
+    if has_ampersands and body.count(b"&") > limits.XML_NODES // 10:
+        raise Unreadable("it holds too many ampersands to be metering data")
+    while start < len(body):
+        end = start + _CHUNK
+        # A reference such as &amp; must stay in one piece.
+        if (cut := body.rfind(b"&", end - 16, end)) >= 0:
+            end = cut
+        chunk, start = body[start:end], end
+        yield _BARE_AMPERSAND.sub(b"&amp;", chunk) if has_ampersands else chunk
 
 
 def _nodes(body: bytes) -> int:
@@ -78,13 +93,19 @@ def fields(element: Element) -> dict[str, str]:
     return {local_name(child): (child.text or "").strip() for child in element}
 
 
+def check_json_fields(*bodies: bytes) -> None:
+    """Raises Unreadable if they hold too many between them."""
+    counts = (max(body.count(b","), sum(map(body.count, b"[]{}")) // 2) for body in bodies)
+    if sum(counts) > limits.JSON_FIELDS:
+        raise Unreadable(f"it holds more than {limits.JSON_FIELDS:,} JSON fields")
+
+
 def parse_json(body: bytes) -> Any:
     """Limits are checked on the bytes, as a parsed document is ten times as large.
 
     Raises Unreadable.
     """
-    if max(body.count(b","), sum(map(body.count, b"[]{}")) // 2) > limits.JSON_FIELDS:
-        raise Unreadable(f"it holds more than {limits.JSON_FIELDS:,} JSON fields")
+    check_json_fields(body)
     marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     brackets = re.sub(rb'"[^"]*"?', b"", marks.replace(b'""', b""))
     if max(accumulate(map(_DEPTH.__getitem__, brackets)), default=0) > limits.JSON_NESTING:

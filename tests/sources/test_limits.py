@@ -1,13 +1,15 @@
-"""Past a stated limit, a reply is refused with the limit's name. benchmarks/limits.py times it."""
+"""Past a stated limit, input is refused with the limit's name. benchmarks/memory.py times it."""
 
 import pytest
 
-from benchmarks.hostile import REPLIES
+from benchmarks.hostile import FILES, KEY, REPLIES
+from collector.model import limits
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable
 from collector.sources.http import Reply
 from tests.sources.test_rest import api
 from tests.sources.test_soap import API, NOW
+from tests.support.enedis_files import read, refusal
 
 
 @pytest.mark.parametrize("name", REPLIES)
@@ -16,3 +18,11 @@ def test_reply_past_a_limit_is_refused(name):
     body = build()
     with pytest.raises(Unreadable, match=cause):
         (API if body.startswith(b"<") else api()).read(Reply(200, body), Batch(NOW))
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_file_past_a_limit_is_refused(name, monkeypatch):
+    for limit in ("FILE_BYTES", "VALUES", "JSON_FIELDS", "XML_NODES"):
+        monkeypatch.setattr(limits, limit, getattr(limits, limit) // 32)
+    build, cause = FILES[name]
+    assert cause in refusal(read(build(), keys=[KEY.hex()]))

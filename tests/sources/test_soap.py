@@ -175,6 +175,15 @@ def test_unescaped_ampersand_does_not_lose_the_reply():
     assert withdrawn(read(report(series(period(step(1)), extra="<mRID>R&D</mRID>")))) == {0: 1}
 
 
+def test_character_reference_is_read_wherever_it_falls_in_a_long_reply():
+    def padded(size):
+        return report(series(period(step(1, withdrawn="&#49;2")), extra=f"<a>{'x' * size}&</a>"))
+
+    edge = 2**16 - envelope(padded(0)).index(b"&#49;")
+    for size in range(edge - 20, edge + 5):
+        assert withdrawn(read(padded(size))) == {0: 12}
+
+
 @pytest.mark.parametrize(
     ("body", "status"),
     [(fault("SPEED_DATACPT_F08"), 500), (fault("SPEED_DATACPT_F08"), 200), (report(), 200)],

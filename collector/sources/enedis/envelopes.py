@@ -8,6 +8,7 @@ from io import BytesIO
 from typing import NamedTuple
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+from cryptography.hazmat.primitives.padding import PKCS7
 from pydantic import SecretStr
 
 from collector.model import limits
@@ -19,6 +20,7 @@ MEMBERS = 10_000
 
 _GZIP_STREAMS = 16
 _BLOCK = 16
+_CHUNK = 2**20
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP = b"\x1f\x8b\x08"
 _CUT_SHORT = "it is damaged, or still being uploaded"
@@ -76,12 +78,7 @@ class _Opener:
             head = cipher.decryptor().update(sealed[:512])
             if head.startswith((*_ZIP, _GZIP)) or (len(head) == 512 and is_text(head)):
                 self._spend(len(sealed))
-                plain = cipher.decryptor().update(sealed)
-                padding = plain[-1]
-                padded = 0 < padding <= _BLOCK and plain.endswith(plain[-1:] * padding)
-                if len(sealed) % _BLOCK or not padded:
-                    raise Unreadable(f"a key opens it, but its end is missing: {_CUT_SHORT}")
-                return plain[:-padding]
+                return _unseal(cipher, sealed)
         return None
 
     def _unzip(self, body: bytes) -> list[tuple[str, bytes]]:
@@ -116,6 +113,18 @@ class _Opener:
             if not (body := inflater.unused_data.lstrip(b"\0")):
                 return b"".join(streams)
         raise Unreadable(f"its gzip is incomplete or fails its CRC: {_CUT_SHORT}")
+
+
+def _unseal(cipher: Cipher[modes.CBC], sealed: memoryview) -> bytes:
+    """In chunks, since each step would otherwise make a copy of the whole file."""
+    decryptor, unpadder, plain = cipher.decryptor(), PKCS7(8 * _BLOCK).unpadder(), BytesIO()
+    for start in range(0, len(sealed), _CHUNK):
+        plain.write(unpadder.update(decryptor.update(sealed[start : start + _CHUNK])))
+    try:
+        plain.write(unpadder.update(decryptor.finalize()) + unpadder.finalize())
+    except ValueError:
+        raise Unreadable(f"a key opens it, but its end is missing: {_CUT_SHORT}") from None
+    return plain.getvalue()
 
 
 def _base_name(entry: zipfile.ZipInfo) -> str:

@@ -28,9 +28,9 @@ _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[
 
 class Sheet:
     def __init__(self, body: bytes, separator: str, labels: list[str]) -> None:
-        lines = max(body.count(b"\n"), body.count(b"\r"))
-        if lines > limits.VALUES or body.count(separator.encode()) > 16 * limits.VALUES:
-            raise Unreadable(f"it holds more than {limits.VALUES:,} rows: split it")
+        check_rows(body)
+        if body.count(separator.encode()) > 16 * limits.VALUES:
+            raise Unreadable(f"it holds more than {16 * limits.VALUES:,} cells: split it")
         for start in range(0, len(body) - _HEAD_BYTES, _HEAD_BYTES):
             if all(body.find(end, start, start + _HEAD_BYTES) < 0 for end in (b"\n", b"\r")):
                 raise Unreadable(f"it has a line of more than {_HEAD_BYTES // 1024} KiB")
@@ -112,6 +112,12 @@ class Sheet:
         raise Unreadable(
             f"{self.line}: its dates could be day first or month first. Save them as YYYY-MM-DD"
         )
+
+
+def check_rows(*bodies: bytes) -> None:
+    """Raises Unreadable if they hold too many between them."""
+    if sum(max(body.count(b"\n"), body.count(b"\r")) for body in bodies) > limits.VALUES:
+        raise Unreadable(f"it holds more than {limits.VALUES:,} rows: split it")
 
 
 def open_sheet(body: bytes) -> Sheet | None:
