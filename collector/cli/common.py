@@ -1,6 +1,6 @@
 """What the commands share: their options, and how they print."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ from collector.config import loading
 from collector.config.fields import parse_duration
 from collector.config.settings import Settings
 from collector.model.errors import UsageError, quoted
-from collector.model.time import PARIS
+from collector.model.time import parse_moment
 
 app = typer.Typer(
     help="Brings French grid metering data into PostgreSQL in near real time.",
@@ -66,25 +66,10 @@ def read_settings(config: Path | None, *, required: bool = False) -> Settings:
 
 
 def parse_time(text: str, option: str) -> datetime:
-    """ISO 8601 or a date, in Europe/Paris unless it has an offset."""
     try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise UsageError(
-            f"{option} {quoted(text)} is not a time: write 2026-03-01, 2026-03-01T14:00 (Paris) "
-            "or 2026-03-01T13:00Z."
-        ) from None
-    if not 1970 < moment.year < 3000:
-        raise UsageError(f"{option} {quoted(text)} must lie between the years 1971 and 2999.")
-    if moment.tzinfo:
-        return moment
-    local = moment.replace(tzinfo=PARIS)
-    if local.utcoffset() != local.replace(fold=1).utcoffset():
-        raise UsageError(
-            f"{option} {quoted(text)} falls in the hour when Paris clocks change: "
-            "add +01:00 or +02:00."
-        )
-    return local.astimezone(UTC)
+        return parse_moment(text)
+    except ValueError as error:
+        raise UsageError(f"{option} {quoted(text)} {error}.") from None
 
 
 def parse_range(start: str, end: str) -> tuple[datetime, datetime]:

@@ -1,36 +1,22 @@
 """The [points] and [portfolios] tables: what users call their points, and how they group them."""
 
 import unicodedata
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from collector.config.fields import PointCode, Section
-from collector.model.time import PARIS
+from collector.model.time import parse_moment
 
 _DAWN = datetime.min.replace(tzinfo=UTC)
 _LARGEST_COEFFICIENT = 1e6
 
 
 def _parse_moment(given: object) -> datetime:
-    """A TOML date or time, in quotes or not. It is in Paris unless it has an offset."""
-    try:
-        moment = datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
-    except ValueError:
-        moment = None
-    if not isinstance(moment, date):
-        raise ValueError("must be a date such as 2026-01-01, or a time such as 2026-01-01T06:00:00")
-    if not isinstance(moment, datetime):
-        moment = datetime.combine(moment, time())
-    if not 1970 < moment.year < 3000:
-        raise ValueError("must lie between the years 1971 and 2999: leave it out for no limit")
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=PARIS)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise ValueError("falls in the hour when Paris clocks change: add +01:00 or +02:00")
-    moment = moment.astimezone(UTC)
+    """A TOML date or time, in quotes or not."""
+    moment = parse_moment(str(given) if isinstance(given, str | date) else "")
     if moment.second or moment.microsecond:
         raise ValueError("must be a whole minute")
     return moment

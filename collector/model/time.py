@@ -45,6 +45,27 @@ def to_text(minute: Minute) -> str:
     return f"{to_datetime(minute):%Y-%m-%dT%H:%MZ}"
 
 
+def parse_moment(text: str) -> datetime:
+    """A time as a person writes it: ISO 8601 or a date, in Paris unless it has an offset.
+
+    The words of a ValueError follow on from the name of what was given.
+    """
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise ValueError(
+            "must be a date or a time, such as 2026-03-01, 2026-03-01T14:00:00 (Paris) "
+            "or 2026-03-01T13:00:00Z"
+        ) from None
+    if not 1970 < moment.year < 3000:
+        raise ValueError("must lie between the years 1971 and 2999")
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=PARIS)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise ValueError("falls in the hour when Paris clocks change: add +01:00 or +02:00")
+    return moment.astimezone(UTC)
+
+
 class Window(NamedTuple):
     """The minutes from `start` up to, but not including, `end`."""
 

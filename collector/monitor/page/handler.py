@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from collector.config.settings import HttpSettings
-from collector.model.time import HOUR, PARIS, Minute, Window, ceil, to_minute, to_text
+from collector.model.time import HOUR, Minute, Window, ceil, parse_moment, to_minute, to_text
 from collector.model.values import Series, point_code
 from collector.monitor import words
 from collector.monitor.metrics import Metrics
@@ -129,12 +129,9 @@ def _text(query: Mapping[str, str], key: str) -> str:
 def _parse_time(text: str) -> Minute:
     try:
         # In an address, the + of an offset stands for a space.
-        moment = datetime.fromisoformat(text.replace(" ", "+") if "T" in text else text)
-    except ValueError:
-        moment = None
-    if moment is None or not 1970 < moment.year < 3000:
-        raise _BadRequest("until must be a time such as 2026-03-01T14:00, which is in Paris.")
-    return to_minute(moment if moment.tzinfo else moment.replace(tzinfo=PARIS))
+        return to_minute(parse_moment(text.replace(" ", "+") if "T" in text else text))
+    except ValueError as error:
+        raise _BadRequest(f"until {error}.") from None
 
 
 def _link(**query: object) -> str:
