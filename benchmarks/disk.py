@@ -1,25 +1,20 @@
-"""Bytes a value, as rows and as packs, for noisy curves stored by the real writer.
-
-Run it with `python -m benchmarks.disk [--quick]`.
-"""
+"""Bytes a value, as rows and as packs, for noisy curves stored by the real writer."""
 
 import random
-import sys
-import time
 from contextlib import closing
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 import psycopg
 
 from benchmarks import history
+from benchmarks.results import Result
 from collector.model.batch import Batch
 from collector.model.originals import Original
 from collector.model.time import HOUR, Window, to_datetime, to_minute
 from collector.store import archive, values
 from collector.store.database import Database
 
-TARGET = 16.0
+_TARGET = 16.0
 _START = to_minute(datetime(2025, 6, 1, tzinfo=UTC))
 # Every table with its indexes, but for the archive, which archive_for bounds.
 _SIZE = """
@@ -29,31 +24,18 @@ WHERE relnamespace = 'collector'::regnamespace AND relkind = 'r'
 """
 
 
-class Result(NamedTuple):
-    case: str
-    values: int
-    row_bytes: float
-    packed_bytes: float
-    seconds_to_pack: float
-
-    def __str__(self) -> str:
-        return (
-            f"{self.case:42} {self.values:9,} values: {self.row_bytes:5.1f} bytes each as rows, "
-            f"{self.packed_bytes:4.1f} packed (target {TARGET:g}), in {self.seconds_to_pack:.1f} s"
-        )
-
-
 def run(points: int = 100, hours: int = 48) -> list[Result]:
     """The usual case, the most receipts that there can be, and a small installation."""
     cases = [(points, hours, history.RUN), (points, hours // 4, 1), (10, hours * 2, history.RUN)]
     with history.scratch_server() as server:
         return [
-            _measure(history.clone(server, "metering", f"case{number}"), *case)
+            result
             for number, case in enumerate(cases)
+            for result in _measure(history.clone(server, "metering", f"case{number}"), *case)
         ]
 
 
-def _measure(url: str, points: int, hours: int, minutes: int) -> Result:
+def _measure(url: str, points: int, hours: int, minutes: int) -> list[Result]:
     window, noise = Window(_START, _START + hours * HOUR), random.Random(0)
     empty, count = _size(url), 0
     with closing(Database(url)) as database:
@@ -63,11 +45,11 @@ def _measure(url: str, points: int, hours: int, minutes: int) -> Result:
                 statement = archive.keep(tx, Original("speed", b"", batch.now))
                 count += values.write(tx, statement, batch).new
     rows = _size(url) - empty
-    began = time.perf_counter()
     history.pack(url, window.end)
-    seconds = time.perf_counter() - began
-    case = f"{points} points, a reply every {minutes} min"
-    return Result(case, count, rows / count, (_size(url) - empty) / count, seconds)
+    return [
+        Result(f"{points} points, a reply every {minutes} min: as rows", rows / count, "bytes"),
+        Result("  packed", (_size(url) - empty) / count, "bytes", _TARGET),
+    ]
 
 
 def _reply(points: int, window: Window, noise: random.Random) -> Batch:
@@ -87,7 +69,3 @@ def _size(url: str) -> int:
     with psycopg.connect(url) as connection:
         [(size,)] = connection.execute(_SIZE)
     return int(size)
-
-
-if __name__ == "__main__":
-    print(*(run(hours=12) if "--quick" in sys.argv else run()), sep="\n")

@@ -1,7 +1,4 @@
-"""Importing two years of one meter, and ten times that, beside a bare COPY of the same rows.
-
-Run it with `python -m benchmarks.importing`.
-"""
+"""Importing two years of one meter, and ten times that, beside a bare COPY of the same rows."""
 
 import gzip
 import random
@@ -9,11 +6,11 @@ import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
 
 import psycopg
 
 from benchmarks import history
+from benchmarks.results import Result
 from collector.daemon import importing
 from collector.model.batch import Batch
 from collector.model.time import PARIS, to_datetime
@@ -22,7 +19,7 @@ from collector.sources.instructions import Instructions
 from collector.store.database import Database
 from collector.store.private import PrivatePostgres
 
-TARGET = 5.0
+_TARGET = 5.0
 
 _SAMPLE = Path(__file__).parents[2] / "shared/samples/enedis/Enedis_SGE_HDM_A06NW11N.csv.gz"
 _PRM = b"30001642617347"
@@ -38,23 +35,6 @@ _PLAIN = "CREATE TABLE plain (LIKE collector.value_rows INCLUDING ALL)"
 _COPY = "COPY plain (series_id, ts, value, quality, receipt_id) FROM STDIN (FORMAT binary)"
 
 
-class Result(NamedTuple):
-    data: str
-    values: int
-    seconds: float
-    copy_seconds: float
-
-    @property
-    def ratio(self) -> float:
-        return self.seconds / self.copy_seconds
-
-    def __str__(self) -> str:
-        return (
-            f"import of {self.data:16} {self.values:>9,} values {self.seconds:6.2f} s, "
-            f"bare COPY {self.copy_seconds:5.2f} s: {self.ratio:4.2f} (target {TARGET:g})"
-        )
-
-
 def run(sizes: tuple[int, ...] = (1, 10), rounds: int = 3) -> list[Result]:
     """The best of several rounds, each into an empty database."""
     real = _SAMPLE.exists()
@@ -66,8 +46,11 @@ def run(sizes: tuple[int, ...] = (1, 10), rounds: int = 3) -> list[Result]:
             body = gzip.compress(b"\n".join(meters))
             trials = [_trial(server, f"import_{size}_{n}", body) for n in range(rounds)]
             seconds, copy_seconds = map(min, zip(*trials, strict=True))
-            data = f"{'the sample' if real else 'generated'} ×{size}"
-            results.append(Result(data, size * _STEPS, seconds, copy_seconds))
+            work = f"Importing {size * _STEPS:,} {'real' if real else 'generated'} values"
+            results += [
+                Result(work, seconds, "s"),
+                Result("  beside a bare COPY", seconds / copy_seconds, "times", _TARGET),
+            ]
     return results
 
 
@@ -111,7 +94,3 @@ def _generate() -> bytes:
         for n in range(_STEPS)
     )
     return (_HEAD + "".join(lines)).encode()
-
-
-if __name__ == "__main__":
-    print(*run(), sep="\n")

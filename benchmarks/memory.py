@@ -16,7 +16,8 @@ from pydantic import SecretStr
 
 from benchmarks import history
 from benchmarks.hostile import FILES, KEY, REPLIES
-from benchmarks.rig import START, Result, Rig
+from benchmarks.results import Result
+from benchmarks.rig import START, Rig
 from collector.daemon.importing import read_path
 from collector.daemon.service import Service
 from collector.model.batch import Batch

@@ -1,7 +1,4 @@
-"""A cycle's overhead at 2,700 points: load the coverage, plan, refresh the metrics.
-
-Run it with `python -m benchmarks.overhead`.
-"""
+"""A cycle's overhead at 2,700 points: load the coverage, plan, refresh the metrics."""
 
 import time
 from contextlib import closing
@@ -10,7 +7,8 @@ from random import Random
 from statistics import median
 
 from benchmarks import history
-from benchmarks.rig import START, Result, Rig
+from benchmarks.results import Result
+from benchmarks.rig import START, Rig
 from collector.model.spans import Spans
 from collector.model.time import DAY, HOUR, to_minute
 from collector.model.values import Series
@@ -76,7 +74,3 @@ def _fragment(rig: Rig) -> None:
             ]
         series.move(tx, moves)
         tx.execute("ANALYZE")
-
-
-if __name__ == "__main__":
-    print(*run(), sep="\n")

@@ -1,39 +1,21 @@
 """What the planner makes of one call a minute: lag, recovery from outages, and capacity.
 
-Run it with `python -m benchmarks.planner [--quick]`. Every figure is a count or a simulated time,
-so it is the same on any machine.
+Every figure is a count or a simulated time, so it is the same on any machine.
 """
 
-import sys
 from collections.abc import Iterator
 from datetime import timedelta
 from statistics import median
 from typing import NamedTuple
 
 from benchmarks.fleet import Fleet
+from benchmarks.results import Result
 from collector.model.calls import Purpose
 from collector.model.time import to_minute
 
 SIZES = (100, 500, 1000, 1400, 2000, 2700)
 _RATIOS = {100: 1.25, 1000: 1.4}
 _HOUR = timedelta(hours=1)
-
-
-class Result(NamedTuple):
-    work: str
-    figure: float
-    unit: str
-    target: float | None = None
-    """The most that the figure may be."""
-
-    @property
-    def is_met(self) -> bool:
-        return self.target is None or self.figure <= self.target
-
-    def __str__(self) -> str:
-        verdict = "" if self.target is None else f"at most {self.target:g}: "
-        verdict += "" if self.target is None else "met" if self.is_met else "MISSED"
-        return f"{self.work:<68} {round(self.figure, 2):>7g} {self.unit:<18} {verdict}".rstrip()
 
 
 class Recovery(NamedTuple):
@@ -108,12 +90,5 @@ def sizing() -> Iterator[Result]:
                 yield Result(f"{work}, lost", recovery.lost / points, "min a point")
 
 
-def run(*, quick: bool = False) -> list[Result]:
-    """`quick` leaves out the sizing table, and holds 2,700 points for two days only."""
-    return list(targets(days=2)) if quick else [*targets(), *sizing()]
-
-
-if __name__ == "__main__":
-    results = run(quick="--quick" in sys.argv)
-    print(*results, sep="\n")
-    sys.exit(not all(result.is_met for result in results))
+def run() -> list[Result]:
+    return [*targets(), *sizing()]

@@ -1,22 +1,22 @@
 """The analysts' queries, beside hand-written ones on a plain indexed table.
 
-Run it with `python -m benchmarks.queries [--quick]`. The full size needs about 10 GB of disk.
+The full size needs about 10 GB of disk.
 """
 
-import sys
 import time
 from contextlib import ExitStack
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import psycopg
 
 from benchmarks import history
+from benchmarks.results import Result
 from collector.model.time import DAY, PARIS, Window, to_minute
 from collector.store.database import Transaction
 from collector.store.private import PrivatePostgres
 
-TARGET = 2.0
+_TARGET = 2.0
 _START = datetime(2025, 6, 1, tzinfo=PARIS)
 
 # What an engineer would build without collector. It is given a list of its series too, without
@@ -67,23 +67,6 @@ _QUERIES = {
         _QUARTERS,
     ),
 }
-
-
-class Result(NamedTuple):
-    query: str
-    data: str
-    seconds: float
-    plain_seconds: float
-
-    @property
-    def ratio(self) -> float:
-        return self.seconds / self.plain_seconds
-
-    def __str__(self) -> str:
-        return (
-            f"{self.query:38} {self.data:24} {self.seconds * 1000:7.1f} ms, plain "
-            f"{self.plain_seconds * 1000:7.1f} ms: {self.ratio:4.2f} (target {TARGET:g})"
-        )
 
 
 def run(points: int = 100, days: int = 30, older_days: int = 150, rounds: int = 7) -> list[Result]:
@@ -145,7 +128,10 @@ def measure(urls: dict[str, str], days: int, rounds: int) -> list[Result]:
                     counts.add(count)
                 assert len(counts) == 1, f"{name}: the queries disagree, with {counts} rows"
             baseline = best.pop("plain")
-            results += [Result(name, state, seconds, baseline) for state, seconds in best.items()]
+            results.append(Result(f"{name}: on a plain table", 1000 * baseline, "ms"))
+            results += [
+                Result(f"  {s}", took / baseline, "times", _TARGET) for s, took in best.items()
+            ]
     return results
 
 
@@ -154,7 +140,3 @@ def _time(connection: Transaction, query: str, arguments: dict[str, Any]) -> tup
     began = time.perf_counter()
     count = connection.execute(query, arguments).rowcount
     return time.perf_counter() - began, count
-
-
-if __name__ == "__main__":
-    print(*(run(25, 4, 20, 5) if "--quick" in sys.argv else run()), sep="\n")

@@ -5,7 +5,7 @@ import logging
 import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from collector.config.settings import Settings
 from collector.daemon.clock import Clock
@@ -19,23 +19,6 @@ from collector.sources.http import Reply, Request
 from collector.store.database import Database
 
 START = datetime(2026, 3, 20, tzinfo=UTC)
-_VERDICTS = {True: "met", False: "MISSED"}
-
-
-class Result(NamedTuple):
-    work: str
-    figure: float
-    unit: str
-    at_most: float | None = None
-    at_least: float | None = None
-
-    def __str__(self) -> str:
-        line = f"{self.work:<68} {round(self.figure, 2):>7g} {self.unit:<18}"
-        if self.at_most is not None:
-            line += f" at most {self.at_most:g}: {_VERDICTS[self.figure <= self.at_most]}"
-        if self.at_least is not None:
-            line += f" at least {self.at_least:g}: {_VERDICTS[self.figure >= self.at_least]}"
-        return line.rstrip()
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """One SOAP reply of 12,000 values, from its bytes to the commit, into a table of 3 million rows.
 
-Run it with `python -m benchmarks.storing`. Rivals take turns on each reply, and medians count.
+Rivals take turns on each reply, and medians count.
 """
 
 import time
@@ -17,7 +17,8 @@ from lxml import etree
 
 from benchmarks import history
 from benchmarks.merging import Merge
-from benchmarks.rig import START, Result, Rig
+from benchmarks.results import Result
+from benchmarks.rig import START, Rig
 from collector.model.time import DAY, Window, to_minute
 from collector.simulator import Simulator
 from collector.store.private import PrivatePostgres
@@ -124,7 +125,3 @@ def _timed(write: Callable[[Iterator[Row]], None], body: bytes) -> float:
     began = time.perf_counter()
     write(parse(body))
     return time.perf_counter() - began
-
-
-if __name__ == "__main__":
-    print(*run(), sep="\n")
