@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from collector.model.values import rank
+from collector.model.values import Reading, rank
 
 
 class Statement(NamedTuple):
@@ -17,15 +17,9 @@ class Statement(NamedTuple):
     """When the call was sent, or the file made."""
 
 
-def prevails(new: Statement, quality: str | None, old: Statement, old_quality: str | None) -> bool:
-    """Better quality wins, then the later statement. An original read again corrects itself."""
-    if new.original == old.original:
-        return True
-    return (rank(quality), new.stated_at, new.original) > (
-        rank(old_quality),
-        old.stated_at,
-        old.original,
-    )
+def weight(statement: Statement, reading: Reading) -> tuple[int, datetime, int]:
+    """The heaviest stands: better quality wins, then the later statement."""
+    return rank(reading[1]), statement.stated_at, statement.original
 
 
 @dataclass

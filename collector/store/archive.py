@@ -21,7 +21,7 @@ ON CONFLICT (digest) DO UPDATE SET hints = excluded.hints, body = coalesce(o.bod
 RETURNING source, id, stated_at
 """
 _IDENTIFY = "SELECT source, id, stated_at FROM collector.originals WHERE digest = %s"
-_HAS_SPOKEN = "SELECT FROM collector.claims WHERE stated_at = %s AND original_id = %s LIMIT 1"
+_HAS_SPOKEN = "SELECT FROM collector.claims WHERE original_id = %s LIMIT 1"
 _RESTATE = """
 UPDATE collector.originals SET source = %s, stated_at = least(stated_at, %s) WHERE id = %s
 RETURNING source, id, stated_at
@@ -73,7 +73,7 @@ def lock(tx: Transaction, statement: Statement) -> bool:
 
 def has_spoken(tx: Transaction, statement: Statement) -> bool:
     """Whether an original gave values when it was last read."""
-    return tx.execute(_HAS_SPOKEN, (statement.stated_at, statement.original)).rowcount > 0
+    return tx.execute(_HAS_SPOKEN, (statement.original,)).rowcount > 0
 
 
 def restate(tx: Transaction, statement: Statement, original: Original) -> Statement:

@@ -27,8 +27,7 @@ WHERE source = %s AND path = %s AND state = 'unreadable'
 _DISCARD = """
 DELETE FROM collector.originals o
 WHERE id = %s AND NOT EXISTS (SELECT FROM collector.inbox_files WHERE original_id = o.id)
-  AND NOT EXISTS (SELECT FROM collector.claims c
-                  WHERE (c.stated_at, c.original_id) = (o.stated_at, o.id))
+  AND NOT EXISTS (SELECT FROM collector.claims WHERE original_id = o.id)
 """
 _REPORT = """
 INSERT INTO collector.inboxes AS i (source, problem) VALUES (%s, %s)

@@ -69,6 +69,7 @@ def drop_originals(tx: Transaction, before: datetime) -> int:
     _take_turn(tx)
     count = sum(tx.execute(drop, (before,)).rowcount for drop in (_DROP_REPLIES, _EMPTY_FILES))
     tx.execute(_DROP_CLAIMS)
+    tx.execute("DELETE FROM collector.overruled WHERE noted_at < %s", (before,))
     documents.thin(tx, before)
     return count
 

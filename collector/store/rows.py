@@ -32,7 +32,11 @@ _READ_RECENT = _READ.format(
                AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)) r"""
 )
 _IS_PACKED = "SELECT max(ts) >= %(first)s FROM collector.packed_steps"
-_STATEMENTS = "SELECT id, source, original_id, stated_at FROM collector.receipts WHERE id = ANY(%s)"
+_AUTHORS = """
+SELECT id, source, original_id, stated_at,
+       EXISTS (SELECT FROM collector.originals WHERE id = original_id AND body IS NOT NULL)
+FROM collector.receipts WHERE id = ANY(%s)
+"""
 _RECEIVE = """
 INSERT INTO collector.receipts (source, original_id, stated_at) VALUES (%s, %s, %s)
 RETURNING id, received_at
@@ -79,6 +83,13 @@ class Stored(NamedTuple):
     """In the order of the readings."""
 
 
+class Author(NamedTuple):
+    """Who wrote a version."""
+
+    statement: Statement
+    is_archived: bool
+
+
 def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
     if not wanted:
         return {}
@@ -96,8 +107,9 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
     }
 
 
-def statements(tx: Transaction, receipts: set[int]) -> dict[int, Statement]:
-    return {row[0]: Statement(*row[1:]) for row in tx.execute(_STATEMENTS, (list(receipts),))}
+def authors(tx: Transaction, receipts: set[int]) -> dict[int, Author]:
+    found = tx.execute(_AUTHORS, (list(receipts),))
+    return {id_: Author(Statement(*who), is_archived) for id_, *who, is_archived in found}
 
 
 def receive(tx: Transaction, statement: Statement) -> tuple[int, datetime]:

@@ -1,15 +1,16 @@
 """Store a batch: new values go in, changed ones replace what they outrank, others write nothing."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
 
 from collector.model.batch import Batch, Curve
-from collector.model.precedence import Statement, Tally, prevails
+from collector.model.precedence import Statement, Tally, weight
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute
 from collector.model.values import Reading
-from collector.store import claims, partitions, rows, series
+from collector.store import claims, overruled, partitions, rows, series
 from collector.store.claims import Claim
 from collector.store.database import Transaction
 
@@ -19,50 +20,67 @@ class _Change:
     """What one statement does to one series."""
 
     curve: Curve
-    dropped: Spans
-    """The steps that its original gave a value when last read, and no longer does."""
+    earlier: list[Claim]
+    """What its original said when it was last read."""
     written: dict[Minute, Reading] = field(default_factory=dict)
     contested: list[Minute] = field(default_factory=list)
     retired: list[Minute] = field(default_factory=list)
     outranked: list[Minute] = field(default_factory=list)
+    recanted: set[Minute] = field(default_factory=set)
+    """Where it stood behind the stored version, and no longer does."""
 
-    @property
-    def steps(self) -> Spans:
-        return self.curve.held | self.dropped
+    def __post_init__(self) -> None:
+        said = reduce(or_, (claim.steps for claim in self.earlier), NOTHING)
+        self.dropped = said - self.curve.held
+        self.steps = self.curve.held | self.dropped
 
 
 def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
-    """Store what an archived original says. Reading it again replaces all that it said before."""
+    """Store what an archived original says. Reading it again replaces all that it said before.
+
+    Each step then holds the best of what the originals last said, in whatever order they came.
+    """
     ids = series.identify(tx, [curve.series for curve in batch])
     earlier = claims.withdraw(tx, statement)
+    overruled.withdraw(tx, statement)
     curves = {ids[curve.series]: curve for curve in batch}
     if vanished := earlier.keys() - curves.keys():
         curves |= {id_: Curve(batch, key) for id_, key in series.describe(tx, vanished).items()}
-    changes = {id_: _outline(curves[id_], earlier.get(id_, [])) for id_ in sorted(curves)}
+    changes = {id_: _Change(curve, earlier.get(id_, [])) for id_, curve in curves.items()}
     if not changes:
         return Tally(rejected=batch.rejected)
+    _store(tx, statement, changes)
+    _reinstate(tx, changes, batch)
+    if batch.asked:
+        series.expect(tx, ids.values())
+    written = sum(len(change.written) for change in changes.values())
+    retired = sum(len(change.retired) for change in changes.values())
+    replaced = sum(start in c.written for c in changes.values() for start in c.retired)
+    return Tally(written - replaced, retired, len(batch) - written, batch.rejected)
+
+
+def _store(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:
+    changes = dict(sorted(changes.items()))
     extent = reduce(or_, {change.steps for change in changes.values()})
     held = series.lock(tx, changes, extent.start, extent.end)
-
     overlaps = {id_: held[id_] & c.steps for id_, c in changes.items()}
     stored = rows.read(tx, {id_: spans for id_, spans in overlaps.items() if spans})
     for series_id, change in changes.items():
         _compare(change, stored[series_id].readings if series_id in stored else {})
     if contested := {id_: change for id_, change in changes.items() if change.contested}:
-        _arbitrate(tx, statement, contested, stored, earlier, extent)
-
+        _arbitrate(tx, statement, contested, stored)
     _apply(tx, statement, changes)
-    if batch.asked:
-        series.expect(tx, ids.values())
-    written = sum(len(change.written) for change in changes.values())
-    retired = sum(len(change.retired) for change in changes.values())
-    replaced = sum(start in c.written for c in contested.values() for start in c.retired)
-    return Tally(written - replaced, retired, len(batch) - written, batch.rejected)
 
 
-def _outline(curve: Curve, earlier: list[Claim]) -> _Change:
-    said = reduce(or_, (claim.steps for claim in earlier), NOTHING)
-    return _Change(curve, said - curve.held)
+def _reinstate(tx: Transaction, changes: dict[int, _Change], batch: Batch) -> None:
+    """Where an original has gone back on its word, hear again those that it had overruled."""
+    steps = {id_: change.recanted for id_, change in changes.items() if change.recanted}
+    for statement, curves in overruled.best(tx, steps).items() if steps else ():
+        offers = {id_: Curve(Batch(batch.now), changes[id_].curve.series) for id_ in curves}
+        for series_id, readings in curves.items():
+            for start, reading in readings.items():
+                offers[series_id].add(start, *reading)
+        _store(tx, statement, {id_: _Change(curve, []) for id_, curve in offers.items()})
 
 
 def _compare(change: _Change, stored: dict[Minute, Reading]) -> None:
@@ -83,38 +101,53 @@ def _arbitrate(
     statement: Statement,
     changes: dict[int, _Change],
     stored: dict[int, rows.Stored],
-    earlier: dict[int, list[Claim]],
-    extent: Spans,
 ) -> None:
     """Settle each step on which the statement and the stored version differ."""
+    losers = overruled.sayings()
+    for (series_id, start), backers in _backers(tx, changes, stored).items():
+        change, old = changes[series_id], stored[series_id].readings[start]
+        new = change.curve.readings.get(start)
+        rivals = [backer for backer in backers if backer.original != statement.original]
+        if len(rivals) < len(backers):
+            change.recanted.add(start)
+        if new is None:
+            change.retired += [] if rivals else [start]
+        elif all(weight(statement, new) > weight(rival, old) for rival in rivals):
+            change.retired.append(start)
+            change.written[start] = new
+            for rival in rivals:
+                losers[rival][series_id][start] = old
+        else:
+            change.outranked.append(start)
+            losers[statement][series_id][start] = new
+    overruled.keep(tx, losers)
+
+
+def _backers(
+    tx: Transaction, changes: dict[int, _Change], stored: dict[int, rows.Stored]
+) -> dict[tuple[int, Minute], set[Statement]]:
+    """For each contested step of each series, the statements that stand behind its version."""
     receipts = {id_: dict(zip(*stored[id_], strict=True)) for id_ in changes}
-    authors = rows.statements(
+    authors = rows.authors(
         tx, {receipts[id_][s] for id_, c in changes.items() for s in c.contested}
     )
-    # An older claim cannot stop a new value, but it does keep a dropped one in place.
-    oldest = None if any(change.dropped for change in changes.values()) else statement.stated_at
-    others = claims.since(tx, oldest, list(changes), extent.start, extent.end)
-
+    steps = {
+        id_: Spans.of_steps(c.contested, c.curve.series.resolution) for id_, c in changes.items()
+    }
+    others = claims.find(tx, list(changes), reduce(or_, set(steps.values())))
+    found = defaultdict(set)
     for series_id, change in changes.items():
-        readings = change.curve.readings
-        known = others.get(series_id, []) + earlier.get(series_id, [])
+        for claim in others.get(series_id, []) + change.earlier:
+            for run in steps[series_id] & claim.steps:
+                for start in range(*run, change.curve.series.resolution):
+                    if claim.receipt >= receipts[series_id][start]:
+                        found[series_id, start].add(claim.statement)
         for start in change.contested:
-            receipt = receipts[series_id][start]
-            backers = [
-                Statement("", claim.original, claim.stated_at)
-                for claim in known
-                if claim.receipt >= receipt and start in claim.steps
-            ]
-            if start not in readings:
-                if {backer.original for backer in backers} == {statement.original}:
-                    change.retired.append(start)
-                continue
-            last = max([authors[receipt], *backers], key=lambda s: (s.stated_at, s.original))
-            if prevails(statement, readings[start][1], last, stored[series_id].readings[start][1]):
-                change.retired.append(start)
-                change.written[start] = readings[start]
-            else:
-                change.outranked.append(start)
+            # Claims leave the archive with their original, whose word then stands for good.
+            author = authors[receipts[series_id][start]]
+            if not (author.is_archived and found[series_id, start]):
+                found[series_id, start].add(author.statement)
+    return found
 
 
 def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:

@@ -1,4 +1,4 @@
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import psycopg
 from hypothesis import given, settings
@@ -8,6 +8,7 @@ from collector.model.batch import Batch
 from collector.model.precedence import Tally
 from collector.model.time import to_datetime, to_minute
 from collector.model.values import Product
+from collector.store import retention
 from tests.support.values import at, curve, store
 
 START = "2025-03-01T10:00"
@@ -81,6 +82,38 @@ def test_replay_leaves_a_value_that_another_reply_also_gave(database, sql):
     assert sql(CURRENT) == [(1, "A04"), (2, "A04")]
 
 
+def test_replay_that_takes_a_value_back_restores_the_one_that_it_had_replaced(database, sql):
+    store(database, curve(START, [1]), stated_at=T1, source="first")
+    with database.transaction() as tx:
+        retention.drop_originals(tx, datetime.now(UTC))
+    statement, _ = store(database, curve(START, [2, 3]), stated_at=T2)
+    store(database, curve("2025-03-01T10:01", [2, 3]), again=statement)
+    assert sql("SELECT value, source FROM metering.measurements ORDER BY ts") == [
+        (1, "first"),
+        (2, "speed"),
+        (3, "speed"),
+    ]
+
+
+def test_replay_leaves_a_value_that_it_only_confirmed_of_a_reply_since_forgotten(database, sql):
+    store(database, curve(START, [1]), stated_at=T1)
+    with database.transaction() as tx:
+        retention.drop_originals(tx, datetime.now(UTC))
+    statement, _ = store(database, curve(START, [1, 2]), stated_at=T2)
+    store(database, curve("2025-03-01T10:01", [2]), again=statement)
+    assert sql(CURRENT) == [(1, "A04"), (2, "A04")]
+
+
+def test_overlapping_replies_that_are_all_read_a_step_later_leave_no_hole(database, sql):
+    def reply(first, shift):
+        return curve(at(START) + timedelta(minutes=first + shift), range(first, first + 4))
+
+    statements = [store(database, reply(first, 0))[0] for first in (0, 2, 4)]
+    for first, statement in zip((0, 2, 4), statements, strict=True):
+        store(database, reply(first, 1), again=statement)
+    assert sql(CURRENT) == [(value, "A04") for value in range(8)]
+
+
 def test_new_month_does_not_wait_for_an_open_reader(database, url, sql):
     store(database, curve(START, [1]))
     with psycopg.connect(url) as analyst:
@@ -90,24 +123,25 @@ def test_new_month_does_not_wait_for_an_open_reader(database, url, sql):
 
 
 RANKS = {"A01": 5, "A04": 4, None: 3, "A03": 2, "A06": 2, "A05": 1, "Z99": 1, "A02": 0}
-replies = st.lists(
-    st.dictionaries(
-        st.integers(0, 3), st.tuples(st.sampled_from([1.0, 2.0]), st.sampled_from(list(RANKS)))
-    ),
-    min_size=1,
-    max_size=5,
+reply = st.dictionaries(
+    st.integers(0, 3), st.tuples(st.sampled_from([1.0, 2.0]), st.sampled_from(list(RANKS)))
 )
 
 
 def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(database, sql):
     first, points = to_minute(at("2025-03-31T23:58")), iter(range(10**6))
 
-    @settings(max_examples=120)
-    @given(replies, st.data())
+    @settings(max_examples=150)
+    @given(st.lists(reply, min_size=1, max_size=5), st.data())
     def check(said, data):
         point, statements, changes = f"P{next(points)}", {}, 0
         order = data.draw(st.permutations(range(len(said))))
-        for index in [*order, *data.draw(st.lists(st.sampled_from(order), max_size=3))]:
+        # A replay reads what it read before or, with a mended parser, anything else.
+        replays = data.draw(
+            st.lists(st.tuples(st.sampled_from(order), st.none() | reply), max_size=5)
+        )
+        for index, mended in [*((index, None) for index in order), *replays]:
+            said[index] = said[index] if mended is None else mended
             batch = Batch(at("2025-05-01"))
             for step, reading in said[index].items():
                 batch.curve(point, Product.VOLTAGE, 1).add(first + step, *reading)
@@ -115,12 +149,12 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
             statements[index], tally = store(
                 database, batch, stated_at=T1 + timedelta(minutes=index), again=replayed
             )
-            assert not (replayed and (tally.new or tally.corrected))
+            assert not (replayed and mended is None and (tally.new or tally.corrected))
             changes += tally.corrected
 
         best = {}
-        for reply in said:
-            for step, (value, quality) in reply.items():
+        for readings in said:
+            for step, (value, quality) in readings.items():
                 if step not in best or RANKS[quality] >= RANKS[best[step][1]]:
                     best[step] = (None if quality == "A02" else value, quality)
         with database.transaction() as tx:
@@ -131,7 +165,8 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
             assert rows(
                 "SELECT ts, value, quality FROM metering.measurements WHERE point = %s ORDER BY ts"
             ) == [(to_datetime(first + step), *best[step]) for step in sorted(best)]
-            assert len(rows("SELECT FROM metering.revisions WHERE point = %s")) == changes
+            if all(mended is None for _, mended in replays):
+                assert len(rows("SELECT FROM metering.revisions WHERE point = %s")) == changes
             assert rows(
                 "SELECT generate_series(lower(run), upper(run) - 1) FROM collector.watermarks, "
                 "unnest(settled) run, collector.series WHERE id = series_id AND point = %s"

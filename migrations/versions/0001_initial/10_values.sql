@@ -90,9 +90,22 @@ CREATE TABLE collector.replaced_values (
 -- has spoken since. It also tells a replay what it said before. It is kept as long as originals.
 CREATE TABLE collector.claims (
     original_id bigint         NOT NULL,
-    stated_at   timestamptz    NOT NULL,
     receipt_id  integer        NOT NULL,  -- it speaks for the versions of no later receipt
     series_ids  integer[]      NOT NULL,
     steps       int4multirange NOT NULL
 );
-CREATE INDEX ON collector.claims (stated_at);
+CREATE INDEX ON collector.claims (original_id);
+CREATE INDEX ON collector.claims USING gist (steps);
+
+-- What an original says at the steps where another prevails. If a replay takes that other's value
+-- back, the best of these stands again. A row is kept for as long as such a replay can happen.
+CREATE TABLE collector.overruled (
+    source      text        NOT NULL,
+    original_id bigint      NOT NULL,
+    stated_at   timestamptz NOT NULL,
+    noted_at    timestamptz NOT NULL DEFAULT collector.now(),
+    series_id   integer     NOT NULL,
+    readings    jsonb       NOT NULL  -- [[minute, value, quality], …]
+);
+CREATE INDEX ON collector.overruled (original_id);
+CREATE INDEX ON collector.overruled (series_id);
