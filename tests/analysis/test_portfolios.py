@@ -49,6 +49,19 @@ def test_direction_that_appears_later_leaves_earlier_answers_as_they_were(databa
     assert net(sql, as_of=before) == [(-10, -10, [])]
 
 
+def test_direction_that_a_replay_takes_back_leaves_earlier_answers_as_they_were(database, sql):
+    configure(database, '[portfolios.north]\nmembers = [{ point = "A" }]')
+    statement, _ = store(database, curve(START, [40] * 15, point="A", product="active_injected"))
+    [(before,)] = sql("SELECT now()")
+    store(database, curve(START, [40] * 15, point="A"), again=statement)
+    [(after,)] = sql("SELECT now()")
+    assert net(sql) == net(sql, as_of=after) == [(-10, -10, [])]
+    assert net(sql, as_of=before) == [(10, 10, [])]
+    energy = "SELECT product, energy FROM metering.energy('15m', %s, %s, as_of => %s)"
+    found = sql(energy, at(START), at("2025-03-01T10:15"), before)
+    assert found == [("active_injected", 10), ("active_withdrawn", None)]
+
+
 def test_member_counts_by_its_coefficient_and_only_while_it_belongs(database, sql):
     configure(
         database,

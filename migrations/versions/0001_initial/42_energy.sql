@@ -7,6 +7,11 @@
 -- The private functions that read tables run with their owner's rights, and without JIT, whose
 -- compiling takes longer than they do. A reader reaches them only through the public ones.
 
+-- Whether a series that holds nothing did at a time, before a replay took its values back.
+CREATE FUNCTION collector.was_emptied(series integer, at timestamptz) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN EXISTS (SELECT FROM collector.replaced_values WHERE series_id = series AND replaced_at > at);
+
 -- The values of one series that count in a step, now or as of a time.
 CREATE FUNCTION collector.countable(series integer, minutes integer, start integer, stop integer,
                                     at timestamptz)
@@ -101,16 +106,16 @@ SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_
 AS $$
 DECLARE
     -- A resolution with nothing in the range needs no blending. But it may have had something then.
-    asked int4range := CASE WHEN at IS NOT NULL THEN '(,)'
-        ELSE int4range(collector.to_minute(from_ts), collector.to_minute(to_ts)) END;
+    asked int4range := int4range(collector.to_minute(from_ts), collector.to_minute(to_ts));
     ids integer[];
     minutes integer;
 BEGIN
     FOR product, ids, minutes IN
-        SELECT s.product, array_agg(s.id) FILTER (WHERE w.held && asked),
-               min(s.minutes) FILTER (WHERE w.held && asked)
+        SELECT s.product, array_agg(s.id) FILTER (WHERE w.held && asked OR at IS NOT NULL),
+               min(s.minutes) FILTER (WHERE w.held && asked OR at IS NOT NULL)
         FROM collector.named_series s
-        JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}'
+        JOIN collector.watermarks w ON w.series_id = s.id
+         AND (w.held <> '{}' OR at IS NOT NULL AND collector.was_emptied(s.id, at))
         WHERE s.point = code AND s.product <> 'voltage'
         GROUP BY 1 ORDER BY 1
     LOOP

@@ -25,7 +25,8 @@ BEGIN
             SELECT n.product, array_agg(n.id) AS ids, min(n.minutes) AS minutes
             FROM collector.named_series n
             JOIN collector.series s USING (id)
-            JOIN collector.watermarks w ON w.series_id = n.id AND w.held <> '{}'
+            JOIN collector.watermarks w ON w.series_id = n.id
+             AND (w.held <> '{}' OR at IS NOT NULL AND collector.was_emptied(n.id, at))
             WHERE n.point = m.point AND n.product LIKE 'active%'
               AND (at IS NULL OR s.created_at <= at)
             GROUP BY n.product
