@@ -30,6 +30,8 @@ class Stored(NamedTuple):
     tally: Tally
     was: DocumentState | None
     """The state of its document before."""
+    regressed: bool = False
+    """Whether less of it can be read than before, so that nothing was changed."""
 
 
 def instructions(database: Database, settings: Settings, source: str | None = None) -> Instructions:
@@ -71,8 +73,8 @@ def store(
     original = Original(source, body, stated_at, contents.name, hints)
     statement = archive.identify(tx, body)
     was = documents.state_of(tx, statement.original) if statement else None
-    if statement and contents.state.is_waiting and (was is None or contents.state.rank < was.rank):
-        return Stored(statement, Tally(), was)
+    if statement and contents.state.rank < (was or _unlisted_state(tx, statement)).rank:
+        return Stored(statement, Tally(), was, regressed=True)
     statement = archive.keep(tx, original)
     if was and was.is_waiting and contents.state.rank > was.rank:
         statement = archive.restate(tx, statement, original)
@@ -84,6 +86,11 @@ def store(
         if Format.IFJ in contents.formats and not contents.state.is_waiting:
             _cover(tx, contents, answered, delivered=source != IMPORT)
     return Stored(statement, tally, was)
+
+
+def _unlisted_state(tx: Transaction, statement: Statement) -> DocumentState:
+    """RTE's replies are not listed, nor are thinned documents. Both could be read."""
+    return DocumentState.LOADED if archive.has_spoken(tx, statement) else DocumentState.STORED
 
 
 def _cover(

@@ -47,7 +47,7 @@ def replay(
     contents = files.read(name, original.body, instructions, archived.received_at)
     with database.transaction(patience) as tx:
         stored = importing.store(tx, source, original.body, contents, told)
-    regressed = contents.state.is_waiting and not (stored.was and stored.was.is_waiting)
+    regressed = stored.regressed and not (stored.was and stored.was.is_waiting)
     return Replayed(name, contents.state, contents.detail, stored.tally, regressed)
 
 

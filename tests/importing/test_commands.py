@@ -22,6 +22,7 @@ from tests.support.enedis_files import (
     r4x,
     zipped,
 )
+from tests.support.enedis_source import meter, source_table
 from tests.support.values import POINT, at, curve, store
 
 VALUES = "SELECT product, value FROM metering.measurements ORDER BY ts, product"
@@ -145,6 +146,10 @@ def test_inspect_helps_to_write_the_mapping_that_replay_then_uses(save, tmp_path
     # With the key gone, what was loaded stays.
     lost = collector("replay", config=write_settings(tmp_path, url), expect=1)
     assert "could be read before" in lost.stderr
+    # So it does when the meter's curve is no longer asked for, and its mapping is gone.
+    indexes = source_table("https://enedis.invalid", tmp_path) | source | {"ifj": None}
+    sources = {"sites": indexes | {"meters": [meter(data=["index"])]}}
+    collector("replay", config=write_settings(tmp_path, url, sources=sources), expect=1)
     assert sql("SELECT state FROM metering.documents") == [("loaded",)]
     assert [value for _, value in sql(VALUES)] == [4, 5]
 
