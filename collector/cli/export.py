@@ -68,8 +68,10 @@ def export(
 
 
 def _parse_step(text: str) -> str:
+    # To pandas and Grafana 1M is a month, so it must not pass for a minute.
+    spelled = re.sub(r"(?<=[0-9])M$", "?", text.replace(" ", "")).lower()
     for interval, spellings in _STEPS.items():
-        if re.fullmatch(spellings, text.replace(" ", "").lower()):
+        if re.fullmatch(spellings, spelled):
             return interval
     raise UsageError(
         f"--step {quoted(text)} must be minutes that divide an hour, such as 15m, "

@@ -167,7 +167,8 @@ class Database:
             return DatabaseError(f"The schema is not there ({text}): run `collector migrate`.")
         if state == "42501":
             return DatabaseError(
-                f"The database user lacks a right: {text}. Make it the owner of the database."
+                f"The database user lacks a right: {text}. Every command but `export` needs the "
+                "login that owns the database."
             )
         if "SSL" in text and "closed" not in text and "SYSCALL" not in text:
             return DatabaseError(

@@ -1,4 +1,4 @@
-"""Stream values, or energy per step, from one snapshot."""
+"""Stream values, or energy per step, from one snapshot, with an analyst's rights."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,29 +14,28 @@ _ROWS_AT_ONCE = 20_000
 _TYPES = {"text": str, "int4": int, "float8": float, "timestamptz": datetime}
 
 _UNKNOWN = "SELECT unnest(%s::text[]) EXCEPT SELECT point FROM metering.points ORDER BY 1"
-_CHECK_STEPS = "SELECT count(*) FROM collector.steps(%(step)s::interval, %(start)s, %(end)s)"
-# Each subquery is in order already, so the server sorts one series at a time, not the whole.
-_VALUES = """
-SELECT s.point, s.name, s.product, s.minutes, v.ts, v.value, s.unit, v.quality
-FROM (SELECT * FROM collector.named_series LEFT JOIN collector.labels USING (point)
-      WHERE %(all)s OR point = ANY (%(points)s) ORDER BY point, product, minutes) s,
-     LATERAL (SELECT * FROM collector.values_of(s.id, collector.to_minute(%(start)s),
-                                                collector.to_minute(%(end)s) + 1)
-              WHERE ts >= %(start)s AND ts < %(end)s OFFSET 0) v
-ORDER BY s.point, s.product, s.minutes, v.ts
+_CHECK_STEPS = "SELECT FROM metering.energy(%(step)s::interval, %(start)s, %(end)s, '{}')"
+# The points are in order already, so the server sorts one at a time, not the whole.
+_POINTS = """
+(SELECT point, name FROM metering.points WHERE %(all)s OR point = ANY (%(points)s) ORDER BY point) p
 """
-_ENERGY = """
+_VALUES = f"""
+SELECT p.point, p.name, m.product, (date_part('epoch', m.resolution) / 60)::integer AS minutes,
+       m.ts, m.value, m.unit, m.quality
+FROM {_POINTS},
+     LATERAL (SELECT * FROM metering.measurements
+              WHERE point = p.point AND ts >= %(start)s AND ts < %(end)s OFFSET 0) m
+ORDER BY p.point, m.product, m.ts, minutes
+"""
+_ENERGY = f"""
 SELECT p.point, p.name, e.product, e.ts, e.energy,
        CASE WHEN starts_with(e.product, 'active') THEN 'kWh' ELSE 'kvarh' END AS unit,
        CASE e.known_minutes WHEN e.expected_minutes THEN 'complete' WHEN 0 THEN 'missing'
                             ELSE 'partial' END AS quality,
        CASE WHEN e.known_minutes > 0 THEN e.known_energy END AS known_energy,
        e.mean_power, e.max_power, e.known_minutes, e.expected_minutes
-FROM (SELECT point, name FROM metering.points
-      WHERE %(all)s OR point = ANY (%(points)s) ORDER BY point) p,
-     collector.point_energy(p.point, %(step)s::interval, %(start)s, %(end)s, NULL) t,
-     LATERAL (SELECT t.product, t.ts, *
-              FROM collector.figures(t.total, t.known, t.peak, t.expected)) e
+FROM {_POINTS},
+     metering.energy(%(step)s::interval, %(start)s, %(end)s, ARRAY[p.point]) e
 ORDER BY p.point, e.product, e.ts
 """
 

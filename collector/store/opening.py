@@ -44,5 +44,7 @@ def for_writing(settings: Settings) -> Iterator[Database]:
 @contextmanager
 def for_reading(settings: Settings) -> Iterator[Database]:
     with connect(settings) as database:
-        schema.require_current(database)
+        # An analyst cannot see the version, and reads only what every release keeps.
+        if not schema.is_hidden(database):
+            schema.require_current(database)
         yield database

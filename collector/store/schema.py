@@ -53,6 +53,15 @@ def require_current(database: Database) -> None:
         raise CollectorError("The database's schema is not up to date: run `collector migrate`.")
 
 
+def is_hidden(database: Database) -> bool:
+    """Whether the private schema is there, and closed to this login."""
+    with database.transaction() as tx:
+        [(hidden,)] = tx.execute(
+            "SELECT NOT has_schema_privilege(to_regnamespace('collector'), 'USAGE')"
+        )
+    return bool(hidden)
+
+
 def _revision(tx: Transaction) -> str | None:
     [(table,)] = tx.execute("SELECT to_regclass('collector.alembic_version')")
     row = (

@@ -35,6 +35,14 @@ def test_csv_has_a_row_per_value_with_its_quality(config):
     ]
 
 
+@pytest.mark.parametrize("step", [(), ("--step", "1h")])
+def test_an_analysts_login_exports_the_same(config, url, tmp_path, step):
+    owners = collector("export", *DAY, *step, config=config).stdout
+    config = write_settings(tmp_path, f"{url}&options=-crole%3Dmetering_reader")
+    assert collector("export", *DAY, *step, config=config).stdout == owners
+    assert "login that owns" in collector("compact", config=config, expect=1).stderr
+
+
 def test_french_excel_has_a_bom_semicolons_and_decimal_commas(config, tmp_path):
     path = tmp_path / "out.csv"
     collector("export", *DAY, "--format", "excel-fr", "--output", path, config=config)
@@ -84,6 +92,7 @@ def test_no_text_becomes_a_formula_whichever_separator_the_spreadsheet_uses(form
     ("arguments", "status", "reason"),
     [
         ((*DAY, "--step", "7m"), 2, "divide an hour"),
+        ((*DAY, "--step", "1M"), 2, "1mo"),
         ((*DAY, "--step", "1w"), 2, "not on a step boundary"),
         ((*DAY, "--point", "nobody"), 2, "no point 'nobody'"),
         ((*DAY, "--output", "absent/out.csv"), 1, "No such file or directory"),
