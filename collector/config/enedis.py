@@ -32,6 +32,7 @@ from collector.config.fields import (
 )
 from collector.config.provider import ProviderSettings
 from collector.model.errors import quoted
+from collector.model.values import Product
 
 Direction = Literal["consumption", "production"]
 
@@ -39,6 +40,7 @@ REPEAT_AFTER = timedelta(minutes=30)
 """Enedis refuses a request that is identical to one it took less than this long ago."""
 
 _DIRECTIONS: tuple[Direction, ...] = ("consumption", "production")
+_ACTIVE_POWER = {"consumption": Product.ACTIVE_WITHDRAWN, "production": Product.ACTIVE_INJECTED}
 _FOR_REQUESTS = ("client_id", "client_secret", "redirect_uri", "contact_channel")
 
 
@@ -90,6 +92,11 @@ class Meter(Section):
     @property
     def asked(self) -> tuple[Direction, ...]:
         return self._consented if self.directions is None else self.directions
+
+    @property
+    def curves(self) -> list[Product]:
+        """The active power that its requests should bring."""
+        return [_ACTIVE_POWER[way] for way in self.asked if "load_curve" in self.data]
 
     @property
     def _consented(self) -> tuple[Direction, ...]:
@@ -164,4 +171,9 @@ class EnedisSettings(ProviderSettings):
             found.append("request_every: a file holds 24 hours, so values will be lost.")
         if self.load_ratio > 1:
             found.append("meters: one call_interval each takes longer than request_every.")
+        asked = {product for meter in self.meters for product in meter.curves}
+        for product in sorted(asked - self.ifj.curves.keys()) if self.ifj else ():
+            found.append(
+                f"ifj.curves: {product} is asked for and not mapped, so net energy counts it as 0."
+            )
         return found

@@ -75,3 +75,10 @@ def test_an_sftp_url_names_user_host_port_and_folder(tmp_path, url, address):
 
 def test_an_empty_mapping_is_no_mapping(tmp_path):
     assert load(tmp_path, source_table("http://127.0.0.1:1", tmp_path) | {"ifj": {}}).ifj is None
+
+
+def test_a_direction_that_is_asked_for_and_not_mapped_is_warned_of(tmp_path):
+    table = source_table("https://enedis.invalid", tmp_path) | {"ifj": MAPPING}
+    assert load(tmp_path, table).warnings() == []
+    [warning] = load(tmp_path, table | {"meters": [meter(holders=[PRODUCER])]}).warnings()
+    assert warning.startswith("ifj.curves: active_injected is asked for and not mapped")

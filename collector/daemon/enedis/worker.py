@@ -13,12 +13,10 @@ from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding, Job
 from collector.model.status import SourceStatus
 from collector.model.time import HOUR, in_minutes
-from collector.model.values import Product
 from collector.sources.enedis import api
 from collector.store import logins, meters, requests
 
 _MINUTE = timedelta(minutes=1)
-_ACTIVE_POWER = {"consumption": Product.ACTIVE_WITHDRAWN, "production": Product.ACTIVE_INJECTED}
 
 
 class EnedisWorker:
@@ -35,11 +33,7 @@ class EnedisWorker:
     def register(self) -> None:
         settings = self._settings
         terms = {meter.prm: api.terms(settings, meter) for meter in settings.meters}
-        curves = {
-            meter.prm: [_ACTIVE_POWER[direction] for direction in meter.asked]
-            for meter in settings.meters
-            if "load_curve" in meter.data
-        }
+        curves = {meter.prm: meter.curves for meter in settings.meters if meter.curves}
         with self._source.transaction() as tx:
             meters.register(tx, self.name, settings.fingerprint, self._delay)
             meters.enrol(tx, self.name, list(terms), curves)
