@@ -76,6 +76,8 @@ def _read_member(
     part = Part(member.name, size=len(member.body))
     part.request_id, part.point = ifj.identify(names)
     try:
+        if member.flaw:
+            raise Unreadable(member.flaw)
         body = as_utf8(member.body)
         if not is_text(body):
             raise Unreadable(_why_sealed(body, instructions))
@@ -84,7 +86,8 @@ def _read_member(
         elif _opening(body) in _JSON:
             batch = _read_json(body, names, member.encrypted, part, instructions, batch)
         else:
-            _read_csv(body, part, instructions.stamp, batch)
+            may_grow = instructions.delivered and member.is_bare
+            _read_csv(body, part, instructions.stamp, batch, may_grow=may_grow)
         if batch.rejected and not len(batch):
             raise Unreadable(f"every value is bad ({batch.rejected:,}), first {batch.reasons[0]}")
     except Unreadable as error:
@@ -126,15 +129,17 @@ def _read_xml(body: bytes, part: Part, batch: Batch) -> None:
     part.format = Format.SOAP
 
 
-def _read_csv(body: bytes, part: Part, stamp: Stamp | None, batch: Batch) -> None:
+def _read_csv(
+    body: bytes, part: Part, stamp: Stamp | None, batch: Batch, *, may_grow: bool
+) -> None:
     if (sheet := open_sheet(body)) is None:
         raise Unreadable(_UNKNOWN if body.strip() else "it is empty")
     if r63.is_csv(sheet):
         part.format = Format.R63_CSV
-        r63.read_csv(sheet, batch)
+        r63.read_csv(sheet, batch, stamp)
     else:
         part.format = Format.HISTORY
-        history.read(sheet, batch, stamp)
+        history.read(sheet, batch, stamp, may_grow=may_grow)
 
 
 def _read_json(
@@ -150,7 +155,7 @@ def _read_json(
     part.json = document
     if r63.is_json(document):
         part.format = Format.R63_JSON
-        r63.read_json(document, batch)
+        r63.read_json(document, batch, instructions.stamp)
         return batch
     mapped = _map(part, instructions, batch)
     if ifj.is_ifj(names, body) or (mapped is not None and len(mapped)):

@@ -67,6 +67,14 @@ def test_a_bad_member_holds_up_no_other_and_a_companion_is_no_error():
     assert read(zipped({"a.xml": CURVE, "notice.pdf": b"%PDF\0"})).state == "loaded"
 
 
+def test_a_member_whose_own_envelope_is_bad_holds_up_no_other():
+    letter = zipped({"[Content_Types].xml": b"<Types/>"})
+    contents = read(zipped({"a.xml": CURVE, "b.gz": gzip.compress(CURVE)[:-5], "c.docx": letter}))
+    assert (contents.state, len(contents.batch)) == ("unreadable", 3)
+    assert contents.detail.startswith("b.gz: its gzip is incomplete")
+    assert contents.skipped == ["c.docx"]
+
+
 def test_of_two_members_the_one_made_last_wins():
     later = r4x(9, made="2026-01-17T03:00:00+01:00")
     assert [row[2] for row in rows(read(zipped({"a.xml": later, "b.xml": CURVE})))] == [9, 2, 3]

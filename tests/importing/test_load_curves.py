@@ -1,5 +1,7 @@
 """R63, R4x and the historique CSV."""
 
+import gzip
+
 import pytest
 
 from tests.support.enedis_files import history_csv, r4x, r63_csv, r63_json, read, refusal, rows
@@ -25,6 +27,13 @@ def test_r63_marks_the_start_of_a_step_but_the_end_for_linky(r63):
         ("2026-05-15T07:30Z", 30),
         ("2026-05-15T08:00Z", 60),
     ]
+
+
+@both_r63
+def test_r63_of_corrections_alone_does_not_show_its_meter_and_follows_the_stamp(r63):
+    corrected, measured = (r63(f"2026-01-15 10:00:00;1000;{nature};PT30M;0") for nature in "CR")
+    assert starts(read(corrected)) == starts(read(measured, stamp="end")) == {1: "09:00"}
+    assert starts(read(corrected, stamp="end")) == {1: "08:30"}
 
 
 @both_r63
@@ -123,6 +132,12 @@ def test_a_file_cut_short_gives_no_value_at_all():
     assert "well-formed" in refusal(read(r4x(1, 2, 3)[:-12]))
 
 
+def test_r63_cut_before_a_rows_likelihood_is_not_taken_for_a_good_value():
+    whole = r63_csv("2026-01-15 10:00:00;1;R;PT5M;0", "2026-01-15 10:05:00;2;R;PT5M;1")
+    assert "still being uploaded" in refusal(read(whole.removesuffix(b";1;0\n")))
+    assert rows(read(whole.rstrip())) == rows(read(whole + b"Total;3")) == rows(read(whole))
+
+
 def history(*times, **options):
     lines = (f"2026-01-15T{time}:00+01:00;{n}000" for n, time in enumerate(times, 1))
     return history_csv(*lines, **options)
@@ -139,6 +154,19 @@ def test_history_asks_for_the_stamp_unless_it_opens_its_period():
 def test_history_follows_a_change_of_step_but_takes_no_hole_for_one():
     times = ("00:00", "00:10", "00:20", "00:50", "01:00", "01:10", "01:15", "01:20")
     assert [row[1] for row in rows(read(history(*times)))] == [10, 10, 10, 10, 10, 5, 5, 5]
+
+
+def test_history_takes_a_few_evenly_spaced_rows_among_closer_ones_for_holes():
+    times = ("00:00", "00:10", "00:20", "00:30", "01:00", "01:30", "01:40", "01:50")
+    assert {row[1] for row in rows(read(history(*times)))} == {10}
+
+
+def test_history_that_stops_in_a_row_days_early_may_still_be_arriving_in_an_inbox():
+    cut = history("00:00", "00:10").replace(b"16/01/2026", b"20/01/2026")[:-3]
+    assert "still being uploaded" in refusal(read(cut, delivered=True))
+    for whole in (cut + b"00\n", gzip.compress(cut), history("00:00", "00:10").rstrip()):
+        assert read(whole, delivered=True).state == "loaded"
+    assert read(cut).state == "loaded"
 
 
 def test_history_with_one_row_needs_its_step_stated():

@@ -30,13 +30,21 @@ class Member(NamedTuple):
     name: str
     body: bytes
     encrypted: bool = False
+    is_bare: bool = False
+    """Whether it came in no envelope, which would have shown that it is whole."""
+    flaw: str | None = None
+    """Why its own envelope would not come off."""
+
+
+class _TooMuch(Unreadable):
+    """A limit on the whole file, which no member can be spared."""
 
 
 def unwrap(name: str, body: bytes, keys: Sequence[SecretStr]) -> list[Member]:
     """The bare files within a file. Raises Unreadable."""
     if len(body) > limits.FILE_BYTES:
         raise Unreadable(f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it")
-    return list(_Opener(keys).open(Member(name, body), 0))
+    return list(_Opener(keys).open(Member(name, body, is_bare=True), 0))
 
 
 class _Opener:
@@ -47,7 +55,7 @@ class _Opener:
 
     def open(self, outer: Member, depth: int) -> Iterator[Member]:
         if depth > limits.ARCHIVE_NESTING:
-            raise Unreadable(
+            raise _TooMuch(
                 f"it has more than {limits.ARCHIVE_NESTING} layers of encryption, zip and gzip"
             )
         # Keys come first, since a random IV can look like the start of anything.
@@ -55,7 +63,12 @@ class _Opener:
             yield from self.open(Member(outer.name, plain, encrypted=True), depth + 1)
         elif outer.body.startswith(_ZIP):
             for name, body in self._unzip(outer.body):
-                yield from self.open(Member(name, body, outer.encrypted), depth + 1)
+                try:
+                    yield from self.open(Member(name, body, outer.encrypted), depth + 1)
+                except _TooMuch:
+                    raise
+                except Unreadable as error:
+                    yield Member(name, b"", flaw=str(error))
         elif outer.body.startswith(_GZIP):
             name = re.sub(r"(?i)\.gz$", "", outer.name)
             yield from self.open(Member(name, self._gunzip(outer.body), outer.encrypted), depth + 1)
@@ -65,7 +78,7 @@ class _Opener:
     def _spend(self, size: int) -> None:
         self._room -= size
         if self._room < 0:
-            raise Unreadable(f"it inflates to more than {limits.FILE_BYTES // 2**20} MiB: split it")
+            raise _TooMuch(f"it inflates to more than {limits.FILE_BYTES // 2**20} MiB: split it")
 
     def _decrypt(self, body: bytes) -> bytes | None:
         """None unless a key opens it. Files name no key, so each is tried on the first blocks."""
@@ -83,7 +96,7 @@ class _Opener:
 
     def _unzip(self, body: bytes) -> list[tuple[str, bytes]]:
         # Counted before zipfile builds an object for each.
-        too_many = Unreadable(f"it holds more than {MEMBERS:,} files")
+        too_many = _TooMuch(f"it holds more than {MEMBERS:,} files")
         if body.count(b"PK\x01\x02") > MEMBERS:
             raise too_many
         try:

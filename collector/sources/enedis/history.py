@@ -8,11 +8,11 @@ from itertools import groupby, pairwise
 from collector.config.enedis_files import Stamp
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
-from collector.model.time import Minute, to_text
+from collector.model.time import DAY, Minute, to_text
 from collector.model.values import Product
 from collector.sources.enedis import codes
 from collector.sources.enedis.codes import skeleton
-from collector.sources.enedis.sheets import PRM, TIME, VALUE, Sheet, columns
+from collector.sources.enedis.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns
 from collector.sources.enedis.times import UNKNOWN_PASS, Times, untangle
 
 _STEPS = (1, 5, 10, 15, 30, 60)
@@ -26,12 +26,16 @@ class _Block:
     step: int | None
     opening: set[Minute]
     """The midnight that opens its period, whichever way round the date is written."""
+    closing: set[Minute]
     minutes: list[Minute] = field(default_factory=list)
     values: list[float | None] = field(default_factory=list)
 
 
-def read(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
-    """`stamp` serves where the file does not show what its times mark. Raises Unreadable."""
+def read(sheet: Sheet, batch: Batch, stamp: Stamp | None, *, may_grow: bool) -> None:
+    """`stamp` serves where the file does not show what its times mark. Raises Unreadable.
+
+    A file that `may_grow` lies bare in an inbox, where it can be seen half uploaded.
+    """
     rows = iter(sheet)
     header = next((found for found in map(columns, rows) if PRM in found), {})
     minute_of, number_of = sheet.times.minute, sheet.number
@@ -60,6 +64,10 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
             block.minutes.append(minute)
             block.values.append(value)
         if block.minutes:
+            # A number that is cut short is still a number, so only the period can tell.
+            stops_early = max(block.minutes) + DAY < min(block.closing, default=0)
+            if may_grow and sheet.is_open_ended and stops_early and not header:
+                raise Unreadable(CUT_SHORT)
             _load(block, batch, stamp)
 
 
@@ -78,11 +86,16 @@ def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
     step = re.fullmatch(r"(?:([0-9]{1,2})(?:[.,]0+)?)?", cell("Pas en minutes"))
     if not step or (step[1] and int(step[1]) not in _STEPS):
         raise Unreadable(f"{sheet.line}: {quoted(cell('Pas en minutes'))} is not a step in minutes")
-    opening = set()
+    opening, closing = _either_way(cell("Date de début")), _either_way(cell("Date de fin"))
+    return _Block(point, product, divisor, int(step[1]) if step[1] else None, opening, closing)
+
+
+def _either_way(date: str) -> set[Minute]:
+    found = set()
     for times in (Times(lambda: True), Times(lambda: False)):
         with suppress(ValueError):
-            opening.add(times.minute(cell("Date de début")))
-    return _Block(point, product, divisor, int(step[1]) if step[1] else None, opening)
+            found.add(times.minute(date))
+    return found
 
 
 def _load(block: _Block, batch: Batch, stamp: Stamp | None) -> None:
@@ -112,12 +125,16 @@ def _infer_steps(ordered: list[Minute], stamp: Stamp) -> list[int]:
     """Each row's step, which changes when the meter does.
 
     The distance to the next row is the step, unless rows are absent. So it is believed where it
-    recurs or is the shortest, and any other row keeps the step of those before it.
+    recurs or is the shortest, and any other row keeps the step of those before it. A longer one
+    that lasts under a day between shorter ones is a run of holes.
     """
     gaps = [later - earlier for earlier, later in pairwise(ordered)]
     runs = [(gap, len(list(run))) for gap, run in groupby(gaps)]
     shortest = min(gaps, default=0)
     believed = [gap in _STEPS and (count > 1 or gap == shortest) for gap, count in runs]
+    for index, (gap, count) in enumerate(runs[1:-1], 1):
+        if gap * count < DAY and runs[index - 1][0] < gap > runs[index + 1][0]:
+            believed[index] = False
     if not any(believed):
         raise Unreadable("its rows do not show their step: fill in the cell under Pas en minutes")
     step, steps = runs[believed.index(True)][0], []

@@ -5,12 +5,13 @@ from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
+from collector.config.enedis_files import Stamp
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import Minute
 from collector.sources.enedis import codes
 from collector.sources.enedis.codes import skeleton, text
-from collector.sources.enedis.sheets import PRM, TIME, VALUE, Sheet, columns
+from collector.sources.enedis.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns
 from collector.sources.enedis.times import UNKNOWN_PASS, Times, untangle
 from collector.sources.parsing import iso_minutes, to_number
 
@@ -34,12 +35,13 @@ class _Rows:
         self._rest.append((value, _step(step), nature.strip().upper(), codes.quality(nature, iv)))
         self.minutes.append(minute)
 
-    def load(self, batch: Batch) -> None:
+    def load(self, batch: Batch, stamp: Stamp | None) -> None:
         unknown = untangle(self.minutes)
         # Linky (B) stamps the end of a step, and other meters (R) its start. A corrected or
-        # estimated row does not say which meter it is from, so it goes with its curve.
+        # estimated row does not say which meter it is from, so it goes with its curve, or else
+        # with what the user says.
         natures = {nature for _, _, nature, _ in self._rest}
-        ending = natures if "B" in natures and "R" not in natures else {"B"}
+        ending = natures if "R" not in natures and ("B" in natures or stamp == "end") else {"B"}
         curves = {}
         for index, (value, step, nature, quality) in enumerate(self._rest):
             if step not in curves:
@@ -67,7 +69,7 @@ def is_json(document: object) -> bool:
     )
 
 
-def read_json(document: dict[str, Any], batch: Batch) -> None:
+def read_json(document: dict[str, Any], batch: Batch, stamp: Stamp | None) -> None:
     times = Times()
     for entry, curve in _curves(document):
         points = _listed(curve, "points")
@@ -86,7 +88,7 @@ def read_json(document: dict[str, Any], batch: Batch) -> None:
                 rows.add(times.minute(text(point.get("d"))), value, step, nature, iv)
             except ValueError as error:
                 batch.reject(f"{rows.point}: {error}")
-        rows.load(batch)
+        rows.load(batch, stamp)
 
 
 def _curves(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -108,7 +110,7 @@ def is_csv(sheet: Sheet) -> bool:
     return TIME in sheet.labels and VALUE in sheet.labels
 
 
-def read_csv(sheet: Sheet, batch: Batch) -> None:
+def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
     lines = iter(sheet)
     header = next((found for found in map(columns, lines) if {PRM, TIME} <= found.keys()), {})
     if lacking := [label for label in _CURVE + _ROW if skeleton(label) not in header]:
@@ -118,7 +120,10 @@ def read_csv(sheet: Sheet, batch: Batch) -> None:
     width = max(header[skeleton(label)] for label in _CURVE + _ROW) + 1
     known: dict[tuple[str, ...], _Rows] = {}
     curves: dict[tuple[str, str, int], _Rows] = {}
+    before: list[str] = []
+    last: list[str] = []
     for line in lines:
+        before, last = last, line
         try:
             if len(line) < width:
                 raise ValueError("it has too few cells")
@@ -133,5 +138,8 @@ def read_csv(sheet: Sheet, batch: Batch) -> None:
             rows.add(minute, sheet.number(value, whole=rows.divisor > 1), step, nature, iv)
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(curves))
+    # Without its last cells, a doubtful value would pass for a good one, and then outrank itself.
+    if sheet.is_open_ended and len(last) < len(before) and "".join(last[:1]).strip().isdecimal():
+        raise Unreadable(CUT_SHORT)
     for rows in curves.values():
-        rows.load(batch)
+        rows.load(batch, stamp)

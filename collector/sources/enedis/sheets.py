@@ -19,6 +19,8 @@ PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
 VALUE = skeleton("Valeur")
 
+CUT_SHORT = "it ends in the middle of a row: it is damaged, or still being uploaded"
+
 _HEAD_BYTES = 64 * 1024
 _HOPELESS = 200_000
 _SEPARATORS = ";,\t|"
@@ -36,6 +38,8 @@ class Sheet:
                 raise Unreadable(f"it has a line of more than {_HEAD_BYTES // 1024} KiB")
         self.labels = labels
         """The skeletons of the first header's cells."""
+        self.is_open_ended = not body.endswith((b"\n", b"\r"))
+        """Whether its last line may have been cut short."""
         self.times = Times(cache(self._is_day_first))
         self._body, self._separator = body, separator
         # Beyond the labels, only the spaces within numbers can be other than ASCII.

@@ -146,7 +146,8 @@ COMMENT ON COLUMN metering.points.state IS
     'active, also for a point known from files alone. silent: no value for two hours. '
     'refused: outside the mandate. left: out of the perimeter or the settings.';
 COMMENT ON COLUMN metering.points.sources IS
-    'The sources that follow it, or {import} for a point known from files alone.';
+    'The sources that follow it, or {import} for a point known from files alone, even if they '
+    'came to an inbox.';
 
 CREATE VIEW metering.calls AS
 SELECT source, started_at, duration, window_start, window_end, purpose, outcome, error_code,
