@@ -174,12 +174,15 @@ def test_hung_credential_stalls_no_other_and_does_not_delay_a_stop(tmp_path, url
 
 def test_two_sources_on_one_credential_take_turns(tmp_path, url, sql):
     with provider(2) as simulator:
+        # These outlast their slots. One that opened between the two sources' looks at the quota
+        # would go to whichever looked last.
+        simulator.faults.queue("soap", Fault.hang(0.7), times=10)
         sources = {
             f"s{n}": soap(simulator, points=[point])
             for n, point in enumerate(simulator.world.points)
         }
         with daemon(write_settings(tmp_path, url, sources=sources)):
-            eventually(lambda: len(simulator.calls("soap")) > 10)
+            eventually(lambda: len(simulator.calls("soap")) > 20)
     turns = sql("SELECT source FROM metering.calls ORDER BY started_at LIMIT 10")
     assert turns.count(("s0",)) in (4, 5, 6)
     assert simulator.quota_breaches == 0
