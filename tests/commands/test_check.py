@@ -89,6 +89,12 @@ def test_user_without_rights_is_told_what_to_grant(tmp_path, blank_url, sql):
 
 
 def test_status_and_metrics_tell_the_same_story(tmp_path, url, sql):
+    def caught_up():
+        """The gauges lag the database, and there is no backlog before any point is known."""
+        text = get(port, "/metrics")[1]
+        has_points = 'collector_points{source="speed",state="active"} 2.0' in text
+        return has_points and 'collector_backlog_calls{source="speed"} 0.0' in text and text
+
     port = free_port()
     with provider() as simulator:
         simulator.faults.queue("soap", Fault.status(503))
@@ -99,10 +105,7 @@ def test_status_and_metrics_tell_the_same_story(tmp_path, url, sql):
         )
         with daemon(config):
             eventually(lambda: is_read(sql, ago(minutes=40), 3))
-            eventually(
-                lambda: 'collector_backlog_calls{source="speed"} 0.0' in get(port, "/metrics")[1]
-            )
-            metrics = get(port, "/metrics")[1]
+            metrics = eventually(caught_up)
     [status] = json.loads(collector("status", "--json", config=config).stdout)["sources"]
     [(newest,)] = sql("SELECT max(latest_ts) FROM metering.watermarks")
     assert (status["name"], status["kind"], status["backlog_calls"]) == ("speed", "rte-soap", 0)
