@@ -7,8 +7,10 @@ import pytest
 
 from collector.simulator import Fault, RestRules
 from tests.support.commands import collector, daemon, eventually, write_settings
-from tests.support.providers import ago, is_read, provider, published, rest, soap, stored
+from tests.support.providers import NOT_LATE, ago, is_read, provider, published, rest, soap, stored
 from tests.support.replies import speed
+
+SECOND_REST_CALL = f"SELECT FROM metering.calls WHERE source = 'view' AND {NOT_LATE} OFFSET 1"
 
 
 def test_five_days_of_12_points_take_at_most_16_calls(tmp_path, url, sql):
@@ -85,7 +87,7 @@ def test_repair_with_in_means_the_wrong_way_writes_nothing_and_says_why(tmp_path
         }
         config = write_settings(tmp_path, url, sources=sources)
         with daemon(config):
-            eventually(lambda: sql("SELECT FROM metering.calls WHERE source = 'view' OFFSET 1"))
+            eventually(lambda: sql(SECOND_REST_CALL))
     collector("replay", config=config)
     assert sql("SELECT DISTINCT source FROM metering.measurements") == [("speed",)]
     _, view = json.loads(collector("status", "--json", config=config).stdout)["sources"]
@@ -184,7 +186,7 @@ def test_only_the_repaired_source_can_vouch_for_the_direction(tmp_path, url, sql
             "backfill", "--source", "other", "--from", start, "--to", ago(hours=1), config=alone
         )
         with daemon(write_settings(tmp_path, url, sources=sources)):
-            eventually(lambda: sql("SELECT FROM metering.calls WHERE source = 'view' OFFSET 1"))
+            eventually(lambda: sql(SECOND_REST_CALL))
     assert sql("SELECT DISTINCT source FROM metering.measurements") == [("other",)]
 
 

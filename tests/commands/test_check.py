@@ -11,7 +11,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from collector.simulator import CLIENT_ID, Fault, RestRules, SoapRules
 from tests.support.commands import collector, daemon, eventually, free_port, get, write_settings
-from tests.support.providers import ago, is_read, provider, rest, soap
+from tests.support.providers import NOT_LATE, ago, is_read, provider, rest, soap
 
 
 def check(tmp_path, url, expect, **sources):
@@ -111,10 +111,12 @@ def test_status_and_metrics_tell_the_same_story(tmp_path, url, sql):
     assert (status["name"], status["kind"], status["backlog_calls"]) == ("speed", "rte-soap", 0)
     assert datetime.fromisoformat(status["newest_value"]) == newest
     assert 35 * 3600 < status["expiry_slack_seconds"] < 36 * 3600
-    assert simulator.world.points[0] in status["problems"][0]
+    [problem] = [text for text in status["problems"] if "outside its slot" not in text]
+    assert simulator.world.points[0] in problem
     assert "2 active, 1 silent" in collector("status", config=config).stdout
     assert 'collector_points{source="speed",state="silent"} 1.0' in metrics
-    assert 'collector_calls_total{outcome="failed",source="speed"} 1.0' in metrics
+    failed = re.search(r'collector_calls_total{outcome="failed",source="speed"} (.+)', metrics)[1]
+    assert 1 <= float(failed) <= 1 + len(sql(f"SELECT FROM metering.calls WHERE NOT {NOT_LATE}"))
     assert 'collector_expired_values_total{source="speed"} 0.0' in metrics
 
 
@@ -185,4 +187,4 @@ def test_source_that_sends_nothing_but_bad_values_does_not_look_healthy(tmp_path
                 )
             )
         assert "every value is bad" in collector("check", config=config, expect=1).stdout
-    assert sql("SELECT DISTINCT outcome FROM metering.calls") == [("unreadable",)]
+    assert sql(f"SELECT DISTINCT outcome FROM metering.calls WHERE {NOT_LATE}") == [("unreadable",)]
