@@ -1,7 +1,9 @@
 """The real worker, the simulator over HTTP and PostgreSQL, on a clock that the test moves."""
 
 import asyncio
+import math
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -13,6 +15,7 @@ from collector.daemon.context import Context
 from collector.daemon.enedis.worker import EnedisWorker
 from collector.simulator import EnedisRules, Simulator, serve
 from collector.sources.enedis import api
+from collector.sources.http import HttpTransport
 from collector.store.database import Database
 from tests.support.enedis_source import source_table
 
@@ -32,6 +35,13 @@ class ManualClock(Clock):
         await asyncio.sleep(0)
 
 
+class UnhurriedTransport(HttpTransport):
+    """Real time does not count on the manual clock, so it must not make a call late."""
+
+    async def send(self, request):
+        return await super().send(replace(request, leave_within=math.inf))
+
+
 class Rig:
     def __init__(self, clock, database, simulator, url):
         self.clock, self.database, self.simulator, self.url = clock, database, simulator, url
@@ -42,7 +52,9 @@ class Rig:
         table = source_table(self.url, self.inbox) | changes
         table = {key: value for key, value in table.items() if value is not None}
         self.settings = Settings.model_validate({"sources": {"sites": table}})
-        self.context = Context(self.settings, self.database, clock=self.clock)
+        self.context = Context(
+            self.settings, self.database, clock=self.clock, transport=UnhurriedTransport
+        )
         self.worker = EnedisWorker("sites", self.context)
         self.worker.register()
         return self.worker
