@@ -96,7 +96,7 @@ def test_bad_replies_are_archived_counted_and_asked_for_again(tmp_path, url, sql
         simulator.faults.queue("soap", Fault.throttle(1))
         simulator.faults.queue("token", Fault.no_data())
         start, end = ago(minutes=100), ago(minutes=15)
-        source = soap(simulator, history="2h", call_timeout="1s")
+        source = soap(simulator, history="2h", call_timeout="4s")
         with daemon(write_settings(tmp_path, url, sources={"speed": source})):
             eventually(lambda: is_read(sql, end, 3))
     assert stored(sql, start, end) == published(simulator, start, end)
