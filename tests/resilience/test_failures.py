@@ -73,10 +73,11 @@ def test_kill_after_the_stamp_keeps_the_quota_across_the_restart(tmp_path, url, 
 def test_kill_keeps_a_reply_whole_or_not_at_all(tmp_path, url, sql, simulator, lock, calls_kept):
     sql(AT_COMMIT)
     config = settings(tmp_path, url, simulator)
-    with psycopg.connect(url) as obstacle, daemon(config) as process:
+    with psycopg.connect(url) as obstacle:
         obstacle.execute(lock)
-        eventually(lambda: sql(WAITING))
-        process.kill()
+        with daemon(config) as process:
+            eventually(lambda: sql(WAITING))
+            process.kill()
     eventually(lambda: not sql(f"{SESSIONS} AND application_name LIKE 'collector%'"))
     assert len(sql(CALLS)) == calls_kept
     for table in ("metering.measurements", "metering.watermarks", "collector.follows"):
