@@ -132,16 +132,14 @@ def test_failing_write_covers_nothing_and_is_made_good(tmp_path, url, sql, simul
 
 
 def test_open_transaction_of_an_analyst_holds_up_no_new_month(tmp_path, url, sql, simulator):
-    start, point = ago(days=33), simulator.world.points[0]
+    start, end, point = ago(days=33), ago(hours=2), simulator.world.points[0]
     source = rest(simulator, points=[point], resolution="PT10M", history="34d")
     with psycopg.connect(url) as analyst:
         analyst.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
         analyst.execute("SELECT count(*) FROM metering.measurements, metering.gaps")
         with daemon(write_settings(tmp_path, url, sources={"view": source})):
             eventually(lambda: is_read(sql, ago(hours=1)))
-    assert stored(sql, start, ago(hours=2)) == published(
-        simulator, start, ago(hours=2), [point], 10
-    )
+    assert stored(sql, start, end) == published(simulator, start, end, [point], 10)
 
 
 def test_private_postgresql_that_crashes_is_started_again(tmp_path, simulator):
