@@ -1,5 +1,6 @@
 """Run the real command, as a user would."""
 
+import atexit
 import json
 import os
 import socket
@@ -85,9 +86,15 @@ def listens(port):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays bound, so that the kernel gives it to no one else.
+
+    Nothing listens on it, and a server that sets SO_REUSEADDR can.
+    """
+    holder = socket.socket()
+    atexit.register(holder.close)
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder.getsockname()[1]
 
 
 def get(port, path):
