@@ -69,9 +69,12 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
         host.start(prometheus.command, {})
         with daemon(config):
             eventually(lambda: prometheus.query('collector_points{state="active"} == 3'))
-            eventually(lambda: prometheus.query('collector_backlog_calls{source="speed"} == 0'))
+            backlog = 'collector_backlog_calls{source="speed"}'
+            [scraped_at] = eventually(
+                lambda: prometheus.query(f"timestamp({backlog}) and {backlog} == 0")
+            )
             check_metric_names(prometheus)
-            check_alerts(prometheus)
+            check_alerts(prometheus, scraped_at)
             for target in (t for panel in DASHBOARD["panels"] for t in panel.get("targets", [])):
                 if expression := target.get("expr"):
                     eventually(lambda e=expression: prometheus.query(e.replace("$source", ".*")))
@@ -110,9 +113,9 @@ def check_metric_names(prometheus):
     assert {name for rule in RULES for name in re.findall(r"collector_\w+", rule["expr"])} <= served
 
 
-def check_alerts(prometheus):
+def check_alerts(prometheus, scraped_at):
     """A new install raises nothing, but for the login that it lacks."""
-    raised = {rule["alert"] for rule in RULES if prometheus.query(rule["expr"])}
+    raised = {rule["alert"] for rule in RULES if prometheus.query(rule["expr"], time=scraped_at)}
     assert raised == {"CollectorCredentialsRefused", "CollectorOtherProblem"}
 
 

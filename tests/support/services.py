@@ -43,14 +43,14 @@ class Prometheus:
     def get(self, path, **query):
         """The API's answer, or None while it is starting."""
         with suppress(httpx.ConnectError):
-            reply = httpx.get(f"http://{self._address}/api/v1/{path}", params=query)
+            reply = httpx.get(f"http://{self._address}/api/v1/{path}", params=query, timeout=60)
             if reply.status_code != 503:
                 assert reply.status_code == 200, reply.text
                 return reply.json()["data"]
         return None
 
-    def query(self, expression):
-        found = self.get("query", query=expression)
+    def query(self, expression, **options):
+        found = self.get("query", query=expression, **options)
         return [float(sample["value"][1]) for sample in found["result"]] if found else []
 
 
