@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import get
+from tests.support.commands import eventually, get
 from tests.support.programs import program
 
 ROOT = Path(__file__).parents[2]
@@ -51,7 +51,7 @@ def test_installed_package_runs_the_whole_demo(tmp_path, package):
             psql = re.search(r"psql .*", "".join(lines))[0].replace("psql", program("psql"), 1)
             assert "(12 rows)" in subprocess.check_output(psql, shell=True, text=True)
             page = re.search(r"http://127.0.0.1:(\d+)/\n", "".join(lines))[1]
-            assert "Steelworks 1" in get(page, "/")[1]
+            eventually(lambda: "Steelworks 1" in get(page, "/")[1])
         finally:
             demo.terminate()
             demo.communicate()

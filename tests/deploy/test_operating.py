@@ -3,13 +3,12 @@
 import re
 from urllib.parse import quote
 
-import httpx
 import psycopg
 import pytest
 
 from collector.simulator import CLIENT_SECRET
 from tests.support import manual
-from tests.support.commands import eventually
+from tests.support.commands import eventually, get
 from tests.support.machine import PASSWORD, copy, machine
 from tests.support.programs import program
 from tests.support.providers import provider
@@ -51,7 +50,7 @@ class Operator:
 
     def sees_calls_answered(self):
         def answered():
-            metrics = httpx.get(f"http://127.0.0.1:{self.host.port}/metrics").text
+            metrics = get(self.host.port, "/metrics")[1]
             return re.search(r'calls_total\{outcome="(ok|empty)",source="speed"\} [1-9]', metrics)
 
         return eventually(answered)
@@ -66,7 +65,7 @@ def test_the_operators_page_leads_to_a_scraped_daemon_whose_data_survives_each_p
         operator.follow("Monitor")
         prometheus = operator.systemd.prometheus
         eventually(lambda: prometheus.query('collector_values_total{result="new"} > 0'))
-        assert "Completeness" in httpx.get(f"http://127.0.0.1:{host.port}/").text
+        eventually(lambda: "Completeness" in get(host.port, "/")[1])
 
         # What a later call brought again would have a later time of receipt.
         contents = _CONTENTS.format(
