@@ -33,7 +33,7 @@ def test_it_is_shared_and_stops_with_its_last_user_even_after_a_kill(tmp_path):
         process.kill()
     assert is_running(state)
     collector("status", config=config)
-    assert not is_running(state)
+    eventually(lambda: not is_running(state))
     assert {stat.S_IMODE(p.stat().st_mode) for p in (tmp_path, state / "postgres")} == {0o700}
 
 
@@ -56,7 +56,7 @@ def test_it_works_for_an_ordinary_user(root_goes_first):
             subprocess.check_output([sys.executable, "-c", script, folder], cwd="/")
             == b"metering\n"
         )
-        assert not is_running(Path(folder))
+        eventually(lambda: not is_running(Path(folder)))
 
 
 def test_missing_binaries_are_met_with_how_to_install_them(tmp_path, monkeypatch):
