@@ -12,6 +12,7 @@ from tests.support.machine import CHECKOUT, machine
 from tests.support.manual import DOCS
 from tests.support.programs import program
 from tests.support.providers import ago, provider, rest, soap
+from tests.support.rows import in_utc
 from tests.support.services import Prometheus
 
 PROMETHEUS, GRAFANA = CHECKOUT / "deploy/prometheus", CHECKOUT / "deploy/grafana"
@@ -130,7 +131,7 @@ def check_sql(url, target, point):
         "${point:sqlstring}": f"'{point}'",
     }.items():
         query = query.replace(macro, text)
-    with psycopg.connect(url) as connection:
+    with psycopg.connect(url, row_factory=in_utc) as connection:
         connection.execute("SET ROLE metering_reader")
         cursor = connection.execute(query)
         rows = cursor.fetchall()

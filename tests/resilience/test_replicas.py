@@ -15,6 +15,7 @@ from tests.support.commands import collector, daemon, eventually, free_port, lis
 from tests.support.link import link_to
 from tests.support.programs import program
 from tests.support.providers import ago, is_read, provider, published, soap, stored
+from tests.support.rows import in_utc
 from tests.support.values import curve, store
 
 
@@ -45,7 +46,7 @@ def test_replicas_migrate_once_share_the_quota_and_cover_for_each_other(
     tmp_path, shared_url, blank_url
 ):
     def sql(statement, *arguments):
-        with psycopg.connect(blank_url) as connection:
+        with psycopg.connect(blank_url, row_factory=in_utc) as connection:
             return connection.execute(statement, arguments or None).fetchall()
 
     def more_calls(count):

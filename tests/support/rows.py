@@ -1,0 +1,15 @@
+"""Rows whose times compare and subtract as instants."""
+
+from datetime import UTC, datetime
+
+
+def in_utc(_cursor):
+    """A row factory. The session keeps the server's time zone, which is Paris.
+
+    Python orders and subtracts the times of one zone by the wall clock, and holds none in the
+    repeated hour of autumn equal to a time of another zone.
+    """
+    return lambda values: tuple(
+        value.astimezone(UTC) if isinstance(value, datetime) and value.tzinfo else value
+        for value in values
+    )
