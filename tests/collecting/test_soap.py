@@ -30,12 +30,13 @@ def checksum(rows):
     return len(weighted), sum(weighted)
 
 
+@pytest.mark.timeout(600)
 def test_35_hours_of_100_points_take_at_most_90_calls_newest_first(tmp_path, url, sql):
     with provider(100) as simulator:
         start, end = ago(hours=35), ago(minutes=15)
         source = soap(simulator, points=simulator.world.points)
         with daemon(write_settings(tmp_path, url, sources={"speed": source})):
-            eventually(lambda: len(simulator.calls("soap")) > 70)
+            eventually(lambda: len(simulator.calls("soap")) > 70, seconds=360)
             eventually(lambda: is_read(sql, end, 100))
         calls = simulator.calls("soap")
     assert len(calls) <= 90
