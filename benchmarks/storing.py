@@ -3,6 +3,7 @@
 Rivals take turns on each reply, and medians count.
 """
 
+import gc
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -48,6 +49,8 @@ def run(rounds: int = 11) -> list[Result]:
         plain.execute(_PLAIN)
         merges = {arrow: stack.enter_context(Merge(usual, arrow=arrow)) for arrow in (False, True)}
         history.settle(usual)
+        # As `collector run` does. The rivals share this process, and so the gain.
+        gc.freeze()
 
         times = defaultdict(list)
         for number in range(rounds + 1):

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import signal
 import threading
@@ -21,6 +22,8 @@ def run(config: ConfigOption = None) -> None:
 
         settings = read_settings(config, required=True)
         logs.configure()
+        # What the imports made lives for ever, and searching it for garbage slows a large reply.
+        gc.freeze()
         with opening.connect(settings) as database:
             asyncio.run(until_signalled(Service(settings, database).run()))
 

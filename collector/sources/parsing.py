@@ -168,6 +168,7 @@ def stated_time(text: str, now: datetime) -> datetime | None:
         return None
 
 
+@lru_cache(maxsize=16)
 def iso_minutes(text: str) -> int:
     """An ISO 8601 duration, such as PT5M, in minutes. Raises ValueError."""
     found = re.fullmatch(r"PT([0-9]{1,5})([HMS])", text.strip().upper())
