@@ -1,6 +1,6 @@
 """One SOAP reply of 12,000 values, from its bytes to the commit, into a table of 3 million rows.
 
-Rivals take turns on each reply, and medians count.
+Rivals take turns on each reply. Each round gives a ratio, and their median counts.
 """
 
 import gc
@@ -36,7 +36,7 @@ _COPY = "COPY plain (series_id, ts, value, quality, receipt_id) FROM STDIN (FORM
 _WRITES = "SELECT count(*), max(xmin::text::bigint) FROM collector.value_rows"
 
 
-def run(rounds: int = 11) -> list[Result]:
+def run(rounds: int = 21) -> list[Result]:
     with history.scratch_server() as server, ExitStack() as stack:
         usual = _database(server, "usual", 3_000_000)
         rig = stack.enter_context(closing(Rig(usual, 100)))
@@ -68,23 +68,21 @@ def run(rounds: int = 11) -> list[Result]:
         rewrote = plain.execute(_WRITES).fetchall() != before
 
     # The first round creates series and warms caches.
-    took = {name: median(seconds[1:]) for name, seconds in times.items()}
-    fresh = took["fresh"]
+    took = {name: seconds[1:] for name, seconds in times.items()}
+
+    def ratio(one: str, other: str) -> float:
+        return median(a / b for a, b in zip(took[one], took[other], strict=True))
+
     return [
-        Result("A reply of 12,000 values, from bytes to commit", 1000 * fresh, "ms"),
-        Result("  beside a bare lxml parse and binary COPY", fresh / took["floor"], "times", 3),
-        Result("  dlt's merge beside it", took["dlt False"] / fresh, "times", at_least=6),
-        Result("  dlt's merge with Arrow beside it", took["dlt True"] / fresh, "times", at_least=3),
-        Result("The same reply again, beside a fresh one", took["again"] / fresh, "times", 1),
+        Result("A reply of 12,000 values, from bytes to commit", 1e3 * median(took["fresh"]), "ms"),
+        Result("  beside a bare lxml parse and binary COPY", ratio("fresh", "floor"), "times", 3),
+        Result("  dlt's merge beside it", ratio("dlt False", "fresh"), "times", at_least=6),
+        Result("  the same with Arrow", ratio("dlt True", "fresh"), "times", at_least=3),
+        Result("The same reply again, beside a fresh one", ratio("again", "fresh"), "times", 1),
         Result("  whether it wrote any value row", rewrote, "", 0),
-        Result("Ten times the reply", took["large"] / took["small"], "times", 10),
-        Result(
-            "The same reply with ten times the points followed",
-            took["many"] / took["small"],
-            "times",
-            10,
-        ),
-        Result("The same reply with ten times the history", fresh / took["small"], "times", 10),
+        Result("Ten times the reply", ratio("large", "small"), "times", 10),
+        Result("Ten times the points followed", ratio("many", "small"), "times", 10),
+        Result("Ten times the history", ratio("fresh", "small"), "times", 10),
     ]
 
 
