@@ -21,6 +21,9 @@ from collector.model import limits
 from collector.model.calls import Fault, Refusal
 from collector.model.errors import UsageError, one_line
 
+LATE = "late"
+"""The code of a call that was not sent, because its slot passed while connecting."""
+
 _LONGEST_WAIT = 3600
 # A shorter secret is too likely to be a piece of an honest value.
 _SHORTEST_SECRET = 8
@@ -127,7 +130,7 @@ class HttpTransport:
             is_late = time.monotonic() - started > request.leave_within
             if event.endswith("send_request_headers.started") and is_late:
                 text = "connecting took so long that the call would have left outside its slot"
-                raise Refusal(Fault.UNAVAILABLE, "late", text)
+                raise Refusal(Fault.UNAVAILABLE, LATE, text)
             if event.endswith("send_request_body.complete"):
                 written = time.monotonic()
 

@@ -1,15 +1,22 @@
 """`collector check`, `status`, and what `run` says when it cannot start."""
 
+import asyncio
 import json
+import math
 import re
 import socket
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
+from collector.config.settings import Settings
+from collector.daemon.context import Context
+from collector.daemon.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, Fault, RestRules, SoapRules
+from collector.sources.http import HttpTransport
 from tests.support.commands import collector, daemon, eventually, free_port, get, write_settings
 from tests.support.providers import NOT_LATE, ago, is_read, provider, rest, soap
 
@@ -65,6 +72,25 @@ def test_each_failure_comes_with_its_remedy_and_call_id(tmp_path, url):
     assert has(findings, "failed odd: old window: SPEED_DATACPT_F05", "call id Id-")
     assert has(findings, "failed stranger: quota", "data will be lost")
     assert has(findings, "failed view: direction", 'set in_means = "withdrawn"')
+
+
+@pytest.mark.parametrize(("slow_calls", "level"), [(1, "ok"), (99, "failed")])
+def test_slow_connection_fails_the_check_only_if_it_lasts(database, slow_calls, level):
+    leeways = iter([0] * slow_calls)
+
+    class Slow(HttpTransport):
+        async def send(self, request):
+            if request.leave_within < math.inf:
+                request = replace(request, leave_within=next(leeways, math.inf))
+            return await super().send(request)
+
+    async def levels(worker):
+        return {finding.subject: finding.level async for finding in worker.check()}
+
+    with provider() as simulator:
+        settings = Settings.model_validate({"sources": {"speed": soap(simulator)}})
+        worker = RteWorker("speed", Context(settings, database, transport=Slow))
+        assert asyncio.run(levels(worker))["recent values"] == level
 
 
 def test_sandbox_is_checked_and_never_collected(tmp_path, url, sql):

@@ -15,6 +15,7 @@ from collector.monitor.words import count
 from collector.planning import repair, sizes
 from collector.planning.enrolment import enrol, new_point
 from collector.planning.situation import Situation
+from collector.sources.http import LATE
 from collector.sources.soap.request import POINT_ATTRIBUTES
 
 _ATTEMPTS = 4
@@ -130,7 +131,7 @@ class Checker:
         return Window(start, start + 30)
 
     async def _ask(self, window: Window, codes: list[str]) -> Result:
-        """Call, and call again where the daemon would correct itself: in spelling or in size."""
+        """Call, and call again where the daemon would mend it: in timing, spelling or size."""
         respelled = False
         for _ in range(_ATTEMPTS):
             s = self._s
@@ -140,7 +141,9 @@ class Checker:
                 Purpose.PROBE, Window(window.start, min(end, window.end)), tuple(codes[:most])
             )
             result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
-            fault = result.answer.fault if isinstance(result.answer, Refusal) else None
+            if result.refusal and result.refusal.code == LATE:
+                continue
+            fault = result.refusal.fault if result.refusal else None
             learned = sizes.shrunk(s, call, fault) if fault in sizes.TOO_MUCH and fault else None
             if fault is Fault.MISSPELLED and not respelled:
                 respelled = True
