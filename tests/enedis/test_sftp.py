@@ -3,11 +3,14 @@
 import os
 import pwd
 import socket
+import socketserver
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 from types import SimpleNamespace
 
+import paramiko
 import pytest
 
 from tests.support.commands import eventually, free_port, listens
@@ -119,3 +122,35 @@ def test_each_obstacle_is_named_and_nothing_is_read(rig, remote, sshd, tmp_path)
             assert words in rig.problems()
             assert PASSPHRASE not in rig.problems()
     assert rig.states("documents") == []
+
+
+class Doorkeeper(paramiko.ServerInterface, paramiko.SFTPServerInterface):
+    """An empty folder behind a password. OpenSSH checks passwords only for real accounts."""
+
+    def check_auth_password(self, username, password):
+        is_known = (username, password) == ("me", PASSPHRASE)
+        return paramiko.AUTH_SUCCESSFUL if is_known else paramiko.AUTH_FAILED
+
+    def check_channel_request(self, kind, chanid):
+        return paramiko.OPEN_SUCCEEDED
+
+    def list_folder(self, path):
+        return []
+
+
+@pytest.mark.parametrize(("password", "level"), [(PASSPHRASE, "ok"), ("wrong", "failed")])
+def test_a_password_opens_the_inbox(rig, password, level):
+    key = paramiko.ECDSAKey.generate()
+
+    def converse(link, *_):
+        with paramiko.Transport(link) as transport:
+            transport.add_server_key(key)
+            transport.set_subsystem_handler("sftp", paramiko.SFTPServer, Doorkeeper)
+            transport.start_server(server=Doorkeeper(None))
+            transport.join()
+
+    with socketserver.TCPServer(("127.0.0.1", 0), converse) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        inbox = f"sftp://me@127.0.0.1:{server.server_address[1]}/"
+        rig.start(inbox=inbox, sftp_password=password, host_key=key.fingerprint, meters=None)
+        assert rig.check()["inbox"].level == level
