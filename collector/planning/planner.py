@@ -30,8 +30,9 @@ RULES: Sequence[Rule] = (
     rereads.last_chance,
     backlog.backfill,
     mandates.find_edges,
-    rereads.doubtful,
+    rereads.hopeful,
     rereads.review,
+    rereads.stubborn,
     live.read_again,
 )
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from math import inf
 
 from collector.model.calls import Call, Purpose
-from collector.model.coverage import Doubt, Point
+from collector.model.coverage import Doubt, Point, State
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, floor, to_datetime
 from collector.planning.policy import SOAP_REACH
@@ -12,6 +13,7 @@ from collector.planning.situation import Situation
 
 REVIEW_AGE = 13 * HOUR
 _LAST_CHANCE_AGE = SOAP_REACH - 2 * HOUR
+_HOPEFUL_RECHECKS = 3
 _DUE_AT_ONCE = Doubt(to_datetime(0), 0)
 
 
@@ -21,16 +23,30 @@ def last_chance(s: Situation) -> Call | None:
     def due_at(slot: Minute, doubt: Doubt) -> datetime | None:
         return None if _had_last_chance(slot, doubt) else to_datetime(slot + _LAST_CHANCE_AGE)
 
-    return _most_overdue(s, s.present - _LAST_CHANCE_AGE + s.slot, due_at)
+    return _most_overdue(s, s.points, s.present - _LAST_CHANCE_AGE + s.slot, due_at)
 
 
-def doubtful(s: Situation) -> Call | None:
+def hopeful(s: Situation) -> Call | None:
+    """The first few re-reads, for the meters that are alive. Most corrections come early."""
+    alive = [point for point in s.points if point.state is not State.SILENT]
+    # Above half the quota the review is never done, so nothing that is alive may wait behind it.
+    return _on_the_ladder(s, alive, _HOPEFUL_RECHECKS if s.load <= 0.5 else inf)
+
+
+def stubborn(s: Situation) -> Call | None:
+    """All other re-reads. For a single dead meter, they would take ten calls each half hour."""
+    return _on_the_ladder(s, s.points, inf)
+
+
+def _on_the_ladder(s: Situation, points: list[Point], rechecks: float) -> Call | None:
     """Doubtful steps, on a ladder that thins out with age and with the lack of spare calls."""
     spare = (1 - s.load) * timedelta(minutes=s.slot) / s.policy.interval
     stretch = max(0.5, 6 / max(spare, 1))
     waits = s.policy.recheck
 
-    def due_at(slot: Minute, doubt: Doubt) -> datetime:
+    def due_at(slot: Minute, doubt: Doubt) -> datetime | None:
+        if doubt.rechecks >= rechecks:
+            return None
         if doubt.asked_at > s.now + timedelta(minutes=1):
             return s.now
         if waits:
@@ -38,16 +54,19 @@ def doubtful(s: Situation) -> Call | None:
         age = max(doubt.asked_at - to_datetime(slot), timedelta(minutes=30))
         return doubt.asked_at + stretch * age
 
-    return _most_overdue(s, s.mature, due_at)
+    return _most_overdue(s, points, s.mature, due_at)
 
 
 def _most_overdue(
-    s: Situation, until: Minute, due_at: Callable[[Minute, Doubt], datetime | None]
+    s: Situation,
+    among: list[Point],
+    until: Minute,
+    due_at: Callable[[Minute, Doubt], datetime | None],
 ) -> Call | None:
     """One slot, for the points that are due for it, and then for any that need it at all."""
     points = [
         point
-        for point in s.points
+        for point in among
         if point.doubts
         and point.doubtful.overlaps(min(point.doubts), until)
         and not s.is_shut_out(point)

@@ -1,5 +1,7 @@
 from itertools import pairwise
 
+import pytest
+
 from collector.model.time import to_minute
 from collector.simulator import Fault, Publication
 from tests.simulation.story import HOUR, MINUTE
@@ -81,6 +83,16 @@ def test_a_valid_value_that_is_revised_silently_is_caught_at_13_hours(story):
     assert run.lacks(run.began, run.began + 2 * HOUR)
     run.run(hours=4)
     assert not run.lacks(run.began, run.began + 2 * HOUR)
+
+
+@pytest.mark.parametrize("hole", [30 * MINUTE, 10 * MINUTE], ids=["dead meter", "patchy meter"])
+def test_steps_that_stay_doubtful_leave_the_review_its_calls(story, hole):
+    run = story(publication=Publication(revised_share=0.3)).soap(**SLOW)
+    for half_hour in range(60):
+        start = run.began.replace(minute=0) + half_hour * 30 * MINUTE
+        run.world.hold_back(run.points[0], start, start + hole, "A02")
+    run.run(hours=28)
+    assert not run.lacks(run.began, run.began + 13 * HOUR, run.points[1:])
 
 
 def test_rest_reviews_what_it_read_before_a_long_outage(story):
