@@ -64,7 +64,8 @@ def _needs(s: Situation, part: Part) -> Needs:
     for steps, asked_for, first_seen, points in _alike(s):
         first = max(s.oldest, ceil(first_seen, s.policy.step)) if part == "promised" else s.oldest
         steps = steps.within(first, s.mature)
-        if part == "wanted" or (steps and steps.start >= forgotten):
+        can_wait = steps and steps.start >= forgotten and not points[0].has_left
+        if part == "wanted" or can_wait:
             steps = NOTHING
         if part != "promised":
             steps |= asked_for.within(s.oldest, s.present)
@@ -86,8 +87,8 @@ def _alike(s: Situation) -> list[tuple[Spans, Spans, Minute, list[Point]]]:
             closed = point.refused | mandates.unsure(s, point)
             steps, asked_for = steps - closed, asked_for - closed
         if steps.edges or asked_for.edges:
-            alike[steps.edges, asked_for.edges, point.first_seen].append(point)
-    return [(Spans(a), Spans(b), seen, points) for (a, b, seen), points in alike.items()]
+            alike[steps.edges, asked_for.edges, point.first_seen, point.has_left].append(point)
+    return [(Spans(a), Spans(b), seen, points) for (a, b, seen, _), points in alike.items()]
 
 
 def _oldest_first(s: Situation, part: Part) -> Call | None:

@@ -80,6 +80,19 @@ def test_a_point_that_leaves_the_perimeter_in_an_outage_is_repaired_to_its_last_
     assert not run.made(source="rest")
 
 
+def test_a_point_that_has_left_is_repaired_without_waiting_for_soap_to_forget(story):
+    run = story().both(points=[], resolution="PT10M", call_interval="241s")
+    leaver, leaves = run.points[1], run.began + 20 * HOUR
+    run.world.set_mandate(leaver, None, leaves)
+    run.run(hours=1)
+    run.outage(hours=26)
+    # SOAP is back first, so that REST stands by.
+    run.faults.during("rest", Fault.status(503), run.now, run.now + HOUR)
+    run.run(hours=8)
+    assert run.state(leaver) == "left"
+    assert not run.lacks(run.began, leaves - 20 * MINUTE)
+
+
 def test_a_refused_review_does_not_write_off_the_doubtful_steps_in_its_window(story):
     run = story().both(history="30h", resolution="PT10M", call_interval="121s")
     point, died = run.points[1], run.began - 18 * HOUR

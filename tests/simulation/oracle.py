@@ -158,6 +158,9 @@ class Oracle:
         last = self._mature
         if self._scenario.follows_perimeter and max(stored, default=0) < self._now - 24 * HOUR:
             last = max(stored, default=0)
+        elif self._scenario.follows_perimeter and "rest" in self._scenario.apis:
+            # A point may be found gone first, and only then be repaired up to its mandate's end.
+            last = int(min(last, minutes(meter.mandate_end, inf) - self._step))
         for start in range(int(min(first, last) // self._step + 1) * self._step, last, self._step):
             if stored.get(start, (None, None))[1] != "A04" and start not in named:
                 yield f"unnamed gap: {meter.code} {product} {_text(start)}"
