@@ -5,9 +5,8 @@ import zipfile
 from collections.abc import Callable
 from io import BytesIO
 
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-
 from collector.model import limits
+from collector.simulator.enedis.delivery import encrypt
 
 KEY = bytes(range(16))
 
@@ -59,9 +58,8 @@ def _zipped(*members: bytes) -> bytes:
 
 
 def _encrypted(plain: bytes) -> bytes:
-    padding = 16 - len(plain) % 16
-    cipher = Cipher(algorithms.AES(KEY), modes.CBC(bytes(16)))
-    return bytes(16) + cipher.encryptor().update(plain + bytes([padding]) * padding)
+    iv = bytes(16)
+    return iv + encrypt(plain, KEY, iv)
 
 
 def _utf16(head: str, unit: str) -> bytes:

@@ -5,11 +5,11 @@ import zipfile
 from datetime import UTC, datetime
 from io import BytesIO
 
-from cryptography.hazmat.primitives import ciphers, padding
 from pydantic import SecretStr
 
 from collector.config.enedis_files import IfjMapping
 from collector.model.time import to_text
+from collector.simulator.enedis.delivery import encrypt
 from collector.sources import files
 from collector.sources.instructions import Instructions
 
@@ -89,9 +89,7 @@ def encrypted(plain, key=KEY):
     """As Enedis does: with the IV first, or with a fixed one for a key written key:iv."""
     secret, _, fixed = key.partition(":")
     iv = bytes.fromhex(fixed) or bytes(range(16))
-    padder = padding.PKCS7(128).padder()
-    cipher = ciphers.Cipher(ciphers.algorithms.AES(bytes.fromhex(secret)), ciphers.modes.CBC(iv))
-    sealed = cipher.encryptor().update(padder.update(plain) + padder.finalize())
+    sealed = encrypt(plain, bytes.fromhex(secret), iv)
     return sealed if fixed else iv + sealed
 
 

@@ -58,11 +58,11 @@ class Deliveries:
         inbox.mkdir(parents=True, exist_ok=True)
         # Renamed into place, so that no test meets a half-written delivery by accident.
         partial = inbox / f".{name}.part"
-        partial.write_bytes(iv + _encrypt(archive.getvalue(), key, iv))
+        partial.write_bytes(iv + encrypt(archive.getvalue(), key, iv))
         partial.rename(inbox / f"{name}.zip")
 
 
-def _encrypt(plain: bytes, key: bytes, iv: bytes) -> bytes:
+def encrypt(plain: bytes, key: bytes, iv: bytes) -> bytes:
     # Imported here, as it is slow to load and most runs deliver nothing.
     from cryptography.hazmat.primitives import ciphers, padding
 
