@@ -24,7 +24,8 @@ _STEPS = {
     "1 day": "1?(d|day)|24h",
     "1 week": "1?(w|week)|7d",
     "1 month": "1?(mo|month)",
-    **{f"{n} minutes": f"{n}(m|min|minutes?)" for n in range(1, HOUR + 1) if HOUR % n == 0},
+    # To pandas and Grafana 1M is a month, so a lone m must be in lower case.
+    **{f"{n} minutes": f"{n}((?-i:m)|min|minutes?)" for n in range(1, HOUR + 1) if HOUR % n == 0},
 }
 
 
@@ -68,10 +69,8 @@ def export(
 
 
 def _parse_step(text: str) -> str:
-    # To pandas and Grafana 1M is a month, so it must not pass for a minute.
-    spelled = re.sub(r"(?<=[0-9])M$", "?", text.replace(" ", "")).lower()
     for interval, spellings in _STEPS.items():
-        if re.fullmatch(spellings, spelled):
+        if re.fullmatch(spellings, text.replace(" ", ""), re.IGNORECASE):
             return interval
     raise UsageError(
         f"--step {quoted(text)} must be minutes that divide an hour, such as 15m, "
