@@ -81,9 +81,10 @@ def _read_member(
         body = as_utf8(member.body)
         if not is_text(body):
             raise Unreadable(_why_sealed(body, instructions))
-        if _opening(body) == _XML:
+        opening = _opening(body)
+        if opening == _XML:
             _read_xml(body, part, batch)
-        elif _opening(body) in _JSON:
+        elif opening in _JSON:
             batch = _read_json(body, names, member.encrypted, part, instructions, batch)
         else:
             may_grow = instructions.delivered and member.is_bare
