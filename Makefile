@@ -20,7 +20,7 @@ bench: .venv/bench postgres
 	$(BIN)/python -m benchmarks $(ARGS)
 
 soak: .venv/dev
-	$(BIN)/python -m tests.simulation.soak $(ARGS)
+	$(BIN)/python -m tests.system.simulation.soak $(ARGS)
 
 # Pin the newest versions that pyproject.toml allows. soupsieve, which only type stubs need, is left
 # free, as its newest release refuses Debian 12's Python.

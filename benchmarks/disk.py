@@ -11,8 +11,9 @@ from benchmarks.results import Result
 from collector.model.batch import Batch
 from collector.model.originals import Original
 from collector.model.time import HOUR, Window, to_datetime, to_minute
-from collector.store import archive, values
+from collector.store import archive
 from collector.store.database import Database
+from collector.store.values import writer
 
 _TARGET = 16.0
 _START = to_minute(datetime(2025, 6, 1, tzinfo=UTC))
@@ -43,7 +44,7 @@ def _measure(url: str, points: int, hours: int, minutes: int) -> list[Result]:
             batch = _reply(points, Window(start, start + minutes), noise)
             with database.transaction() as tx:
                 statement = archive.keep(tx, Original("speed", b"", batch.now))
-                count += values.write(tx, statement, batch).new
+                count += writer.write(tx, statement, batch).new
     rows = _size(url) - empty
     history.pack(url, window.end)
     return [

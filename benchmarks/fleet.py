@@ -7,15 +7,15 @@ from random import Random
 
 from collector.model.batch import Batch, Curve
 from collector.model.calls import Call
-from collector.model.coverage import Coverage
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute, ceil, floor, to_minute
 from collector.model.values import MISSING, Product, Series
-from collector.planning.answers import after_answer
-from collector.planning.enrolment import enrol
-from collector.planning.planner import next_call
-from collector.planning.policy import SOAP, SOAP_REACH, Policy
-from collector.planning.situation import Situation
+from collector.rte.planning.answers import after_answer
+from collector.rte.planning.coverage import Coverage
+from collector.rte.planning.enrolment import enrol
+from collector.rte.planning.planner import next_call
+from collector.rte.planning.policy import SOAP, SOAP_REACH, Policy
+from collector.rte.planning.situation import Situation
 
 SLOT = timedelta(seconds=61.5)
 """The default interval, and the half second that the gate may add."""

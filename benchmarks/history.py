@@ -13,9 +13,11 @@ from collector.config.settings import StorageSettings
 from collector.model.spans import Spans
 from collector.model.time import DAY, Window, to_datetime
 from collector.model.values import Product, Series
-from collector.store import compaction, partitions, schema, series
+from collector.store import migrating
+from collector.store.compaction import compactor
 from collector.store.database import Database
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
+from collector.store.values import partitions, series
 
 PRODUCTS = list(Product)[:4]
 RUN = 5
@@ -70,7 +72,7 @@ def scratch_server() -> Iterator[PrivatePostgres]:
         PrivatePostgres(Path(folder)) as server,
     ):
         with closing(Database(server.url())) as database:
-            schema.migrate(database)
+            migrating.migrate(database)
         yield server
 
 
@@ -100,7 +102,7 @@ def collect(url: str, points: int, window: Window) -> None:
 
 def pack(url: str, before: int) -> None:
     with closing(Database(url, now=lambda: to_datetime(before))) as database:
-        compaction.compact(database, StorageSettings(compact_after=timedelta(0)))
+        compactor.compact(database, StorageSettings(compact_after=timedelta(0)))
 
 
 def add_packed(url: str, points: int, window: Window) -> None:

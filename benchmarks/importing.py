@@ -11,13 +11,12 @@ import psycopg
 
 from benchmarks import history
 from benchmarks.results import Result
-from collector.daemon import importing
+from collector.files import importing, reading
+from collector.files.instructions import Instructions
 from collector.model.batch import Batch
 from collector.model.time import PARIS, to_datetime
-from collector.sources import files
-from collector.sources.instructions import Instructions
 from collector.store.database import Database
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 
 _TARGET = 5.0
 
@@ -61,7 +60,7 @@ def _trial(server: PrivatePostgres, name: str, body: bytes) -> tuple[float, floa
         with database.transaction() as tx:
             tx.execute(_PLAIN)
         began = time.perf_counter()
-        contents = files.read("history.csv.gz", body, Instructions(), datetime.now(UTC))
+        contents = reading.read("history.csv.gz", body, Instructions(), datetime.now(UTC))
         with database.transaction(None) as tx:
             tally = importing.store(tx, importing.IMPORT, body, contents).tally
         seconds = time.perf_counter() - began

@@ -18,15 +18,15 @@ from benchmarks import history
 from benchmarks.hostile import FILES, KEY, REPLIES
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
-from collector.daemon.importing import read_path
 from collector.daemon.service import Service
+from collector.files.contents import DocumentState
+from collector.files.importing import read_path
+from collector.files.instructions import Instructions
 from collector.model.batch import Batch
-from collector.model.documents import DocumentState
 from collector.model.errors import Unreadable
+from collector.parsing.json import parse_json
+from collector.rte.soap.reply import read
 from collector.simulator import Publication, RestRules
-from collector.sources.instructions import Instructions
-from collector.sources.parsing import parse_json
-from collector.sources.soap.reply import read
 
 T = TypeVar("T")
 

@@ -12,9 +12,9 @@ from benchmarks.rig import START, Rig
 from collector.model.spans import Spans
 from collector.model.time import DAY, HOUR, to_minute
 from collector.model.values import Series
-from collector.planning.planner import next_call
-from collector.store import series
+from collector.rte.planning.planner import next_call
 from collector.store.multirange import to_sql
+from collector.store.values import series
 
 _HOLES = 5
 _FOLLOW = """

@@ -14,7 +14,7 @@ from benchmarks import history
 from benchmarks.results import Result
 from collector.model.time import DAY, PARIS, Window, to_minute
 from collector.store.database import Transaction
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 
 _TARGET = 2.0
 _START = datetime(2025, 6, 1, tzinfo=PARIS)

@@ -10,12 +10,12 @@ from typing import Any
 from collector.config.settings import Settings
 from collector.daemon.clock import Clock
 from collector.daemon.context import Context
-from collector.daemon.rte.worker import RteWorker
 from collector.model.calls import Call, Purpose
 from collector.model.time import Window, to_minute
 from collector.monitor import logs
+from collector.net.http import Reply, Request
+from collector.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator
-from collector.sources.http import Reply, Request
 from collector.store.database import Database
 
 START = datetime(2026, 3, 20, tzinfo=UTC)

@@ -22,7 +22,7 @@ from benchmarks.results import Result
 from benchmarks.rig import START, Rig
 from collector.model.time import DAY, Window, to_minute
 from collector.simulator import Simulator
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 
 Row: TypeAlias = tuple[int, datetime, float, str, int]
 

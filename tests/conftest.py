@@ -10,9 +10,9 @@ import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 
-from collector.store import schema
+from collector.store import migrating
 from collector.store.database import Database
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 from tests.support.rows import in_utc
 from tests.support.scratch import in_memory
 
@@ -36,7 +36,7 @@ def postgres():
         with PrivatePostgres(folder) as server:
             _administer(server, "ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")
             with closing(Database(server.url())) as template:
-                schema.migrate(template)
+                migrating.migrate(template)
             yield server
     finally:
         shutil.rmtree(folder)

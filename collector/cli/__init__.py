@@ -6,18 +6,21 @@ import sys
 from importlib import import_module
 from io import TextIOWrapper
 
+from collector import registry
 from collector.cli.common import app, complain
 from collector.model.errors import CollectorError, UsageError
 from collector.monitor import logs
 
 # Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
 # is heavy only once it runs, so that every other command starts quickly.
-_COMMANDS = "demo check run status backfill files replay export enedis migrate compact pg simulate"
+_COMMANDS = "demo check run status files replay export migrate compact pg simulate"
 
 
 def main() -> None:
     for module in _COMMANDS.split():
         import_module(f"{__name__}.{module}")
+    for provider in registry.providers():
+        provider.add_commands(app)
     # A name with an accent must not end a command on a terminal that cannot show it.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

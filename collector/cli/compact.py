@@ -1,5 +1,6 @@
 from collector.cli.common import ConfigOption, app, out, progress, read_settings
-from collector.store import compaction, opening
+from collector.store import opening
+from collector.store.compaction import compactor
 
 
 @app.command()
@@ -12,7 +13,7 @@ def compact(config: ConfigOption = None) -> None:
         def show(task: str, done: int, total: int) -> None:
             bar.update(line, description=task, completed=done, total=total)
 
-        result = compaction.compact(database, settings.storage, show)
+        result = compactor.compact(database, settings.storage, show)
     out.print(f"{result}.")
     if result.in_use:
         out.print(

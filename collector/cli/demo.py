@@ -18,7 +18,7 @@ def demo(
     config: ConfigOption = None,
 ) -> None:
     """Watch the real daemon collect simulated data. Needs no settings."""
-    from collector.cli import show
+    from collector.demo import show
 
     seconds = parse_span(duration, "--duration").total_seconds() if duration else None
     if seconds is None and not out.is_terminal:

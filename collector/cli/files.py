@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
+from collector.files.contents import Contents, DocumentState, Format, Part
 from collector.model.batch import Curve
-from collector.model.documents import Contents, DocumentState, Format, Part
 from collector.model.errors import one_line
 from collector.model.precedence import Tally
 from collector.model.time import to_text
@@ -46,7 +46,7 @@ def import_files(
     config: ConfigOption = None,
 ) -> None:
     """Load saved RTE replies and Enedis files, bare, gzipped, zipped or encrypted."""
-    from collector.daemon import importing
+    from collector.files import importing
 
     settings, told = read_settings(config), _told(stamp, in_means)
     total, refused = Tally(), 0
@@ -76,8 +76,8 @@ def inspect(
     config: ConfigOption = None,
 ) -> None:
     """Show what `import` would read from a file, and write nothing."""
-    from collector.daemon import importing
-    from collector.sources.instructions import Instructions
+    from collector.files import importing
+    from collector.files.instructions import Instructions
 
     instructions = Instructions.of(read_settings(config)).told(**_told(stamp, in_means))
     _, contents = importing.read_path(path, instructions, datetime.now(UTC))
@@ -116,7 +116,7 @@ def _report_trouble(path: Path, contents: Contents) -> bool:
 
 
 def _print_outline(part: Part) -> None:
-    from collector.sources.enedis.ifj import outline
+    from collector.enedis.formats.ifj import outline
 
     paths = outline(part.json)
     width = min(60, max(len(path) for path, _, _ in paths))

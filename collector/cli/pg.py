@@ -10,7 +10,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from collector.cli.common import ConfigOption, app, read_settings
 from collector.model.errors import UsageError, quoted
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 
 
 @app.command(context_settings={"allow_interspersed_args": False})

@@ -14,7 +14,7 @@ from collector.cli.common import (
     progress,
     read_settings,
 )
-from collector.model.documents import DocumentState
+from collector.files.contents import DocumentState
 from collector.model.errors import UsageError, one_line, quoted
 from collector.model.precedence import Tally
 from collector.store import archive, opening
@@ -35,7 +35,7 @@ def replay(
 
     --from and --to take, whole, each one that was received in the range or whose values fall in it.
     """
-    from collector.daemon.replay import replay as replay_one
+    from collector.files.replay import replay as replay_one
 
     settings = read_settings(config)
     if start and end:

@@ -25,7 +25,7 @@ def simulate(
     config: ConfigOption = None,
 ) -> None:
     """Serve the simulated providers on loopback, and print the settings that collect from them."""
-    from collector.cli import stage
+    from collector.demo import stage
     from collector.simulator import Fault, serve
 
     interval = parse_span(quota, "--quota")

@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -17,21 +16,26 @@ def status(
     config: ConfigOption = None,
 ) -> None:
     """Show each source's freshness, its gaps, and when it will have caught up."""
-    from collector.daemon import workers
+    from collector import registry
     from collector.daemon.context import Context
 
     settings = read_settings(config, required=True)
     with opening.for_reading(settings) as database:
-        found = {w.name: w.status() for w in workers.build(Context(settings, database))}
+        found = {w.name: w.status() for w in registry.workers(Context(settings, database))}
     statuses = [found[name] for name in settings.sources]
     if as_json:
-        sources = [{k: v for k, v in asdict(s).items() if k != "gauges"} for s in statuses]
+        sources = [*map(_as_json, statuses)]
         print(json.dumps({"sources": sources}, indent=2, default=_iso))
         return
     if not statuses:
         out.print("The settings have no source.")
     for source in statuses:
         _show(source, datetime.now(UTC))
+
+
+def _as_json(source: SourceStatus) -> dict[str, object]:
+    figures = {key: value for key, value in vars(source).items() if key != "gauges"}
+    return figures | {"problems": [problem.text for problem in source.problems]}
 
 
 def _iso(moment: datetime) -> str:

@@ -132,7 +132,10 @@ Secret = Annotated[SecretStr, NotMistaken, AfterValidator(_check_secret)]
 
 
 class Section(BaseModel):
-    """A table of settings. It refuses unknown keys, and reads `x_file` and `x_env` for secrets."""
+    """A table of settings. It refuses unknown keys, and reads `x_file` and `x_env` for secrets.
+
+    The `description` of a required field is the advice given when it is missing.
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True
@@ -161,6 +164,9 @@ class Section(BaseModel):
                 )
             elif given:
                 table[name] = _fetch(*given.popitem(), info)
+        for name, field in cls.model_fields.items():
+            if field.is_required() and field.description:
+                table.setdefault(name, Mistake(f"is missing: {field.description}"))
         return table
 
 

@@ -9,17 +9,12 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from collector.config.fields import Mistake, decode
-from collector.config.rte import RestSettings
 from collector.config.settings import Settings
 from collector.model.errors import UsageError, one_line
 
 _PLACES = (Path("config.toml"), Path("/etc/collector/config.toml"))
 _LARGEST = 4 * 2**20
-_KINDS = ("rte-soap", "rte-rest", "enedis")
-_KIND = 'must be "rte-soap", "rte-rest" or "enedis"'
 _MESSAGES = {
-    "union_tag_invalid": _KIND,
-    "union_tag_not_found": f"is missing: it {_KIND}",
     "string_type": "must be text in quotes",
     "path_type": "must be a path in quotes",
     "bool_type": "must be true or false",
@@ -29,12 +24,6 @@ _MESSAGES = {
     "dict_type": "must be a table",
     "model_type": "must be a table",
     "model_attributes_type": "must be a table",
-}
-_HINTS = {
-    "url": "it is in the WSDL on RTE's portal",
-    "client_secret": "add it, or client_secret_file, or client_secret_env",
-    "sender_eic": "add your company's EIC code",
-    "in_means": RestSettings.model_fields["in_means"].description,
 }
 
 
@@ -79,11 +68,10 @@ def _describe(problem: ErrorDetails) -> str:
     if isinstance(mistake := problem["input"], Mistake):
         key, message = key + mistake.suffix, mistake.message
     elif kind == "missing":
-        message = f"is missing: {_HINTS.get(str(problem['loc'][-1]), 'add it')}"
+        message = "is missing: add it"
     elif kind == "value_error":
         message = str(problem["ctx"]["error"])
     else:
-        key += ".kind" if kind.startswith("union_tag") else ""
         message = _MESSAGES.get(kind) or problem["msg"].replace("Input should", "must")
     return f"{key} {message}".strip() + ("" if message.endswith(("?", ".")) else ".")
 
@@ -91,9 +79,9 @@ def _describe(problem: ErrorDetails) -> str:
 def _key(location: tuple[Any, ...]) -> str:
     """The key as the user wrote it, without the steps that pydantic adds."""
     key = ""
-    for depth, part in enumerate(location):
+    for part in location:
         if isinstance(part, int):
             key += f"[{part + 1}]"
-        elif part != "[key]" and not (depth == 2 and part in _KINDS):
+        elif part != "[key]":
             key += f".{part}"
     return key.lstrip(".")

@@ -4,20 +4,34 @@ import os
 import re
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self, TypeVar
 
 from psycopg import ProgrammingError
 from psycopg.conninfo import conninfo_to_dict
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    model_validator,
+)
 
-from collector.config.enedis import EnedisSettings
-from collector.config.fields import Duration, LocalPath, PointCode, Secret, Section, Text, at_least
+from collector import registry
+from collector.config.fields import (
+    Duration,
+    LocalPath,
+    Mistake,
+    PointCode,
+    Secret,
+    Section,
+    Text,
+    at_least,
+)
 from collector.config.labels import PointLabel, Portfolio
-from collector.config.rte import RestSettings, SoapSettings
+from collector.config.source import SourceSettings
 
-SourceSettings = Annotated[
-    SoapSettings | RestSettings | EnedisSettings, Field(discriminator="kind")
-]
+S = TypeVar("S", bound=SourceSettings)
 
 
 def _check_database_url(url: SecretStr) -> SecretStr:
@@ -86,47 +100,42 @@ def _check_name(name: str) -> str:
     return name
 
 
+def _read_source(table: object, info: ValidationInfo) -> object:
+    """A source's `kind` says which settings it has."""
+    if not isinstance(table, dict):
+        return table
+    kinds = registry.kinds()
+    if (settings := kinds.get(str(table.get("kind")))) is None:
+        *others, last = (f'"{kind}"' for kind in kinds)
+        missing = "" if "kind" in table else "is missing: it "
+        return Mistake(f"{missing}must be {', '.join(others)} or {last}", ".kind")
+    return settings.model_validate(table, context=info.context)
+
+
+SourceName = Annotated[Text, AfterValidator(_check_name)]
+Source = Annotated[SourceSettings, BeforeValidator(_read_source)]
+
+
 class Settings(Section):
     state_dir: LocalPath = Field(default_factory=_default_state_dir)
     database: DatabaseSettings = DatabaseSettings()
     http: HttpSettings = HttpSettings()
     storage: StorageSettings = StorageSettings()
-    sources: dict[Annotated[Text, AfterValidator(_check_name)], SourceSettings] = Field(
-        default_factory=dict
-    )
+    sources: dict[SourceName, Source] = Field(default_factory=dict)
     points: dict[PointCode, PointLabel] | None = None
     portfolios: dict[Text, Portfolio] | None = None
 
     @model_validator(mode="after")
-    def _check_repairs(self) -> Self:
-        soap = {name: s for name, s in self.sources.items() if isinstance(s, SoapSettings)}
+    def _relate_sources(self) -> Self:
         for name, source in self.sources.items():
-            if not isinstance(source, RestSettings) or not source.repairs:
-                continue
-            if source.repairs not in soap:
-                choice = f"choose among {', '.join(soap)}" if soap else "there is none"
-                raise ValueError(f"sources.{name}.repairs must name an rte-soap source: {choice}")
-            wanted = soap[source.repairs].resolution
-            if "resolution" in source.model_fields_set and source.resolution != wanted:
-                raise ValueError(
-                    f"sources.{name}.resolution must be {wanted}, like the source that it repairs"
-                )
-            self.sources[name] = source.model_copy(update={"resolution": wanted})
+            try:
+                self.sources[name] = source.among(name, self.sources)
+            except ValueError as error:
+                raise ValueError(f"sources.{name}.{error}") from None
         return self
 
-    def repairer_of(self, name: str) -> str | None:
-        """The REST source that fills what this source cannot."""
-        rest = ((n, s) for n, s in self.sources.items() if isinstance(s, RestSettings))
-        return next((n for n, s in rest if s.repairs == name and not s.sandbox), None)
+    def sources_of(self, kind: type[S]) -> dict[str, S]:
+        return {name: s for name, s in self.sources.items() if isinstance(s, kind)}
 
     def warnings(self) -> list[str]:
-        found = []
-        for name, source in self.sources.items():
-            found += [f"sources.{name}.{warning}" for warning in source.warnings()]
-            too_old = isinstance(source, SoapSettings) and source.history > timedelta(hours=36)
-            if too_old and not self.repairer_of(name):
-                found.append(
-                    f"sources.{name}.history: SOAP reaches back 36 hours. "
-                    f'For more, add an rte-rest source with repairs = "{name}".'
-                )
-        return found
+        return [f"sources.{n}.{text}" for n, s in self.sources.items() for text in s.warnings()]

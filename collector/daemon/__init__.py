@@ -1,1 +1,1 @@
-"""The scheduler and the cycle: this is where sources, planning and the store meet."""
+"""The scheduler and the service, which run the workers of every provider."""

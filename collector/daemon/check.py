@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 
-from collector.daemon import workers
+from collector import registry
 from collector.daemon.context import Context
 from collector.daemon.worker import Finding
 from collector.model.errors import CollectorError
@@ -19,7 +19,7 @@ async def everything(context: Context) -> AsyncIterator[Finding]:
         # The quota lives in the database, so no call may leave without it.
         yield Finding("warning", "sources", "not checked: mend the database first.")
         return
-    for worker in workers.build(context):
+    for worker in registry.workers(context):
         try:
             async for finding in worker.check():
                 yield replace(finding, subject=f"{worker.name}: {finding.subject}")

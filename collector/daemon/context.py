@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from collector.config.provider import ProviderSettings
 from collector.config.settings import Settings
+from collector.config.source import ApiSettings
 from collector.daemon.clock import Clock
 from collector.monitor.metrics import Metrics
-from collector.sources.http import HttpTransport, Transport
+from collector.net.http import HttpTransport, Transport
 from collector.store.database import Database
 
 
@@ -17,4 +17,4 @@ class Context:
     database: Database
     metrics: Metrics = field(default_factory=Metrics)
     clock: Clock = field(default_factory=Clock)
-    transport: Callable[[ProviderSettings], Transport] = HttpTransport
+    transport: Callable[[ApiSettings], Transport] = HttpTransport

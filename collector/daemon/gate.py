@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from collector.config.provider import ProviderSettings
+from collector.config.source import ApiSettings
 from collector.daemon.clock import Clock
 from collector.daemon.threads import in_thread
 from collector.model.calls import Fault, Refusal
-from collector.sources.http import Reply, Request, Transport
+from collector.net.http import Reply, Request, Transport
 from collector.store import quota
 from collector.store.database import Database, Transaction
 
@@ -24,7 +24,7 @@ class Exchange:
 
 class Gate:
     def __init__(
-        self, settings: ProviderSettings, database: Database, transport: Transport, clock: Clock
+        self, settings: ApiSettings, database: Database, transport: Transport, clock: Clock
     ) -> None:
         self._quota, self._interval = settings.quota, settings.call_interval
         self._database, self._transport, self._clock = database, transport, clock

@@ -9,8 +9,9 @@ from datetime import timedelta
 import structlog
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
+from collector import registry
 from collector.config.settings import Address, Settings
-from collector.daemon import systemd, workers
+from collector.daemon import systemd
 from collector.daemon.context import Context
 from collector.daemon.scheduler import Scheduler
 from collector.daemon.threads import in_thread
@@ -20,7 +21,7 @@ from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
 from collector.monitor.server import Request, Response
 from collector.store import opening, sources
-from collector.store.compaction import compact
+from collector.store.compaction.compactor import compact
 from collector.store.database import Database, DatabaseDown, DatabaseError
 
 log = structlog.get_logger()
@@ -35,7 +36,7 @@ class Service:
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings, self._database = settings, database
         self.metrics = Metrics(list(settings.sources))
-        self._workers = workers.build(Context(settings, database, self.metrics))
+        self._workers = registry.workers(Context(settings, database, self.metrics))
         self._scheduler = Scheduler()
         self._answered_at = -_SILENCE_BEFORE_DOWN
 

@@ -1,11 +1,13 @@
-"""What the daemon, `status` and `check` need of a source, whatever its kind."""
+"""What the daemon and the commands need of a source, whatever its kind."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import Literal, Protocol
+from datetime import datetime, timedelta
+from typing import Literal
 
 from collector.model.status import SourceStatus
+from collector.model.time import Minute
 
 
 @dataclass(frozen=True)
@@ -33,16 +35,28 @@ class Finding:
     text: str
 
 
-class Worker(Protocol):
+class Worker(ABC):
     name: str
 
+    @abstractmethod
     def register(self) -> None:
         """Record the source's settings in the database, before its jobs first run."""
 
+    @abstractmethod
     def jobs(self) -> list[Job]: ...
 
+    @abstractmethod
     def status(self) -> SourceStatus:
         """From the database alone, so that any process can tell, even before `register`."""
 
+    @abstractmethod
     def check(self) -> AsyncIterator[Finding]:
         """Try the provider, within the quota."""
+
+    def next_attempts(self, point: str, steps: Sequence[Minute]) -> list[datetime | None]:
+        """When each of a point's steps should next be asked for. None if it never will be."""
+        return [None] * len(steps)
+
+    def details(self, point: str) -> dict[str, str]:
+        """What else this source knows of a point, for its page: plain words, by label."""
+        return {}

@@ -83,6 +83,10 @@ class Refusal(Exception):
     wait: timedelta | None = None
     points: tuple[str, ...] = ()
     """The points at fault, where the provider names them."""
+    status: int | None = None
+    """The reply's HTTP status, if there was a reply."""
+    was_sent: bool = True
+    """False if the request is known never to have left, as when no connection could be made."""
 
     def __str__(self) -> str:
         return f"{self.code}: {self.text}" + (f" (call id {self.call_id})" if self.call_id else "")
@@ -100,3 +104,7 @@ class CallRecord:
     outcome: Outcome
     error_code: str | None = None
     provider_call_id: str | None = None
+    request_id: str | None = None
+    """The id that we gave the request."""
+    points: tuple[str, ...] = ()
+    """Those asked for. Empty for a whole perimeter."""

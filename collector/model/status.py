@@ -2,6 +2,40 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class PointState(StrEnum):
+    ACTIVE = "active"
+    SILENT = "silent"
+    REFUSED = "refused"
+    LEFT = "left"
+
+
+class Gauge(NamedTuple):
+    """A metric with a value for each source that it applies to."""
+
+    name: str
+    """Without `collector_`."""
+    meaning: str
+
+
+CREDENTIALS_REFUSED = Gauge(
+    "credentials_refused", "1 while the provider refuses the credentials or the subscription."
+)
+STANDBY = Gauge("standby", "1 for a repairing source, which may rightly make no call for days.")
+
+
+@dataclass(frozen=True)
+class Problem:
+    text: str
+    """Whole sentences that name the cause and the remedy."""
+    points: tuple[str, ...] = ()
+    """The points that it is about, if it is not about the whole source."""
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass
@@ -11,9 +45,11 @@ class SourceStatus:
     last_success: datetime | None = None
     newest_value: datetime | None = None
     """The start of the newest step that has a value."""
+    down_since: datetime | None = None
+    """When values stopped arriving, while the source as a whole brings none."""
     backlog_calls: int = 0
     caught_up_at: datetime | None = None
-    """Now if there is no backlog, and None if the source cannot catch up."""
+    """Now if there is no backlog, and None if the source is down or cannot catch up."""
     expiry_slack_seconds: float | None = None
     """None if this source's data never expires."""
     next_expiry: datetime | None = None
@@ -22,9 +58,8 @@ class SourceStatus:
     points: dict[str, int] = field(default_factory=dict)
     """The number of points in each state."""
     gap_minutes: dict[str, int] = field(default_factory=dict)
-    """Minutes that the points lack within the provider's reach, summed, by cause."""
+    """Minutes that the points lack, summed, by cause."""
     expired_values: int = 0
-    problems: list[str] = field(default_factory=list)
-    """Each names its cause and its remedy."""
-    gauges: dict[str, float] = field(default_factory=dict)
-    """Further metrics, by their name without `collector_`."""
+    problems: list[Problem] = field(default_factory=list)
+    gauges: dict[Gauge, float] = field(default_factory=dict)
+    """The provider's own metrics."""

@@ -13,29 +13,19 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from collector.model.calls import CallRecord, Outcome
-from collector.model.coverage import State
 from collector.model.precedence import Tally
-from collector.model.status import SourceStatus
+from collector.model.status import Gauge, PointState, SourceStatus
 
-_GAUGES = {
-    "last_success_timestamp_seconds": "When the provider last answered a call. 0 if never.",
-    "newest_value_timestamp_seconds": "The start of the newest step that has a value. 0 if none.",
-    "backlog_calls": "Calls needed to catch up.",
-    "expiry_slack_seconds": "Time to spare before unread data expires.",
-    "load_ratio": "The share of the quota that staying level takes.",
-    "problems": "Problems that `collector status` lists.",
-    # The rest come from SourceStatus.gauges, and only from the sources that they apply to.
-    "credentials_refused": "1 while the provider refuses the credentials or the subscription.",
-    "clock_skew_seconds": "How far the provider's clock is ahead of ours.",
-    "backfill_refused": "1 while the provider refuses windows older than half an hour.",
-    "repair_blocked": "1 while a repairing source disagrees with the one that it repairs.",
-    "standby": "1 for a repairing source, which may rightly make no call for days.",
-    "enedis_meters": "Meters that the source asks Enedis for.",
-    "enedis_unreadable_documents": "Deliveries that could not be read.",
-    "enedis_unmapped_documents": "Deliveries that wait for a mapping.",
-    "enedis_overdue_requests": "Meters whose last request brought no file in time.",
-    "enedis_login_expiry_timestamp_seconds": "When the refresh token lapses. 0 if logged out.",
-}
+_LAST_SUCCESS = Gauge(
+    "last_success_timestamp_seconds", "When the provider last answered a call. 0 if never."
+)
+_NEWEST_VALUE = Gauge(
+    "newest_value_timestamp_seconds", "The start of the newest step that has a value. 0 if none."
+)
+_BACKLOG = Gauge("backlog_calls", "Calls needed to catch up.")
+_SLACK = Gauge("expiry_slack_seconds", "Time to spare before unread data expires.")
+_LOAD = Gauge("load_ratio", "The share of the quota that staying level takes.")
+_PROBLEMS = Gauge("problems", "Problems that `collector status` lists.")
 
 
 class Metrics(Collector):
@@ -81,10 +71,7 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        gauges = {
-            name: GaugeMetricFamily(f"collector_{name}", text, labels=["source"])
-            for name, text in _GAUGES.items()
-        }
+        gauges: dict[Gauge, GaugeMetricFamily] = {}
         points = GaugeMetricFamily(
             "collector_points", "Points by state.", labels=["source", "state"]
         )
@@ -92,26 +79,29 @@ class Metrics(Collector):
             "collector_expired_values", "Values lost for good.", labels=["source"]
         )
         for status in self.statuses:
-            for name, value in _readings(status).items():
-                gauges[name].add_metric([status.name], value)
-            for state in State:
+            for gauge, value in _readings(status).items():
+                family = GaugeMetricFamily(
+                    f"collector_{gauge.name}", gauge.meaning, labels=["source"]
+                )
+                gauges.setdefault(gauge, family).add_metric([status.name], value)
+            for state in PointState:
                 points.add_metric([status.name, state], status.points.get(state, 0))
             expired.add_metric([status.name], status.expired_values)
-        yield from (gauge for gauge in gauges.values() if gauge.samples)
+        yield from gauges.values()
         yield from (points, expired)
         yield GaugeMetricFamily(
             "collector_database_up", "1 if the database answers.", self.database_up
         )
 
 
-def _readings(status: SourceStatus) -> dict[str, float]:
+def _readings(status: SourceStatus) -> dict[Gauge, float]:
     success, newest, slack = status.last_success, status.newest_value, status.expiry_slack_seconds
     return {
-        "last_success_timestamp_seconds": success.timestamp() if success else 0,
-        "newest_value_timestamp_seconds": newest.timestamp() if newest else 0,
-        "backlog_calls": status.backlog_calls,
-        "expiry_slack_seconds": float("inf") if slack is None else slack,
-        "load_ratio": status.load_ratio,
-        "problems": len(status.problems),
+        _LAST_SUCCESS: success.timestamp() if success else 0,
+        _NEWEST_VALUE: newest.timestamp() if newest else 0,
+        _BACKLOG: status.backlog_calls,
+        _SLACK: float("inf") if slack is None else slack,
+        _LOAD: status.load_ratio,
+        _PROBLEMS: len(status.problems),
         **status.gauges,
     }

@@ -1,1 +1,1 @@
-"""All the SQL: values, coverage, the quota, the archive, migrations, the private PostgreSQL."""
+"""The SQL that providers share."""

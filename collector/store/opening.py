@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from collector.config.settings import Settings
-from collector.store import labels, schema
+from collector.store import labels, migrating
 from collector.store.database import Database
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 
 
 @contextmanager
@@ -27,9 +27,9 @@ def connect(settings: Settings) -> Iterator[Database]:
 def prepare(database: Database, settings: Settings) -> None:
     """What every writer does first: migrate, and apply the names and portfolios."""
     if settings.database.migrate:
-        schema.migrate(database)
+        migrating.migrate(database)
     else:
-        schema.require_current(database)
+        migrating.require_current(database)
     with database.transaction() as tx:
         labels.apply(tx, settings)
 
@@ -45,6 +45,6 @@ def for_writing(settings: Settings) -> Iterator[Database]:
 def for_reading(settings: Settings) -> Iterator[Database]:
     with connect(settings) as database:
         # An analyst cannot see the version, and reads only what every release keeps.
-        if not schema.is_hidden(database):
-            schema.require_current(database)
+        if not migrating.is_hidden(database):
+            migrating.require_current(database)
         yield database

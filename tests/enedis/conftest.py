@@ -12,10 +12,10 @@ import pytest
 from collector.config.settings import Settings
 from collector.daemon.clock import Clock
 from collector.daemon.context import Context
-from collector.daemon.enedis.worker import EnedisWorker
+from collector.enedis.ordering import api
+from collector.enedis.worker import EnedisWorker
+from collector.net.http import HttpTransport
 from collector.simulator import EnedisRules, Simulator, serve
-from collector.sources.enedis import api
-from collector.sources.http import HttpTransport
 from collector.store.database import Database
 from tests.support.enedis_source import source_table
 
@@ -96,7 +96,10 @@ class Rig:
         ]
 
     def problems(self):
-        return " | ".join(self.worker.status().problems)
+        return " | ".join(map(str, self.worker.status().problems))
+
+    def gauge(self, name):
+        return {g.name: value for g, value in self.worker.status().gauges.items()}[name]
 
     def check(self):
         async def gather():

@@ -1,19 +1,19 @@
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+from collector import registry
 from collector.config.settings import Settings
-from collector.daemon import workers
 from collector.daemon.context import Context
 from collector.store import sources
 from collector.store.database import Database
-from tests.sources.test_soap import SETTINGS
+from tests.rte.soap.test_messages import SETTINGS
 
 
 def register(database, **changes):
     settings = Settings.model_validate(
         {"sources": {"speed": SETTINGS | {"points": ["A", "B"]} | changes}}
     )
-    for worker in workers.build(Context(settings, database)):
+    for worker in registry.workers(Context(settings, database)):
         worker.register()
 
 

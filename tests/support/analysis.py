@@ -6,7 +6,8 @@ from pathlib import Path
 
 from collector.config import loading
 from collector.config.settings import StorageSettings
-from collector.store import compaction, labels
+from collector.store import labels
+from collector.store.compaction import compactor
 from collector.store.database import Database
 from tests.support.values import at
 
@@ -19,7 +20,7 @@ def configure(database, text):
 
 def pack(database):
     """Pack every value before the present hour."""
-    return compaction.compact(database, StorageSettings(compact_after=timedelta(0)))
+    return compactor.compact(database, StorageSettings(compact_after=timedelta(0)))
 
 
 def when(url, time):

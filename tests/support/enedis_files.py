@@ -7,11 +7,11 @@ from io import BytesIO
 
 from pydantic import SecretStr
 
-from collector.config.enedis_files import IfjMapping
+from collector.enedis.formats.settings import IfjMapping
+from collector.files import reading
+from collector.files.instructions import Instructions
 from collector.model.time import to_text
 from collector.simulator.enedis.delivery import encrypt
-from collector.sources import files
-from collector.sources.instructions import Instructions
 
 PRM = "30000000000001"
 KEY = "a1b2c3d4" * 8
@@ -96,7 +96,7 @@ def encrypted(plain, key=KEY):
 def read(body, name="file", *, keys=(), mapping=None, **told):
     mappings = (IfjMapping(**mapping),) if mapping else ()
     instructions = Instructions(tuple(map(SecretStr, keys)), mappings, **told)
-    return files.read(name, body, instructions, NOW)
+    return reading.read(name, body, instructions, NOW)
 
 
 def rows(contents):

@@ -11,7 +11,7 @@ from pathlib import Path
 import psycopg
 
 from collector.simulator import CLIENT_ID, CLIENT_SECRET
-from collector.store.private import PrivatePostgres
+from collector.store.private.server import PrivatePostgres
 from tests.support import manual
 from tests.support.commands import free_port
 from tests.support.programs import program

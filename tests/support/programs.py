@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from collector.store import binaries
+from collector.store.private import binaries
 
 
 def program(name, package=None):

@@ -6,7 +6,8 @@ from collector.model.batch import Batch
 from collector.model.originals import Original
 from collector.model.time import to_minute
 from collector.model.values import Product
-from collector.store import archive, values
+from collector.store import archive
+from collector.store.values import writer
 
 POINT = "17Z000000000001G"
 
@@ -33,4 +34,4 @@ def store(database, batch, *, stated_at=None, source="speed", again=None):
     with database.transaction(None) as tx:
         original = Original(source, b"", stated_at or datetime.now(UTC))
         statement = again or archive.keep(tx, original)
-        return statement, values.write(tx, statement, batch)
+        return statement, writer.write(tx, statement, batch)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from collector.model.status import SourceStatus
+from collector.model.status import STANDBY, SourceStatus
 from collector.monitor.words import count
 
 
@@ -36,4 +36,4 @@ def of_source(status: SourceStatus) -> Verdict:
         return Verdict("warning", count(len(status.problems), "problem"))
     if status.backlog_calls:
         return Verdict("busy", "Catching up")
-    return Verdict("good", "Standing by" if status.gauges.get("standby") else "Up to date")
+    return Verdict("good", "Standing by" if status.gauges.get(STANDBY) else "Up to date")

@@ -1,0 +1,64 @@
+"""The settings that every source has, and those of a source that calls an API."""
+
+import hashlib
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Annotated, ClassVar, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, model_validator
+
+from collector.config.fields import Duration, LocalPath, Secret, Section, Text, Url, at_least
+
+
+class SourceSettings(Section):
+    kind: str
+    call_interval: Annotated[Duration, at_least("100ms")] = timedelta(seconds=61)
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when any setting but a secret does."""
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:16]
+
+    def among(self, name: str, sources: Mapping[str, "SourceSettings"]) -> Self:
+        """These settings, checked against the other sources and completed from them.
+
+        The text of a ValueError starts with the key at fault.
+        """
+        return self
+
+    def warnings(self) -> list[str]:
+        """What is allowed but probably wrong, each starting with its key."""
+        return []
+
+
+class ApiSettings(SourceSettings):
+    secrets: ClassVar[tuple[str, ...]] = ("client_secret", "key_password")
+
+    url: Url
+    client_id: Text
+    client_secret: Secret = Field(description="add it, or client_secret_file, or client_secret_env")
+    call_timeout: Annotated[Duration, at_least("100ms")] = timedelta(seconds=70)
+    quota_group: Text | None = None
+    ca_file: LocalPath | None = None
+    cert_file: LocalPath | None = None
+    key_file: LocalPath | None = None
+    key_password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _check_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("has key_file without cert_file: add the client certificate")
+        return self
+
+    @property
+    def origin(self) -> str:
+        parts = urlsplit(self.url)
+        return f"{parts.scheme}://{parts.netloc}"
+
+    @property
+    def quota(self) -> str:
+        """Sources with the same quota take turns. The id is hashed: it is half of a login."""
+        if self.quota_group:
+            return f"group:{self.quota_group}"
+        return f"{self.kind}:{hashlib.sha256(self.client_id.encode()).hexdigest()[:16]}"

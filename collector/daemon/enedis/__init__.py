@@ -1,1 +1,0 @@
-"""An Enedis source at work: its login, its requests and its inbox."""

@@ -1,1 +1,0 @@
-"""RTE's sources at work."""

@@ -1,0 +1,1 @@
+"""The real daemon on simulated data, for `collector demo` and `collector simulate`."""

@@ -1,0 +1,1 @@
+"""All of Enedis: ordering Infra-J, receiving the files, and reading them."""

@@ -1,0 +1,105 @@
+"""What `collector check` tries of an Enedis source. It asks for no meter, and stores no file."""
+
+from collections.abc import AsyncIterator, Iterator
+
+from collector.daemon.threads import in_thread
+from collector.daemon.worker import Finding
+from collector.enedis import health
+from collector.enedis.inbox.folders import Folder, InboxError
+from collector.enedis.inbox.listing import Entry, entries, open_inbox, reason
+from collector.enedis.ordering.login import LIFETIME, Login, NoToken
+from collector.enedis.source import Source
+from collector.enedis.store import logins, requests
+from collector.files import reading
+from collector.files.contents import Contents, DocumentState, Format
+from collector.files.instructions import Instructions
+from collector.model.errors import one_line
+from collector.monitor.words import count
+
+_FILES_TRIED = 10
+_SECONDS = 300
+
+
+async def findings(source: Source, login: Login) -> AsyncIterator[Finding]:
+    if source.points:
+        yield await _check_login(source, login)
+        yield _check_load(source)
+        standings = await source.query(requests.standings, source.name, source.points)
+        for problem in health.meter_problems(standings):
+            yield Finding("warning", "meters", problem)
+    for finding in await in_thread(lambda: list(_check_inbox(source))):
+        yield finding
+
+
+async def _check_login(source: Source, login: Login) -> Finding:
+    """A refresh is the one call that proves the secret and the login, and spends no request."""
+    try:
+        await login.token(wait=True, fresh=True)
+    except NoToken as error:
+        return Finding("failed", "login", str(error))
+    tokens = await source.query(logins.load, source.name, login.client)
+    if problem := next(health.login_problems(tokens, login), None):
+        return Finding("failed", "login", problem)
+    return Finding("ok", "login", f"Enedis renewed it, and it lasts {LIFETIME.days} days unused")
+
+
+def _check_load(source: Source) -> Finding:
+    ratio = source.settings.load_ratio
+    text = f"{ratio:.0%} of what call_interval allows goes on {count(len(source.points), 'meter')}"
+    if ratio > 1:
+        return Finding("warning", "quota", f"{text}: raise request_every")
+    return Finding("ok", "quota", text)
+
+
+def _check_inbox(source: Source) -> Iterator[Finding]:
+    settings = source.settings
+    if settings.inbox is None:
+        return
+    try:
+        with open_inbox(settings, settings.inbox, _SECONDS) as folder:
+            listed = entries(folder, settings)
+            yield Finding("ok", "inbox", f"{settings.inbox} holds {count(len(listed), 'file')}")
+            tried = [_try(source, folder, entry) for entry in listed[-_FILES_TRIED:]]
+    except InboxError as error:
+        yield Finding("failed", "inbox", str(error))
+        return
+    yield _check_keys(source, tried)
+    if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
+        yield Finding("warning", "mapping", _about(unmapped[-1]))
+    elif any(Format.IFJ in c.formats and len(c.batch) for c in tried):
+        yield Finding("ok", "mapping", "it finds curves in the newest IFJ documents")
+
+
+def _try(source: Source, folder: Folder, entry: Entry) -> Contents:
+    now, instructions = (
+        source.context.clock.now(),
+        Instructions.of(source.context.settings, source.name),
+    )
+    if entry.obstacle:
+        return reading.refused(entry.name, entry.obstacle, now)
+    try:
+        return reading.read(entry.name, folder.fetch(entry.path), instructions, now)
+    except OSError as error:
+        return reading.refused(entry.name, f"it cannot be fetched: {reason(error)}", now)
+
+
+def _check_keys(source: Source, tried: list[Contents]) -> Finding:
+    unreadable = [c for c in tried if c.state is DocumentState.UNREADABLE]
+    if unreadable:
+        # After a change of key the older files still open, so the newest delivery decides.
+        named = [c for c in tried if c.name.lower().startswith("enedis")] or tried
+        broken = named[-1].state is DocumentState.UNREADABLE
+        text = f"{len(unreadable)} of the newest {len(tried)} files cannot be read. "
+        culprit = named[-1] if broken else unreadable[-1]
+        return Finding("failed" if broken else "warning", "keys", text + _about(culprit))
+    if tried:
+        return Finding("ok", "keys", f"they open the newest {count(len(tried), 'file')}")
+    if source.settings.keys:
+        return Finding(
+            "ok", "keys", "they are well formed, and there is no file yet to try them on"
+        )
+    return Finding("warning", "keys", "there is none, and Enedis encrypts its files: set `keys`")
+
+
+def _about(contents: Contents) -> str:
+    return f"{one_line(contents.name)}: {contents.detail}"

@@ -1,0 +1,1 @@
+"""Read Enedis's files. No SQL or network."""

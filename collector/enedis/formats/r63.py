@@ -1,0 +1,145 @@
+"""R63 load curves, in JSON or CSV. Times are those of Paris, and each row states its step."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from operator import itemgetter
+from typing import Any
+
+from collector.enedis.formats import codes
+from collector.enedis.formats.codes import skeleton, text
+from collector.enedis.formats.settings import Stamp
+from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns
+from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
+from collector.model.batch import Batch
+from collector.model.errors import Unreadable, quoted
+from collector.model.time import Minute
+from collector.parsing.scalars import iso_minutes, to_number
+
+_CURVE = ("Identifiant PRM", "Grandeur métier", "Grandeur physique", "Unité")
+_ROW = ("Horodate", "Valeur", "Pas", "Nature")
+_LIKELIHOOD = (skeleton("Indice de vraisemblance"), "iv")
+_step = lru_cache(maxsize=64)(iso_minutes)
+
+
+class _Rows:
+    """One curve's rows, held back until their order has settled October's repeated hour."""
+
+    def __init__(self, point: str, direction: str, quantity: str, unit: str) -> None:
+        self.point = point
+        self.product, self.divisor = codes.measure(direction, quantity, unit)
+        self.minutes: list[Minute] = []
+        self._rest: list[tuple[float | None, int, str, str | None]] = []
+
+    def add(self, minute: Minute, value: float | None, step: str, nature: str, iv: str) -> None:
+        """Raises ValueError."""
+        self._rest.append((value, _step(step), nature.strip().upper(), codes.quality(nature, iv)))
+        self.minutes.append(minute)
+
+    def load(self, batch: Batch, stamp: Stamp | None) -> None:
+        unknown = untangle(self.minutes)
+        # Linky (B) stamps the end of a step, and other meters (R) its start. A corrected or
+        # estimated row does not say which meter it is from, so it goes with its curve, or else
+        # with what the user says.
+        natures = {nature for _, _, nature, _ in self._rest}
+        ending = natures if "R" not in natures and ("B" in natures or stamp == "end") else {"B"}
+        curves = {}
+        for index, (value, step, nature, quality) in enumerate(self._rest):
+            if step not in curves:
+                try:
+                    curves[step] = batch.curve(self.point, self.product, step)
+                except ValueError as error:
+                    batch.reject(f"{self.point}: {error}")
+                    continue
+            start = self.minutes[index] - step * (nature in ending)
+            if index in unknown:
+                curves[step].reject(start, UNKNOWN_PASS)
+            else:
+                curves[step].add(start, value and value / self.divisor, quality)
+
+
+def is_json(document: object) -> bool:
+    """Other flows, such as daily energies, have the same shape but no step on each point."""
+    if not isinstance(document, dict) or not isinstance(document.get("mesures"), list | dict):
+        return False
+    header = document.get("header")
+    if isinstance(header, dict) and (flow := text(header.get("codeFlux"))):
+        return flow.strip().upper().startswith("R63")
+    return any(
+        "p" in point for _, curve in _curves(document) for point in _objects(curve, "points")
+    )
+
+
+def read_json(document: dict[str, Any], batch: Batch, stamp: Stamp | None) -> None:
+    times = Times()
+    for entry, curve in _curves(document):
+        points = _listed(curve, "points")
+        try:
+            what = (text(curve.get(key)) for key in ("grandeurMetier", "grandeurPhysique", "unite"))
+            rows = _Rows(codes.prm(entry.get("idPrm")), *what)
+        except ValueError as error:
+            batch.reject(f"a curve of {quoted(entry.get('idPrm'))}: {error}", max(1, len(points)))
+            continue
+        for point in points:
+            try:
+                if not isinstance(point, dict):
+                    raise ValueError(f"{quoted(point)} is not a value")
+                value = None if point.get("v") == "null" else to_number(point.get("v"))
+                step, nature, iv = (text(point.get(key)) for key in ("p", "n", "iv"))
+                rows.add(times.minute(text(point.get("d"))), value, step, nature, iv)
+            except ValueError as error:
+                batch.reject(f"{rows.point}: {error}")
+        rows.load(batch, stamp)
+
+
+def _curves(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    for entry in _objects(document, "mesures"):
+        for curve in _objects(entry, "grandeur"):
+            yield entry, curve
+
+
+def _listed(parent: dict[str, Any], key: str) -> list[Any]:
+    child = parent.get(key)
+    return child if isinstance(child, list) else [] if child is None else [child]
+
+
+def _objects(parent: dict[str, Any], key: str) -> Iterator[dict[str, Any]]:
+    return (child for child in _listed(parent, key) if isinstance(child, dict))
+
+
+def is_csv(sheet: Sheet) -> bool:
+    return TIME in sheet.labels and VALUE in sheet.labels
+
+
+def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
+    lines = iter(sheet)
+    header = next((found for found in map(columns, lines) if {PRM, TIME} <= found.keys()), {})
+    if lacking := [label for label in _CURVE + _ROW if skeleton(label) not in header]:
+        raise Unreadable(f"it is not an R63 load curve, which has the column {lacking[0]}")
+    curve_of, row_of = (itemgetter(*(header[skeleton(c)] for c in part)) for part in (_CURVE, _ROW))
+    iv_at = next((header[label] for label in _LIKELIHOOD if label in header), None)
+    width = max(header[skeleton(label)] for label in _CURVE + _ROW) + 1
+    known: dict[tuple[str, ...], _Rows] = {}
+    curves: dict[tuple[str, str, int], _Rows] = {}
+    before: list[str] = []
+    last: list[str] = []
+    for line in lines:
+        before, last = last, line
+        try:
+            if len(line) < width:
+                raise ValueError("it has too few cells")
+            time, value, step, nature = row_of(line)
+            minute = sheet.times.minute(time)
+            if (rows := known.get(key := curve_of(line))) is None:
+                rows = _Rows(sheet.prm(key[0]), *key[1:])
+                rows = known[key] = curves.setdefault(
+                    (rows.point, rows.product, rows.divisor), rows
+                )
+            iv = line[iv_at] if iv_at is not None and iv_at < len(line) else ""
+            rows.add(minute, sheet.number(value, whole=rows.divisor > 1), step, nature, iv)
+        except ValueError as error:
+            sheet.reject(line, error, batch, any_good=bool(curves))
+    # Without its last cells, a doubtful value would pass for a good one, and then outrank itself.
+    if sheet.is_open_ended and len(last) < len(before) and "".join(last[:1]).strip().isdecimal():
+        raise Unreadable(CUT_SHORT)
+    for rows in curves.values():
+        rows.load(batch, stamp)

@@ -1,0 +1,1 @@
+"""The folder, local or on SFTP, to which Enedis delivers."""

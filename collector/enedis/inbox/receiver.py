@@ -1,0 +1,165 @@
+"""Load what arrives in the inbox, each file once, and retry those that waited for a setting."""
+
+from datetime import timedelta
+
+from collector.enedis.inbox.folders import Folder, InboxError
+from collector.enedis.inbox.listing import Entry, entries, open_inbox, reason
+from collector.enedis.source import Source
+from collector.enedis.store import documents, inboxes, meters
+from collector.files import importing, reading
+from collector.files.contents import Contents, DocumentState
+from collector.files.instructions import Instructions
+from collector.files.replay import replay
+from collector.model.errors import one_line
+from collector.model.precedence import Tally
+from collector.store import archive
+from collector.store.database import DatabaseDown, Transaction
+
+ROUND = timedelta(minutes=5)
+"""A poll starts on no further file after this long, and leaves the rest to the next."""
+
+_SMALL_FILE = 2**20
+
+
+class Receiver:
+    def __init__(self, source: Source) -> None:
+        self._source, self._name, self._settings = source, source.name, source.settings
+        self._context = source.context
+        self.instructions = Instructions.of(source.context.settings, source.name)
+        self._waiting: list[int] | None = None
+
+    def poll(self) -> None:
+        deadline = self._context.clock.monotonic() + ROUND.total_seconds()
+        problem = None
+        try:
+            self._take_new(deadline)
+        except InboxError as error:
+            problem = str(error)
+        with self._source.transaction() as tx:
+            meters.lock(tx)
+            is_news = inboxes.report(tx, self._name, problem)
+            if not (problem or self._settings.meters):
+                meters.succeed(tx, self._name)
+        if problem and is_news:
+            self._source.log.error("inbox out of reach", problem=problem)
+        self._retry_waiting(deadline)
+
+    def _take_new(self, deadline: float) -> None:
+        with self._source.transaction() as tx:
+            known = inboxes.versions(tx, self._name)
+            if self._waiting is None:
+                self._waiting = documents.waiting(tx, self._name)
+        if self._settings.inbox is None:
+            return
+        with open_inbox(self._settings, self._settings.inbox, 2 * ROUND.total_seconds()) as folder:
+            listed = entries(folder, self._settings)
+            for entry in listed:
+                if self._context.clock.monotonic() > deadline:
+                    break
+                if known.get(entry.path) != entry.version:
+                    self._take(folder, entry)
+        if gone := known.keys() - {entry.path for entry in listed}:
+            with self._source.transaction() as tx:
+                meters.lock(tx)
+                inboxes.forget(tx, self._name, gone)
+
+    def _take(self, folder: Folder, entry: Entry) -> None:
+        obstacle = entry.obstacle
+        try:
+            body = b"" if obstacle else folder.fetch(entry.path)
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            body, obstacle = b"", f"it cannot be fetched: {reason(error)}. Check its owner"
+        if self._holds_a_secret(body):
+            obstacle = "it holds one of this source's secrets: take it out of the inbox"
+        now = self._context.clock.now()
+        if obstacle:
+            # Something must stand for it in the archive, for it to be listed.
+            stand_in = b"\0".join([self._name.encode(), entry.path])
+            self._store(entry, stand_in, reading.refused(entry.name, obstacle, now), replay=False)
+            return
+        with self._source.transaction() as tx:
+            meters.lock(tx)
+            if self._is_done(tx, entry, body):
+                return
+        try:
+            self._store(entry, body, reading.read(entry.name, body, self.instructions, now))
+        except DatabaseDown:
+            raise
+        except Exception as error:
+            # Whatever is wrong with one file, those behind it must get their turn.
+            self._source.log.exception("file not stored", file=one_line(entry.name))
+            why = f"collector failed on it ({type(error).__name__}): see the log"
+            self._store(entry, body, reading.refused(entry.name, why, now))
+
+    def _holds_a_secret(self, body: bytes) -> bool:
+        """Whether it is, say, the key saved beside the files. That must stay out of the archive."""
+        if len(body) > _SMALL_FILE:
+            return False
+        text = body.lower()
+        secrets = [*self._settings.keys, self._settings.client_secret]
+        spelled = (s.get_secret_value().partition(":")[0].lower().encode() for s in secrets)
+        return any(len(secret) >= 16 and secret in text for secret in spelled)
+
+    def _is_done(self, tx: Transaction, entry: Entry, body: bytes) -> bool:
+        """Whether this content was loaded before, under any name and by any process."""
+        statement = archive.identify(tx, body)
+        if statement is None:
+            return False
+        # A document that has been thinned out has no state, and is done.
+        if (state := documents.state_of(tx, statement.original)) and state.is_waiting:
+            return False
+        self._note(tx, entry, statement.original, body, readable=True)
+        return True
+
+    def _store(self, entry: Entry, body: bytes, contents: Contents, *, replay: bool = True) -> None:
+        with self._source.transaction(values=len(contents.batch)) as tx:
+            meters.lock(tx)
+            if self._is_done(tx, entry, body):
+                return
+            stored = importing.store(tx, self._name, body, contents, {"replay": replay})
+            readable = contents.state is not DocumentState.UNREADABLE
+            self._note(tx, entry, stored.statement.original, body, readable=readable)
+        if stored.was is not contents.state:
+            self._tell(contents.name, contents.state, contents.detail, stored.tally)
+
+    def _note(
+        self, tx: Transaction, entry: Entry, original_id: int, body: bytes, *, readable: bool
+    ) -> None:
+        """Record what is at a path. It supersedes a half-uploaded file that was there."""
+        earlier = inboxes.unreadable_at(tx, self._name, entry.path)
+        inboxes.note(tx, self._name, entry.path, entry.version, original_id)
+        if earlier and earlier != original_id and (old := archive.get(tx, earlier)):
+            begun = body.startswith(old.original.body.rstrip(b"\0"))
+            if readable or begun or old.original.hints.get("replay") is False:
+                inboxes.discard(tx, old.statement.original)
+
+    def _retry_waiting(self, deadline: float) -> None:
+        """Settings change only at a start, so each waiting file is tried once after it."""
+        while self._waiting and self._context.clock.monotonic() < deadline:
+            with self._source.transaction() as tx:
+                state = documents.state_of(tx, self._waiting[-1])
+                archived = archive.get(tx, self._waiting[-1])
+            original_id = self._waiting.pop()
+            if not (archived and state and state.is_waiting):
+                continue
+            imported = archived.original.source == importing.IMPORT
+            try:
+                result = replay(
+                    self._context.database,
+                    self._context.settings,
+                    archived,
+                    reader=None if imported else self._name,
+                    patience=60,
+                )
+            except DatabaseDown:
+                self._waiting.append(original_id)
+                raise
+            if result.state is not state:
+                self._tell(result.label, result.state, result.detail, result.tally)
+
+    def _tell(self, name: str, state: DocumentState, detail: str | None, tally: Tally) -> None:
+        self._context.metrics.count_values(self._name, tally)
+        log = self._source.log.warning if state.is_waiting else self._source.log.info
+        log("file", file=one_line(name), state=str(state), detail=detail, **vars(tally))

@@ -1,0 +1,1 @@
+"""Ask Enedis for each meter's last 24 hours."""

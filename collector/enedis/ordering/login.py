@@ -1,0 +1,149 @@
+"""Keep an Enedis login alive. Each refresh token works once, and lapses after six days."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from collector.enedis.ordering import api
+from collector.enedis.source import Source
+from collector.enedis.store import logins
+from collector.enedis.store.logins import Tokens
+from collector.model.calls import CallRecord, Fault, Purpose, Refusal
+from collector.model.errors import CollectorError
+from collector.net.http import Request
+from collector.net.oauth import Token, read_token
+from collector.store import calls
+
+LIFETIME = timedelta(days=6)
+
+_REFRESH_EVERY = timedelta(days=1)
+_AFTER_A_REFUSAL = timedelta(hours=1)
+_LEASE_MARGIN = timedelta(seconds=2)
+_ABOUT_CODES = " A code works once, for a few minutes, and only with the registered redirect_uri."
+
+
+class NoToken(CollectorError):
+    """No request can be made for now."""
+
+
+class Login:
+    def __init__(self, source: Source) -> None:
+        self._source, self._name, self._settings = source, source.name, source.settings
+        self.client = api.client_of(source.settings)
+        self.remedy = f"run `collector enedis login --source {source.name}`"
+        self._unsaved: tuple[Tokens, Token] | None = None
+
+    async def begin(self, code: str) -> None:
+        """Trade an authorisation code for the first tokens."""
+        now = await self._source.query(logins.now)
+        try:
+            token = await self._fetch(api.exchange_code(self._settings, code), now)
+        except Refusal as refusal:
+            hint = _ABOUT_CODES if refusal.fault is Fault.BAD_CREDENTIALS else ""
+            raise CollectorError(f"Enedis gave no token: {refusal}.{hint}") from None
+        if token.refresh is None:
+            raise CollectorError("Enedis gave no refresh token, so the login cannot last: retry.")
+        pair = (token.access, token.refresh, token.renew_at)
+        await self._source.query(logins.begin, self._name, self.client, *pair)
+
+    async def end(self) -> bool:
+        """Revoke the tokens and forget them. False if there were none."""
+        revoked = None
+        # A daemon may refresh them meanwhile.
+        while (tokens := await self._load()) and (not revoked or tokens.access != revoked.access):
+            await self._revoke(tokens)
+            revoked = tokens
+        await self._source.query(logins.end, self._name)
+        return revoked is not None
+
+    async def token(self, *, wait: bool = False, fresh: bool = False) -> str:
+        """An access token, renewed if it is old or a `fresh` one is wanted. Raises NoToken.
+
+        With `wait`, a refresh by another process is waited for.
+        """
+        clock = self._source.context.clock
+        deadline = clock.monotonic() + (self._settings.call_timeout + _LEASE_MARGIN).total_seconds()
+        tokens = await self._load()
+        stale = tokens.access if tokens and fresh else None
+        while tokens:
+            if tokens.now < tokens.renew_at and tokens.access != stale:
+                return tokens.access
+            if token := await self._refresh(tokens):
+                return token.access
+            if not wait or tokens.problem or clock.monotonic() > deadline:
+                raise NoToken(tokens.problem or "another process is refreshing the token")
+            await clock.sleep(0.2)
+            tokens = await self._load()
+        raise NoToken(f"not logged in to Enedis: {self.remedy}")
+
+    async def keep_alive(self) -> None:
+        """Refresh daily, even with nothing to ask."""
+        tokens = await self._load()
+        if tokens and tokens.now >= tokens.refreshed_at + _REFRESH_EVERY:
+            with suppress(NoToken):
+                await self._refresh(tokens)
+
+    async def _load(self) -> Tokens | None:
+        await self._save()
+        return await self._source.query(logins.load, self._name, self.client)
+
+    async def _refresh(self, old: Tokens) -> Token | None:
+        """None if it is not this process's turn. Raises NoToken."""
+        lease = self._settings.call_timeout + _LEASE_MARGIN
+        if not await self._source.query(logins.lease, self._name, old, lease):
+            return None
+        try:
+            token = await self._fetch(api.refresh(self._settings, old.refresh), old.now)
+        except Refusal as refusal:
+            raise await self._set_back(old, refusal) from None
+        # The old refresh token is spent, so if the database fails now this is the only copy.
+        self._unsaved = (old, token)
+        await self._save()
+        self._source.log.info("login refreshed")
+        return token
+
+    async def _save(self) -> None:
+        if unsaved := self._unsaved:
+            old, token = unsaved
+            pair = (token.access, token.refresh or old.refresh, token.renew_at)
+            await self._source.query(logins.rotate, self._name, old, *pair)
+            if self._unsaved is unsaved:
+                self._unsaved = None
+
+    async def _set_back(self, old: Tokens, refusal: Refusal) -> NoToken:
+        refused = refusal.fault in (Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
+        problem = f"the login cannot be refreshed: {refusal}"
+        problem += f". If they are right, {self.remedy}" if refused else ""
+        wait = _AFTER_A_REFUSAL if refused else refusal.wait or 5 * self._settings.call_interval
+        await self._source.query(logins.set_back, self._name, old, wait, problem, refused=refused)
+        self._source.log.error("login not refreshed", problem=problem)
+        return NoToken(problem)
+
+    async def _fetch(self, request: Request, now: datetime) -> Token:
+        """Raises a Refusal, once it is in the log of calls."""
+        context = self._source.context
+        started = context.clock.monotonic()
+        try:
+            return read_token(await self._source.transport.send(request), now)
+        except Refusal as refusal:
+            took = timedelta(seconds=context.clock.monotonic() - started)
+            outcome = refusal.fault.outcome
+            call = CallRecord(self._name, now, took, None, Purpose.REQUEST, outcome, refusal.code)
+            await self._source.query(calls.record, call)
+            context.metrics.count_call(call)
+            raise replace(refusal, text=refusal.text.replace("token_url", "url")) from None
+
+    async def _revoke(self, tokens: Tokens) -> None:
+        send = self._source.transport.send
+        try:
+            reply = await send(api.revoke(self._settings, tokens.access, "access_token"))
+            # A 400 or a 401 is for a token that is dead already.
+            if reply.status not in (200, 204, 400, 401):
+                raise reply.refusal()
+        except Refusal as refusal:
+            raise CollectorError(
+                f"Enedis did not revoke the token: {refusal}. The login is kept: try again."
+            ) from None
+        # The guide shows only how to revoke an access token, so this one may well be refused.
+        with suppress(Refusal):
+            await send(api.revoke(self._settings, tokens.refresh, "refresh_token"))

@@ -1,0 +1,36 @@
+"""Enedis, as the registry sees it."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, ClassVar
+
+from collector.enedis.settings import EnedisSettings
+from collector.registry import Provider
+
+if TYPE_CHECKING:
+    from typer import Typer
+
+    from collector.daemon.context import Context
+    from collector.daemon.worker import Worker
+    from collector.store.database import Transaction
+
+
+class Enedis(Provider):
+    kinds: ClassVar = {"enedis": EnedisSettings}
+
+    def workers(self, context: "Context") -> list["Worker"]:
+        from collector.enedis.worker import EnedisWorker
+
+        return [EnedisWorker(name, context) for name in context.settings.sources_of(EnedisSettings)]
+
+    def add_commands(self, app: "Typer") -> None:
+        from collector.enedis.commands import enedis
+
+        app.add_typer(enedis, name="enedis")
+
+    def drop_old_records(self, tx: "Transaction", before: datetime) -> None:
+        from collector.enedis.store import documents
+
+        documents.thin(tx, before)
+
+
+PROVIDER = Enedis()

@@ -1,0 +1,1 @@
+"""Enedis's SQL: logins, meters, requests, documents and inboxes."""

@@ -1,0 +1,109 @@
+"""The list of Enedis's deliveries, each with its state and its JSON."""
+
+import json
+import math
+import re
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from collector.files.contents import Contents, DocumentState, Format
+from collector.store.database import Transaction
+
+_LARGEST_BODY = 16 * 2**20
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+
+_RECORD = """
+INSERT INTO collector.documents AS d
+    (original_id, is_ifj, failed, point, request_id, state, detail, body)
+VALUES (%s, %s, %s, %s, %s, %s, %s, %s::jsonb)
+ON CONFLICT (original_id) DO UPDATE
+SET (is_ifj, failed, point, request_id, state, detail, body)
+  = (excluded.is_ifj, excluded.failed, excluded.point, coalesce(excluded.request_id, d.request_id),
+     excluded.state, excluded.detail, excluded.body)
+"""
+_WAITING = """
+SELECT id FROM collector.documents JOIN collector.originals o ON id = original_id
+WHERE state IN ('unmapped', 'unreadable') AND hints -> 'replay' IS DISTINCT FROM 'false'
+  AND (o.source IN (%(source)s, 'import')
+       OR EXISTS (SELECT FROM collector.inbox_files WHERE original_id = id AND source = %(source)s))
+ORDER BY stated_at DESC, id DESC
+"""
+# Taking an unreadable file out of the inbox is how a person says that it is of no interest.
+_TROUBLES = """
+SELECT DISTINCT ON (state) state, count(*) OVER (PARTITION BY state), file_name, detail
+FROM collector.documents JOIN collector.originals o ON id = original_id
+WHERE state IN ('unmapped', 'unreadable')
+  AND (state = 'unmapped' AND o.source IN (%(source)s, 'import')
+       OR o.source = %(source)s AND received_at > collector.now() - interval '1 day'
+       OR EXISTS (SELECT FROM collector.inbox_files WHERE original_id = id AND source = %(source)s))
+ORDER BY state, id DESC
+"""
+# The original's row stays, and so the inbox still knows the file.
+_THIN = """
+DELETE FROM collector.documents WHERE original_id IN (
+    SELECT id FROM (
+        SELECT id, received_at, row_number() OVER (
+                   PARTITION BY point, (stated_at AT TIME ZONE 'Europe/Paris')::date
+                   ORDER BY stated_at DESC, id DESC) AS from_last
+        FROM collector.documents JOIN collector.originals ON id = original_id
+        WHERE is_ifj AND state = 'loaded' AND point IS NOT NULL
+    ) ranked
+    WHERE from_last > 1 AND received_at < %s
+)
+"""
+
+
+class Trouble(NamedTuple):
+    """The documents in one state, and the latest of them."""
+
+    documents: int
+    file_name: str
+    detail: str
+
+
+def state_of(tx: Transaction, original_id: int) -> DocumentState | None:
+    query = "SELECT state FROM collector.documents WHERE original_id = %s"
+    return next((DocumentState(state) for (state,) in tx.execute(query, (original_id,))), None)
+
+
+def record(tx: Transaction, original_id: int, contents: Contents, request_id: str | None) -> None:
+    what = (Format.IFJ in contents.formats, contents.failed, contents.point, request_id)
+    tx.execute(_RECORD, (original_id, *what, str(contents.state), contents.detail, _body(contents)))
+
+
+def waiting(tx: Transaction, source: str) -> list[int]:
+    """The originals that this source's settings might now read, newest first."""
+    return [original_id for (original_id,) in tx.execute(_WAITING, {"source": source})]
+
+
+def troubles(tx: Transaction, source: str) -> dict[DocumentState, Trouble]:
+    rows = tx.execute(_TROUBLES, {"source": source})
+    return {DocumentState(state): Trouble(*rest) for state, *rest in rows}
+
+
+def thin(tx: Transaction, before: datetime) -> int:
+    """Of the loaded IFJ documents received before a time, keep each meter's last of each day."""
+    return tx.execute(_THIN, (before,)).rowcount
+
+
+def _body(contents: Contents) -> str | None:
+    parts = [part for part in contents.parts if part.json is not None]
+    if not parts or sum(part.size for part in parts) > _LARGEST_BODY:
+        return None
+    document = parts[0].json
+    if len(parts) > 1:
+        document = {}
+        for number, part in enumerate(parts, 1):
+            document[f"{part.name} ({number})" if part.name in document else part.name] = part.json
+    return json.dumps(_storable(document))
+
+
+def _storable(node: Any) -> Any:
+    """jsonb refuses NUL, half a surrogate pair, NaN and infinity, all of which Python reads."""
+    if isinstance(node, str):
+        return _UNSTORABLE.sub("\N{REPLACEMENT CHARACTER}", node)
+    if isinstance(node, dict):
+        return {_storable(key): _storable(child) for key, child in node.items()}
+    if isinstance(node, list):
+        return [_storable(child) for child in node]
+    return None if isinstance(node, float) and not math.isfinite(node) else node

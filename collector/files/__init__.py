@@ -1,0 +1,1 @@
+"""Unwrap, recognise, import and replay files. Each provider hands in its readers."""

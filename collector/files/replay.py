@@ -1,0 +1,75 @@
+"""Read an archived reply or file again, with today's parsers and settings."""
+
+from typing import NamedTuple
+
+from collector.config.settings import Settings
+from collector.files import importing, reading
+from collector.files.contents import DocumentState
+from collector.model.batch import Batch
+from collector.model.calls import Refusal
+from collector.model.errors import Unreadable
+from collector.model.precedence import Tally
+from collector.model.time import Window
+from collector.parsing.json import parse_json
+from collector.rte.rest import reply as rest
+from collector.rte.settings import RestSettings
+from collector.rte.soap import reply as soap
+from collector.store import archive
+from collector.store.archive import Archived
+from collector.store.database import Database
+from collector.store.values import writer
+
+
+class Replayed(NamedTuple):
+    label: str
+    state: DocumentState
+    detail: str | None
+    tally: Tally
+    regressed: bool = False
+    """Whether it gave values before, and cannot be read now. Those values stay."""
+
+
+def replay(
+    database: Database,
+    settings: Settings,
+    archived: Archived,
+    *,
+    reader: str | None = None,
+    patience: float | None = None,
+) -> Replayed:
+    """`reader` names the source whose settings read a file, if not the one that received it."""
+    if archived.original.file_name is None:
+        return _replay_reply(database, settings, archived)
+    original, name = archived.original, archived.original.file_name
+    source = reader or original.source
+    told = {key: original.hints.get(key) for key in ("stamp", "in_means")}
+    instructions = importing.instructions(database, settings, source).told(**told)
+    contents = reading.read(name, original.body, instructions, archived.received_at)
+    with database.transaction(patience) as tx:
+        stored = importing.store(tx, source, original.body, contents, told)
+    regressed = stored.regressed and not (stored.was and stored.was.is_waiting)
+    return Replayed(name, contents.state, contents.detail, stored.tally, regressed)
+
+
+def _replay_reply(database: Database, settings: Settings, archived: Archived) -> Replayed:
+    original, statement, received_at = archived
+    hints = original.hints
+    label = f"{original.source}'s reply of {original.stated_at:%Y-%m-%dT%H:%M:%SZ}"
+    batch = Batch(received_at, Window(*hints["window"]) if "window" in hints else None)
+    try:
+        if hints.get("kind") == "rte-rest":
+            source = settings.sources.get(original.source)
+            # The setting may have been mended since. But a repairing source had proven its own.
+            in_means = hints["in_means"]
+            if isinstance(source, RestSettings) and not source.repairs:
+                in_means = source.in_means
+            rest.read(parse_json(original.body), batch, in_means, hints["resolution"])
+        else:
+            soap.read(original.body, batch)
+    except (Unreadable, Refusal) as error:
+        with database.transaction() as tx:
+            regressed = archive.has_spoken(tx, statement)
+        return Replayed(label, DocumentState.UNREADABLE, str(error), Tally(), regressed)
+    with database.transaction(None) as tx:
+        tally = writer.write(tx, statement, batch) if archive.lock(tx, statement) else Tally()
+    return Replayed(label, DocumentState.LOADED, next(iter(batch.reasons), None), tally)

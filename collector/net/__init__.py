@@ -1,0 +1,1 @@
+"""HTTP and OAuth2 for calls to providers. No SQL, retries or sleeping."""

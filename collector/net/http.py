@@ -1,0 +1,212 @@
+"""One HTTP exchange, with a total deadline, a size limit, and no secret in what comes back."""
+
+import asyncio
+import math
+import re
+import ssl
+import time
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
+from typing import Protocol
+from urllib.parse import quote, quote_plus, urlsplit
+
+import httpx
+
+from collector.config.fields import is_loopback
+from collector.config.source import ApiSettings
+from collector.model import limits
+from collector.model.calls import Fault, Refusal
+from collector.model.errors import UsageError, one_line
+
+LATE = "late"
+"""The code of a call that was not sent, because its slot passed while connecting."""
+
+_LONGEST_WAIT = 3600
+# A shorter secret is too likely to be a piece of an honest value.
+_SHORTEST_SECRET = 8
+_STATUSES = {
+    401: (Fault.TOKEN_EXPIRED, "the token was refused"),
+    403: (Fault.NOT_SUBSCRIBED, "subscribe the application to this API on the provider's portal"),
+    404: (Fault.UNAVAILABLE, "nothing is served at this address: check `url`"),
+    407: (Fault.UNAVAILABLE, "a proxy blocked the request"),
+    408: (Fault.UNAVAILABLE, "the provider's proxy timed out"),
+    413: (Fault.TOO_MANY_VALUES, "the reply would be too large"),
+    414: (Fault.TOO_MANY_POINTS, "the address is too long"),
+    429: (Fault.THROTTLED, "over the quota: does another program use these credentials?"),
+    503: (Fault.UNAVAILABLE, "the provider is down for maintenance"),
+    509: (Fault.UNAVAILABLE, "the provider is overloaded"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Request:
+    method: str
+    url: str
+    headers: Mapping[str, str]
+    body: bytes = b""
+    secrets: tuple[str, ...] = ()
+    """Blanked out of the reply and of any error, should the other side echo them."""
+    leave_within: float = math.inf
+    """Seconds. If connecting takes longer, or we are frozen meanwhile, it is not sent."""
+
+    def scrub(self, data: bytes) -> bytes:
+        for secret in self.secrets:
+            if len(secret) >= _SHORTEST_SECRET:
+                for spelling in {secret, quote(secret, safe=""), quote_plus(secret)}:
+                    data = data.replace(spelling.encode(), b"[secret]")
+        return data
+
+
+@dataclass(frozen=True, repr=False)
+class Reply:
+    status: int
+    body: bytes
+    headers: Mapping[str, str] = field(default_factory=dict)
+    """With names in lower case."""
+    written_after: float = 0.0
+    """Seconds that it took to connect and send the request."""
+    answered_after: float = 0.0
+    """Seconds until the headers came back."""
+
+    @property
+    def date(self) -> datetime | None:
+        """The provider's clock."""
+        return _http_date(self.headers.get("date", ""))
+
+    @property
+    def wait(self) -> timedelta | None:
+        """How long the provider asks us to hold off. SOAP says `Reset`, and REST `Retry-After`."""
+        text = (self.headers.get("reset") or self.headers.get("retry-after") or "").strip()
+        if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", text):
+            seconds = float(text)
+        elif (until := _http_date(text)) and self.date:
+            seconds = (until - self.date).total_seconds()
+        else:
+            return None
+        return timedelta(seconds=max(0, min(seconds, _LONGEST_WAIT)))
+
+    def refusal(self) -> Refusal:
+        """What the status alone means, for a reply whose body explains nothing."""
+        if 300 <= self.status < 400:
+            fault, text = Fault.UNAVAILABLE, "a redirect, which is never followed: check `url`"
+        elif self.status == 400:
+            fault, text = Fault.BAD_REQUEST, "the provider did not understand the request"
+        else:
+            fault, text = _STATUSES.get(self.status, (Fault.UNAVAILABLE, "the provider failed"))
+        return Refusal(fault, f"HTTP_{self.status}", text, wait=self.wait, status=self.status)
+
+
+class Transport(Protocol):
+    async def send(self, request: Request) -> Reply:
+        """The reply, whatever its status. Raises a Refusal if there is none."""
+
+
+class HttpTransport:
+    def __init__(self, settings: ApiSettings) -> None:
+        self._timeout = settings.call_timeout.total_seconds()
+        self._tls = _tls_context(settings)
+
+    async def send(self, request: Request) -> Reply:
+        try:
+            # httpx's own timeouts are per read, so a server that drips could hold us for ever.
+            async with asyncio.timeout(self._timeout):
+                return await self._exchange(request)
+        except TimeoutError:
+            text = f"no complete reply within call_timeout ({self._timeout:g} s)"
+            raise Refusal(Fault.UNAVAILABLE, "timeout", text) from None
+        except zlib.error:
+            raise Refusal(Fault.UNREADABLE, "unreadable", "the reply's gzip is damaged") from None
+        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+            raise _describe(error, request) from None
+
+    async def _exchange(self, request: Request) -> Reply:
+        started = written = time.monotonic()
+
+        async def trace(event: str, _: object) -> None:
+            nonlocal written
+            is_late = time.monotonic() - started > request.leave_within
+            if event.endswith("send_request_headers.started") and is_late:
+                text = "connecting took so long that the call would have left outside its slot"
+                raise Refusal(Fault.UNAVAILABLE, LATE, text)
+            if event.endswith("send_request_body.complete"):
+                written = time.monotonic()
+
+        # Calls are a minute apart, so a kept connection would only be a stale one.
+        # Plain HTTP goes to loopback alone, and must not be handed to a proxy.
+        direct = is_loopback(urlsplit(request.url).hostname or "")
+        async with (
+            httpx.AsyncClient(verify=self._tls, timeout=None, trust_env=not direct) as client,
+            client.stream(
+                request.method,
+                request.url,
+                headers={"Accept-Encoding": "gzip", "User-Agent": "collector", **request.headers},
+                content=request.body or None,
+                extensions={"trace": trace},
+            ) as response,
+        ):
+            answered = time.monotonic()
+            body = request.scrub(await _read(response))
+        headers = {name.lower(): value for name, value in response.headers.items()}
+        return Reply(response.status_code, body, headers, written - started, answered - started)
+
+
+async def _read(response: httpx.Response) -> bytes:
+    """The body, inflated here because httpx would inflate it without limit."""
+    packed = response.headers.get("content-encoding", "").lower() in ("gzip", "deflate")
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
+    chunks, room, received = [], limits.REPLY_BYTES, 0
+    async for raw in response.aiter_raw():
+        chunk = inflater.decompress(raw, room + 1) if packed else raw
+        chunks.append(chunk)
+        room -= len(chunk)
+        received += len(raw)
+        if room < 0 or received > limits.REPLY_BYTES:
+            text = f"the reply is larger than {limits.REPLY_BYTES // 2**20} MiB"
+            raise Refusal(Fault.UNREADABLE, "too_large", text)
+    return b"".join(chunks)
+
+
+def _describe(error: BaseException, request: Request) -> Refusal:
+    host = urlsplit(request.url).netloc
+    cause: BaseException | None = error
+    while cause and not isinstance(cause, ssl.SSLError):
+        cause = cause.__cause__ or cause.__context__
+    if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLWantReadError):
+        why = getattr(cause, "verify_message", None) or cause.reason or cause
+        text = f"TLS with {host} failed: {one_line(why)}. Check ca_file, cert_file and key_file"
+        return Refusal(Fault.UNAVAILABLE, "tls", text)
+    detail = one_line(request.scrub(str(error).encode()).decode()) or type(error).__name__
+    if isinstance(error, httpx.RemoteProtocolError) and "complete message body" in detail:
+        return Refusal(Fault.UNREADABLE, "truncated", "the reply was cut short")
+    return Refusal(Fault.UNAVAILABLE, "connection", f"the exchange with {host} failed: {detail}")
+
+
+def _tls_context(settings: ApiSettings) -> ssl.SSLContext:
+    # One context holds both: given a path to verify with, httpx drops the client certificate.
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise UsageError(
+            f"ca_file {settings.ca_file} is not a readable PEM file: {error.strerror}."
+        ) from None
+    if settings.cert_file:
+        password = settings.key_password.get_secret_value() if settings.key_password else ""
+        try:
+            context.load_cert_chain(settings.cert_file, settings.key_file, password)
+        except OSError as error:
+            raise UsageError(
+                f"cert_file {settings.cert_file} and its key cannot be loaded: {error.strerror}. "
+                "Both must be PEM, and key_password must open the key."
+            ) from None
+    return context
+
+
+def _http_date(text: str) -> datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

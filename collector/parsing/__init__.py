@@ -1,0 +1,1 @@
+"""Text, XML, JSON and numbers from outside, within the stated limits. No I/O."""

@@ -1,0 +1,47 @@
+"""JSON, read within the stated limits."""
+
+import json
+import re
+from itertools import accumulate
+from typing import Any
+
+from collector.model import limits
+from collector.model.errors import Unreadable, one_line
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_DEPTH = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
+
+
+def check_json_fields(*bodies: bytes) -> None:
+    """Raises Unreadable if they hold too many between them."""
+    counts = (max(body.count(b","), sum(map(body.count, b"[]{}")) // 2) for body in bodies)
+    if sum(counts) > limits.JSON_FIELDS:
+        raise Unreadable(f"it holds more than {limits.JSON_FIELDS:,} JSON fields")
+
+
+def parse_json(body: bytes) -> Any:
+    """Limits are checked on the bytes, as a parsed document is ten times as large.
+
+    Raises Unreadable.
+    """
+    check_json_fields(body)
+    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    brackets = re.sub(rb'"[^"]*"?', b"", marks.replace(b'""', b""))
+    if max(accumulate(map(_DEPTH.__getitem__, brackets)), default=0) > limits.JSON_NESTING:
+        raise Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
+    try:
+        try:
+            return json.loads(body)
+        except UnicodeDecodeError:
+            return json.loads(body.decode("cp1252", errors="replace"))
+    except (ValueError, RecursionError) as error:
+        raise Unreadable(f"it is not complete JSON: {one_line(error)}") from None
+
+
+def json_object(body: bytes) -> dict[str, Any]:
+    """The body of a short reply, or nothing if it is no JSON object."""
+    try:
+        document = parse_json(body)
+    except Unreadable:
+        return {}
+    return document if isinstance(document, dict) else {}

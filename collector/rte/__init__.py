@@ -1,0 +1,1 @@
+"""All of RTE: Speed Metering (SOAP) and Speed Metering View (REST)."""

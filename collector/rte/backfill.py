@@ -1,0 +1,150 @@
+"""`collector backfill`: store a wanted range, then help any running daemon to serve it."""
+
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from collector.daemon.threads import in_thread
+from collector.model import limits
+from collector.model.calls import Call, Purpose
+from collector.model.errors import CollectorError, UsageError
+from collector.model.spans import Spans
+from collector.model.time import PARIS, Window, ceil, floor, to_datetime, to_minute
+from collector.model.values import point_code
+from collector.rte.health import direction_text
+from collector.rte.planning import backlog, live, planner, repair
+from collector.rte.planning.enrolment import enrol, new_point, request
+from collector.rte.planning.situation import Situation
+from collector.rte.settings import RestSettings
+from collector.rte.worker import RteWorker
+
+_FAILURES_BEFORE_GIVING_UP = 8
+_RESUME = "What is left stays wanted: a running daemon reads it, or run this again to resume."
+
+
+@dataclass(frozen=True)
+class Progress:
+    calls: int
+    """Those that are left."""
+    finish: datetime | None
+    refused_minutes: int = 0
+
+
+class Backfill:
+    def __init__(
+        self, worker: RteWorker, start: datetime, end: datetime, points: Sequence[str]
+    ) -> None:
+        self._worker, self._cycle = worker, worker.cycle
+        self._named = [point_code(point) for point in points]
+        if worker.settings.sandbox:
+            raise UsageError(f"{worker.name} is a sandbox source, which has no history.")
+        s = self._cycle.situation()
+        self.window = _reachable(s, worker.name, start, end)
+
+    def estimate(self) -> Progress:
+        """What it would take. This stores nothing and calls no one."""
+        s = self._cycle.situation()
+        coverage = enrol(s)
+        if s.policy.follows_perimeter and not coverage.points:
+            # One call serves a perimeter of any size, so any point stands for it.
+            coverage = replace(
+                coverage, points={c: new_point(s, c) for c in self._named or ["all"]}
+            )
+        s = replace(s, coverage=coverage)
+        return self._progress(
+            replace(s, coverage=request(coverage, self._codes(s), Spans.of(*self.window)))
+        )
+
+    async def run(self) -> AsyncIterator[Progress]:
+        await in_thread(self._worker.register)
+        before = (s := await in_thread(self._cycle.situation)).coverage.memory.failures
+        last_success = s.coverage.last_success
+        while s.policy.follows_perimeter and not s.points:
+            if s.coverage.last_success != last_success:
+                raise CollectorError("The perimeter has no point with data in this range.")
+            s = await self._turn(self._discover, before)
+        codes, steps = self._codes(s), Spans.of(*self.window)
+        await in_thread(
+            self._cycle.ledger.update,
+            lambda coverage: request(enrol(replace(s, coverage=coverage)), codes, steps),
+        )
+        s = await in_thread(self._cycle.situation)
+        while (progress := self._progress(s)).calls:
+            yield progress
+            s = await self._turn(planner.next_wanted_call, before)
+        yield progress
+
+    async def _turn(self, plan: planner.Rule, earlier_failures: int) -> Situation:
+        if not await self._cycle.turn(plan):
+            await self._cycle.clock.sleep(self._cycle.gate.tick.total_seconds())
+        s = await in_thread(self._cycle.situation)
+        memory, settings = s.coverage.memory, self._worker.settings
+        failures = memory.failures - (
+            earlier_failures if memory.failures >= earlier_failures else 0
+        )
+        if failures >= (1 if memory.unauthorized else _FAILURES_BEFORE_GIVING_UP):
+            raise CollectorError(f"{memory.problem}. {_RESUME}")
+        if s.is_shallow:
+            raise CollectorError(f"RTE refuses old windows (F05): ask its hotline. {_RESUME}")
+        if isinstance(settings, RestSettings) and repair.must_compare(s):
+            if memory.direction != "unchecked":
+                raise CollectorError(direction_text(memory.direction, settings, settings.repairs))
+            if repair.comparison(s) is None:
+                raise CollectorError(
+                    f"The direction must first be checked against {settings.repairs}, which has no "
+                    "values yet: let `collector run` collect for a few minutes."
+                )
+        return s
+
+    def _discover(self, s: Situation) -> Call | None:
+        """The newest window shows which points the perimeter has."""
+        if not s.has_passed(s.coverage.memory.failed_at, s.coverage.memory.back_off):
+            return None
+        start = floor(max(self.window.start, min(self.window.end, s.mature) - 30), s.policy.step)
+        if s.is_whole:
+            return s.call(Purpose.BACKFILL, start, self.window.end, ())
+        return live.survey(s)
+
+    def _codes(self, s: Situation) -> list[str]:
+        known = {point.code for point in s.points}
+        if strangers := [code for code in self._named if code not in known]:
+            raise UsageError(
+                f"{self._worker.name} does not follow {', '.join(strangers)}: "
+                "check the code, or add it to the source's points."
+            )
+        if not known:
+            raise CollectorError(
+                f"{self._worker.name} knows no point yet: start `collector run` first."
+            )
+        return self._named or sorted(known)
+
+    def _progress(self, s: Situation) -> Progress:
+        start, end = max(self.window.start, s.oldest), self.window.end
+        points = [s.coverage.points[code] for code in self._codes(s)]
+        # A mandate's edge takes some probes that no estimate counts.
+        is_pending = any(point.wanted.overlaps(start, end) for point in points)
+        calls = max(1, backlog.measure(s, "wanted").calls) if is_pending else 0
+        alone = s.now + calls * s.policy.interval
+        refused = sum(point.refused.within(start, end).minutes for point in points)
+        return Progress(
+            calls, backlog.finish(s, calls) if planner.a_daemon_reads(s) else alone, refused
+        )
+
+
+def _reachable(s: Situation, name: str, start: datetime, end: datetime) -> Window:
+    """The whole steps of a range that are over, or why the provider cannot give them."""
+    first, reach, step = to_minute(start), s.policy.limits.reach, s.policy.step
+    if reach and first < to_minute(s.now) - reach:
+        oldest = to_datetime(s.oldest).astimezone(PARIS).isoformat(timespec="minutes")
+        raise UsageError(
+            f"{name} is a SOAP source, which reaches back 36 hours: use --from {oldest} or later. "
+            f'For older values, backfill an rte-rest source, such as one with repairs = "{name}".'
+        )
+    if first < limits.OLDEST:
+        raise UsageError("--from is before 2000, and RTE has nothing so old.")
+    window = Window(max(floor(first, step), s.oldest), min(ceil(to_minute(end), step), s.present))
+    if window.minutes <= 0:
+        raise UsageError(
+            "No step in this range is over yet, and still within the provider's reach."
+        )
+    return window

@@ -1,0 +1,157 @@
+"""Finding where a mandate starts and ends, from refusals that say only "not all of this"."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import timedelta
+
+from collector.model.calls import Call, Purpose
+from collector.model.spans import NOTHING, Spans
+from collector.model.time import FOREVER, HOUR, Minute, Window, floor, to_minute
+from collector.rte.planning import live
+from collector.rte.planning.coverage import Point
+from collector.rte.planning.situation import Situation
+
+_SHORT = 6 * HOUR
+_FADING = 20
+"""Minutes from expiry within which the edge of a mandate is not worth a search: whole steps."""
+
+
+def unsure(s: Situation, point: Point) -> Spans:
+    """The unread runs that may hold the edge of a mandate, which only probes can find."""
+    refused = point.refused.within(s.oldest + _FADING, FOREVER)
+    runs = (run for run in point.unread if run.start - 1 in refused or run.end in refused)
+    return Spans(tuple(edge for run in runs for edge in run)) | (point.unread & point.disputed)
+
+
+def settle_disputes(s: Situation) -> Call | None:
+    """Look inside a refused window for one step that is outside the mandate."""
+    step = s.policy.step
+
+    def probe(point: Point) -> Window | None:
+        for start, end in point.disputed.within(s.horizon, FOREVER):
+            unread = point.unread.within(start, end)
+            if start in unread and start < s.mature:
+                return Window(start, start + step)
+            if unread and end <= s.mature:
+                if end - step in unread:
+                    return Window(end - step, end)
+                half = max(step, floor((unread.end - unread.start) // 2, step))
+                return Window(unread.start, unread.start + min(half, s.span(1)))
+        return None
+
+    return _probe(s, [point for point in s.points if point.disputed], probe)
+
+
+def find_edges(s: Situation) -> Call | None:
+    """Halve each unread run that touches a refused step, newest first."""
+
+    def probe(point: Point) -> Window | None:
+        runs = list((unsure(s, point) - point.disputed).within(s.horizon, s.mature))
+        if not runs:
+            return None
+        middle = floor(sum(runs[-1]) // 2, s.policy.step)
+        return Window(middle, middle + s.policy.step)
+
+    return _probe(s, [point for point in s.points if point.refused], probe)
+
+
+def try_again(s: Situation) -> Call | None:
+    """Ask if a refused point is allowed now: daily, or hourly where one call serves them all."""
+    wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
+    refused = (point for point in s.points if point.is_refused and not point.has_left)
+    points = [point for point in refused if s.has_passed(point.live_at, wait)]
+    return _probe(s, points, lambda _: live.newest_step(s))
+
+
+def _probe(
+    s: Situation, points: list[Point], probe: Callable[[Point], Window | None]
+) -> Call | None:
+    wishes = [(p, w) for p in points if (w := probe(p)) and w.start not in s.postponed]
+    if not wishes or s.is_whole:
+        return None
+    window = wishes[0][1]
+    alike = s.companions(Purpose.PROBE, (point for point, wish in wishes if wish == window))
+    together = s.policy.limits.names_culprits and window.minutes <= s.slot
+    return Call(Purpose.PROBE, window, tuple(p.code for p in (alike if together else alike[:1])))
+
+
+def after_answer(s: Situation, point: Point, window: Window) -> Point:
+    is_telling = point.refused.overlaps(*window) or window == live.newest_step(s)
+    return readmitted(s, point) if is_telling else point
+
+
+def readmitted(s: Situation, point: Point) -> Point:
+    """Once a refused point is answered for, whatever else was refused may be allowed too."""
+    if not point.is_refused:
+        return point
+    # What was refused until it expired keeps that name, and does not count as lost.
+    kept = min(s.oldest + _FADING, _last_tried(s, point))
+    return replace(point, refused=point.refused.within(0, kept))
+
+
+def _last_tried(s: Situation, point: Point) -> Minute:
+    return floor(to_minute(point.live_at or s.now), s.policy.step)
+
+
+def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
+    """The point, once it is known to be why a window was refused."""
+    if outright:
+        # What had expired by then was lost, not refused.
+        steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)
+        point = replace(point, refused=point.refused | steps, live_at=s.now)
+    elif window.minutes > s.policy.step and point.unread.overlaps(*window):
+        return _disputed(point, window)
+    elif window.end > s.mature - 30:
+        point = _bridged(s, _refused_lately(s, point, window))
+    else:
+        # Doubtful steps were answered for once, so the others are blamed first.
+        steps = (Spans.of(*window) - point.barred - point.doubtful) or Spans.of(*window)
+        point = _bridged(s, replace(point, refused=point.refused | steps))
+    return without_stale_disputes(s, replace(point, wanted=point.wanted - point.refused))
+
+
+def _disputed(point: Point, window: Window) -> Point:
+    """A refusal inside a dispute narrows it."""
+    wider = (w for w in point.disputed if w.start <= window.start and window.end <= w.end)
+    others = point.disputed - Spans.of(*next(wider, window))
+    return replace(point, disputed=others | Spans.of(*window))
+
+
+def _refused_lately(s: Situation, point: Point, window: Window) -> Point:
+    """If nothing later was ever answered, there is no mandate today."""
+    is_newest = not (point.asked | point.complete).overlaps(window.start, FOREVER)
+    refused = point.refused | Spans.of(window.start, FOREVER if is_newest else window.end)
+    if point.is_refused and s.policy.limits.names_culprits:
+        # A mandate may have come and gone while we were not asking.
+        unseen = Spans.of(_last_tried(s, point), window.start)
+        refused -= unseen if unseen.minutes > _SHORT else NOTHING
+    point = replace(point, refused=refused)
+    return replace(point, live_at=s.now) if point.is_refused else point
+
+
+def _bridged(s: Situation, point: Point) -> Point:
+    """Take a short run between two refused steps as refused too.
+
+    Short is a 32nd of the stretch that is not known to be allowed, or 6 hours if that is more. So
+    a search costs some 64 calls at most, and misses only a mandate shorter than that.
+    """
+    unknown = (point.refused | point.unread).within(s.oldest, s.mature)
+    refused = point.refused
+    for stretch in unknown:
+        short = max(_SHORT, stretch.minutes // 32)
+        for run in point.unread.within(*stretch):
+            if run.minutes <= short and run.start - 1 in point.refused and run.end in point.refused:
+                refused |= Spans.of(*run)
+    return replace(point, refused=refused)
+
+
+def without_stale_disputes(s: Situation, point: Point) -> Point:
+    """A dispute ends when a refused step explains it, or when nothing in it is left to ask for."""
+    if not point.disputed:
+        return point
+    disputed = NOTHING
+    for window in point.disputed:
+        open_to_ask = point.unread.overlaps(max(window.start, s.oldest), window.end)
+        if open_to_ask and not point.refused.overlaps(*window):
+            disputed |= Spans.of(*window)
+    return replace(point, disputed=disputed)

@@ -1,0 +1,32 @@
+"""RTE, as the registry sees it."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from collector.registry import Provider
+from collector.rte.settings import RestSettings, SoapSettings
+
+if TYPE_CHECKING:
+    from typer import Typer
+
+    from collector.daemon.context import Context
+    from collector.daemon.worker import Worker
+
+
+class Rte(Provider):
+    kinds: ClassVar = {"rte-soap": SoapSettings, "rte-rest": RestSettings}
+
+    def workers(self, context: "Context") -> list["Worker"]:
+        """SOAP sources come first, as a REST source is checked against them."""
+        from collector.rte.worker import RteWorker
+
+        sources_of = context.settings.sources_of
+        soap = [RteWorker(name, context) for name in sources_of(SoapSettings)]
+        return [*soap, *(RteWorker(name, context, soap) for name in sources_of(RestSettings))]
+
+    def add_commands(self, app: "Typer") -> None:
+        from collector.rte.commands import backfill
+
+        app.command()(backfill)
+
+
+PROVIDER = Rte()

@@ -1,0 +1,1 @@
+"""RTE's SQL: what each source has read, and the transaction that ends a call."""

@@ -1,0 +1,147 @@
+"""Load and save a source's coverage."""
+
+import json
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from collector.model.status import PointState
+from collector.model.time import Minute
+from collector.model.values import Product
+from collector.rte.planning.coverage import Coverage, Doubt, Memory, Point
+from collector.store.database import Transaction
+from collector.store.multirange import from_sql, to_sql
+
+_SOURCE = """
+SELECT pg_snapshot_xmin(pg_current_snapshot())::text,
+       memory::text, last_success, counted_until, expired_values
+FROM collector.sources WHERE name = %s
+"""
+_POINTS = """
+SELECT f.point, f.since, f.first_seen, f.until, f.state,
+       f.asked::text, f.requested::text, f.wanted::text, f.disputed::text, f.refused::text,
+       f.doubts::text, f.reviewed, f.live_at, w.products, w.settled, w.heard_until, w.valued_until
+FROM collector.follows f
+CROSS JOIN LATERAL (
+    SELECT array_agg(product) AS products, array_agg(settled::text) AS settled,
+           max(upper(held)) AS heard_until, max(upper(valued)) AS valued_until
+    FROM collector.known_series s
+    WHERE s.point = f.point AND s.resolution = f.resolution AND s.is_owed
+) w
+WHERE f.source = %(source)s AND f.resolution = %(step)s
+  AND (f.changed >= %(after)s::xid8
+       OR f.point IN (SELECT point FROM collector.watermarks JOIN collector.series ON id = series_id
+                      WHERE changed >= %(after)s::xid8))
+"""
+_SAVE_SOURCE = """
+UPDATE collector.sources
+SET memory = %s, last_success = greatest(last_success, %s), counted_until = %s, expired_values = %s
+WHERE name = %s
+"""
+_SAVE_POINTS = """
+INSERT INTO collector.follows AS f (source, resolution, point, since, first_seen, until, state,
+    asked, requested, wanted, disputed, refused, doubts, reviewed, live_at)
+SELECT %s, %s, * FROM unnest(
+    %s::text[], %s::integer[], %s::integer[], %s::integer[], %s::text[],
+    %s::int4multirange[], %s::int4multirange[], %s::int4multirange[], %s::int4multirange[],
+    %s::int4multirange[], %s::jsonb[], %s::integer[], %s::timestamptz[])
+ON CONFLICT (source, point, resolution) DO UPDATE
+SET (since, until, state, asked, requested, wanted, disputed, refused, doubts, reviewed, live_at,
+     changed)
+  = (excluded.since, excluded.until, excluded.state, excluded.asked, excluded.requested,
+     excluded.wanted, excluded.disputed, excluded.refused, excluded.doubts, excluded.reviewed,
+     excluded.live_at, pg_current_xact_id())
+"""
+_MEMORY = TypeAdapter(Memory)
+
+
+class CoverageCache:
+    """One source's coverage. Each load fetches only the points that anyone has changed since."""
+
+    def __init__(self, source: str, step: int) -> None:
+        self._source, self._step = source, step
+        # One tuple, swapped whole, so that threads need no lock.
+        self._known: tuple[int, dict[str, Point]] = (0, {})
+
+    def load(self, tx: Transaction) -> Coverage:
+        """Call this before the transaction writes, so that nothing uncommitted is cached."""
+        after, points = self._known
+        source = tx.execute(_SOURCE, (self._source,)).fetchone()
+        if source is None:
+            return Coverage()
+        oldest_running, memory, *figures = source
+        if int(oldest_running) < after:
+            # Transaction ids went back: this is another server, or a restored one.
+            after, points = 0, {}
+        arguments = {"source": self._source, "step": self._step, "after": str(after)}
+        if rows := tx.execute(_POINTS, arguments, binary=True).fetchall():
+            points = points | {row[0]: _point(row) for row in rows}
+        self._known = (int(oldest_running), points)
+        return Coverage(points, _memory(memory), *figures)
+
+    def forget(self) -> None:
+        self._known = (0, {})
+
+    def save(self, tx: Transaction, before: Coverage, after: Coverage) -> None:
+        """The caller holds the lock on the source's row."""
+        memory = _MEMORY.dump_json(after.memory).decode()
+        figures = (after.last_success, after.counted_until, after.expired_values)
+        tx.execute(_SAVE_SOURCE, (memory, *figures, self._source))
+        if rows := [
+            _row(p) for code, p in after.points.items() if p is not before.points.get(code)
+        ]:
+            tx.execute(
+                _SAVE_POINTS, (self._source, self._step, *map(list, zip(*rows, strict=True)))
+            )
+
+
+def _memory(text: str) -> Memory:
+    try:
+        return _MEMORY.validate_json(text)
+    except ValidationError:
+        # Another release wrote it, and all of it can be learned again.
+        return Memory()
+
+
+def _point(row: tuple[Any, ...]) -> Point:
+    code, since, first_seen, until, state, *spans = row[:10]
+    doubts, reviewed, live_at, products, settled, heard_until, valued_until = row[10:]
+    asked, requested, wanted, disputed, refused = map(from_sql, spans)
+    return Point(
+        code,
+        since,
+        first_seen,
+        until,
+        PointState(state),
+        asked,
+        requested,
+        wanted,
+        disputed,
+        refused,
+        _doubts(doubts),
+        reviewed,
+        live_at,
+        dict(zip(map(Product, products or ()), map(from_sql, settled or ()), strict=True)),
+        heard_until or 0,
+        valued_until or 0,
+    )
+
+
+@lru_cache(maxsize=256)
+def _doubts(text: str) -> dict[Minute, Doubt]:
+    return {
+        int(slot): Doubt(datetime.fromtimestamp(asked_at, UTC), rechecks)
+        for slot, (asked_at, rechecks) in json.loads(text).items()
+    }
+
+
+def _row(point: Point) -> tuple[Any, ...]:
+    spans = (point.asked, point.requested, point.wanted, point.disputed, point.refused)
+    doubts = {slot: (d.asked_at.timestamp(), d.rechecks) for slot, d in point.doubts.items()}
+    return (
+        *(point.code, point.since, point.first_seen, point.until, str(point.state)),
+        *map(to_sql, spans),
+        *(json.dumps(doubts), point.reviewed, point.live_at),
+    )

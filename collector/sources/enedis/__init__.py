@@ -1,1 +1,0 @@
-"""Enedis: the Infra-J API, the inbox, and the files that arrive in it."""

@@ -1,0 +1,1 @@
+"""Pack old values, and drop what is past its retention."""

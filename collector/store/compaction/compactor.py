@@ -1,0 +1,141 @@
+"""The daily work: apply retention, pack old values, and give the disk space back.
+
+Every transaction leaves the data whole, so it can be killed at any point, or run twice at once.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TypeAlias, cast
+
+from psycopg import errors, sql
+
+from collector.config.settings import StorageSettings
+from collector.model.time import HOUR, Minute, Window, floor, to_datetime, to_minute
+from collector.store.compaction import packing, retention
+from collector.store.compaction.packing import Piece
+from collector.store.database import Database, Transaction
+from collector.store.values import partitions
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Is told the task, the parts done and the parts in all. It may raise, to stop the work."""
+
+_BULK_PATIENCE = 900.0
+"""Seconds, for the statements that keep nobody waiting."""
+_PIECE_PATIENCE = 10.0
+"""Seconds for which a frozen process can keep a series from being written."""
+_GRACE = 2.0
+"""Seconds for which to keep trying to drop a month: enough for ordinary transactions to end."""
+_VACUUM = sql.SQL("VACUUM (ANALYZE) {}")
+_HAS_ROWS = "SELECT FROM collector.value_rows WHERE ts >= %s AND ts < %s LIMIT 1"
+
+
+@dataclass
+class Compacted:
+    packed: int = 0
+    """Values."""
+    deleted: int = 0
+    """Values past `keep_for`."""
+    originals: int = 0
+    """Replies and files past `archive_for`."""
+    in_use: list[str] = field(default_factory=list)
+    """Emptied months, such as 2026-03, whose space an open transaction keeps until the next run."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.packed:,} values packed, {self.deleted:,} values deleted, "
+            f"{self.originals:,} archived replies and files dropped"
+        )
+
+
+def compact(
+    database: Database, settings: StorageSettings, progress: Progress | None = None
+) -> Compacted:
+    report = progress or (lambda *_: None)
+    done = Compacted()
+    with database.transaction(_BULK_PATIENCE) as tx:
+        [(now,)] = tx.execute("SELECT collector.now()")
+        done.originals = retention.drop_originals(tx, now - settings.archive_for)
+    old = floor(to_minute(now - settings.compact_after), HOUR)
+    if settings.keep_for:
+        expired = floor(to_minute(now - settings.keep_for), HOUR)
+        done.deleted = _expire(database, expired, report)
+        old = max(old, expired)
+
+    with database.transaction() as tx:
+        months = {name: m for name, m in partitions.attached(tx).items() if m.start < old}
+    in_use = {}
+    for name, month in months.items():
+        with database.transaction(_BULK_PATIENCE) as tx:
+            pieces = packing.pieces(tx, Window(month.start, min(month.end, old)))
+        done.packed += _each(database, packing.pack, pieces, f"Packing {_label(month)}", report)
+        # Month by month, so that a long history needs little room to be packed.
+        if not _release(database, name, month):
+            in_use[name] = month
+    deadline = time.monotonic() + _GRACE
+    while in_use and time.monotonic() < deadline:
+        time.sleep(_GRACE / 10)
+        name = next(iter(in_use))
+        if _release(database, name, in_use[name]):
+            del in_use[name]
+            deadline = time.monotonic() + _GRACE
+    done.in_use = [*map(_label, in_use.values())]
+
+    if done.packed or done.deleted:
+        _vacuum(database, "value_packs", "packed_steps")
+    if done.originals:
+        _vacuum(database, "originals")
+    return done
+
+
+def _expire(database: Database, before: Minute, report: Progress) -> int:
+    with database.transaction() as tx:
+        sources, pieces = retention.sources(tx), retention.pieces(tx, before)
+    for source in sources:
+        with database.transaction(_PIECE_PATIENCE) as tx:
+            retention.forgo(tx, source, before)
+    deleted = _each(database, retention.drop_values, pieces, "Deleting old values", report)
+    with database.transaction(_BULK_PATIENCE) as tx:
+        retention.drop_records(tx, before)
+    return deleted
+
+
+def _each(
+    database: Database,
+    work: Callable[[Transaction, Piece], int],
+    pieces: list[Piece],
+    task: str,
+    report: Progress,
+) -> int:
+    count = 0
+    for number, piece in enumerate(pieces, 1):
+        with database.transaction(_PIECE_PATIENCE) as tx:
+            count += work(tx, piece)
+        report(task, number, len(pieces))
+    return count
+
+
+def _release(database: Database, name: str, month: Window) -> bool:
+    """Give back what a month no longer needs. False if it is empty but still in use."""
+    _vacuum(database, name)
+    with database.transaction(_BULK_PATIENCE) as tx:
+        if tx.execute(_HAS_ROWS, [*map(to_datetime, month)]).rowcount:
+            return True
+    with database.transaction(_PIECE_PATIENCE) as tx:
+        return partitions.drop_if_vacant(tx, name)
+
+
+def _vacuum(database: Database, *tables: str) -> None:
+    """VACUUM runs outside any transaction, and neither readers nor writers wait for it."""
+    with database.explained(), database.engine.connect() as pooled:
+        pooled.execution_options(isolation_level="AUTOCOMMIT")
+        connection = cast(Transaction, pooled.connection.driver_connection)
+        for table in tables:
+            # Another replica may have dropped it.
+            with suppress(errors.UndefinedTable):
+                connection.execute(_VACUUM.format(sql.Identifier("collector", table)))
+
+
+def _label(month: Window) -> str:
+    return f"{to_datetime(month.start):%Y-%m}"

@@ -1,0 +1,118 @@
+"""Drop what is past `archive_for` and `keep_for`."""
+
+from datetime import datetime
+
+from collector import registry
+from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime
+from collector.store.compaction.packing import Piece
+from collector.store.database import Transaction
+from collector.store.values import series
+
+# Collection waits for a series while its values are deleted, so one transaction does little.
+_STEPS_AT_ONCE = 31 * DAY
+
+_DROP_REPLIES = """
+DELETE FROM collector.originals o
+WHERE received_at < %s AND digest IS NULL
+  AND NOT EXISTS (SELECT FROM collector.originals_kept WHERE id = o.id)
+"""
+_EMPTY_FILES = """
+UPDATE collector.originals o SET body = NULL
+WHERE received_at < %s AND digest IS NOT NULL AND body IS NOT NULL
+  AND NOT EXISTS (SELECT FROM collector.originals_kept WHERE id = o.id)
+"""
+_DROP_CLAIMS = """
+DELETE FROM collector.claims c
+WHERE NOT EXISTS (SELECT FROM collector.originals WHERE id = c.original_id AND body IS NOT NULL)
+"""
+_FORGO = """
+UPDATE collector.follows
+SET since = greatest(since, least(until, %(before)s)),
+    asked = asked - past, requested = requested - past, wanted = wanted - past,
+    disputed = disputed - past, refused = refused - past, changed = pg_current_xact_id()
+FROM (SELECT int4multirange(int4range(NULL, %(before)s))) t (past)
+WHERE source = %(source)s
+  AND (since < least(until, %(before)s) OR asked + requested + wanted + disputed + refused && past)
+"""
+_EXPIRED = """
+SELECT series_id, resolution, lower(held), least(upper(held), %(before)s)
+FROM collector.watermarks JOIN collector.series ON id = series_id
+WHERE lower(held) < %(before)s ORDER BY series_id
+"""
+_DROP_VALUES = """
+WITH rows AS (
+    DELETE FROM collector.value_rows WHERE series_id = %(series)s AND ts < %(end_ts)s RETURNING 1
+), packs AS (
+    DELETE FROM collector.value_packs WHERE series_id = %(series)s AND hour < %(end)s RETURNING held
+), trimmed AS (
+    UPDATE collector.watermarks
+    SET held = held - past, valued = valued - past, settled = settled - past,
+        changed = pg_current_xact_id()
+    FROM (SELECT int4multirange(int4range(NULL, %(end)s))) t (past)
+    WHERE series_id = %(series)s AND held && past
+)
+SELECT (SELECT count(*) FROM rows) + coalesce(sum(bit_count(held::bit(64))), 0) FROM packs
+"""
+_DROP_RECORDS = (
+    "DELETE FROM collector.replaced_values WHERE ts < %s",
+    "DELETE FROM collector.calls WHERE started_at < %s",
+    # No step starts more than an hour after its receipt, so these have no value left.
+    "DELETE FROM collector.receipts WHERE received_at < %s - interval '1 day'",
+    """
+    DELETE FROM collector.packed_steps
+    WHERE ts < least(%s, (SELECT collector.to_ts(min(lower(held))) FROM collector.watermarks))
+    """,
+)
+
+
+def drop_originals(tx: Transaction, before: datetime) -> int:
+    """Drop the replies and files received before a time, and count them."""
+    _take_turn(tx)
+    count = sum(tx.execute(drop, (before,)).rowcount for drop in (_DROP_REPLIES, _EMPTY_FILES))
+    tx.execute(_DROP_CLAIMS)
+    tx.execute("DELETE FROM collector.overruled WHERE noted_at < %s", (before,))
+    for provider in registry.providers():
+        provider.drop_old_records(tx, before)
+    return count
+
+
+def sources(tx: Transaction) -> list[str]:
+    return [name for (name,) in tx.execute("SELECT name FROM collector.sources")]
+
+
+def forgo(tx: Transaction, source: str, before: Minute) -> None:
+    """End a source's interest in the past, which is then neither a gap nor read again."""
+    tx.execute("SELECT FROM collector.sources WHERE name = %s FOR NO KEY UPDATE", (source,))
+    tx.execute(_FORGO, {"source": source, "before": before})
+
+
+def pieces(tx: Transaction, before: Minute) -> list[Piece]:
+    """Where there are values before an hour, each series' oldest first."""
+    found = []
+    for series_id, resolution, first, end in tx.execute(_EXPIRED, {"before": before}):
+        length = _STEPS_AT_ONCE * resolution
+        for start in range(floor(first, HOUR), end, length):
+            found.append(Piece(series_id, Window(start, min(start + length, before))))
+    return found
+
+
+def drop_values(tx: Transaction, piece: Piece) -> int:
+    """Delete a series' values up to the end of a piece, and count them."""
+    series.lock(tx, [piece.series_id], *piece.window)
+    end = piece.window.end
+    [(count,)] = tx.execute(
+        _DROP_VALUES, {"series": piece.series_id, "end": end, "end_ts": to_datetime(end)}
+    )
+    return int(count)
+
+
+def drop_records(tx: Transaction, before: Minute) -> None:
+    """Delete the revisions, calls and receipts that went with the values just dropped."""
+    _take_turn(tx)
+    for statement in _DROP_RECORDS:
+        tx.execute(statement, (to_datetime(before),))
+
+
+def _take_turn(tx: Transaction) -> None:
+    """Two replicas that delete the same rows in different orders would deadlock."""
+    tx.execute("SELECT pg_advisory_xact_lock(hashtext('collector.retention'))")

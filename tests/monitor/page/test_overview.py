@@ -1,0 +1,141 @@
+from collections import defaultdict
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import psycopg
+from lxml import html
+
+from collector.model.spans import Spans
+from collector.model.status import Problem
+from collector.model.time import Window
+from collector.monitor import words
+from collector.monitor.page import heatmap
+from collector.store import survey
+from collector.store.database import Database
+from tests.support import fleet
+from tests.support.values import at, curve, store
+
+
+def read(client, **query):
+    reply = client.get("/", params=query)
+    assert reply.status_code == 200, reply.text
+    return html.fromstring(reply.text)
+
+
+def text(page, path):
+    return " ".join(page.xpath(f"string({path})").split())
+
+
+def names(page):
+    return page.xpath("//*[@role='rowheader']/a/text()")
+
+
+def test_the_headline_says_whether_all_is_well(serve, metrics):
+    client, [source] = serve(), metrics.statuses
+    assert text(read(client), "//h1") == "All is well"
+
+    source.backlog_calls = 90
+    source.caught_up_at = datetime.now(UTC) + timedelta(hours=2, minutes=35)
+    page = read(client)
+    assert text(page, "//h1") == "Catching up"
+    assert text(page, "//dt[.='Caught up']/../dd").startswith("in 2 h 3")
+
+    source.problems = [Problem("The last call failed. <b>Check</b> the secret.")]
+    page = read(client)
+    assert text(page, "//h1") == "speed needs attention"
+    assert text(page, "//*[@class='problems']") == source.problems[0].text
+
+    metrics.statuses = []
+    assert text(read(client), "//h1") == "Nothing is being collected"
+
+
+def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, metrics):
+    metrics.database_up = False
+    client = serve(database=None)
+    page = read(client)
+    assert text(page, "//h1") == "The database does not answer"
+    assert text(page, "//h2") == "speed rte-soap"
+    assert "Up to date" not in page.text_content()
+    assert client.get("/?point=1").status_code == 503
+
+
+def test_a_database_that_has_just_gone_is_reported(serve, tmp_path):
+    with closing(Database(f"postgresql:///metering?host={tmp_path}")) as gone:
+        assert "cannot be reached" in text(read(serve(database=gone)), "//h1/../p")
+
+
+def test_a_stalled_database_holds_up_no_page_and_gets_two_connections_at_most(serve, url, sql):
+    client = serve(patience=0.2)
+    with psycopg.connect(url) as blocker:
+        blocker.execute("LOCK collector.watermarks")
+        for _ in range(4):
+            assert "slow to answer" in text(read(client), "//h1/../p")
+        [(waiting,)] = sql("SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'")
+    assert waiting <= 2
+
+
+def test_the_map_agrees_with_the_gaps_view(database, sql):
+    fleet.follow(sql, 6, damaged=2, hole_every=500)
+    sql("""
+        UPDATE collector.follows SET asked = int4multirange(int4range(since, upper(asked) - 900))
+        WHERE point LIKE '%2';
+        UPDATE collector.follows SET refused = int4multirange(int4range(upper(asked) - 900, NULL))
+        WHERE point LIKE '%4';
+        UPDATE collector.watermarks SET valued = held
+        WHERE series_id IN (SELECT id FROM collector.series WHERE point LIKE '%6');
+    """)
+    with database.transaction() as tx:
+        tx.execute("SELECT set_config('collector.now', now()::text, true)")
+        window = heatmap.window_at(survey.present(tx))
+        shown = {(s.point, c): g for s in survey.standings(tx, window) for c, g in s.gaps.items()}
+        listed = defaultdict(Spans)
+        for point, cause, start, end in tx.execute(
+            "SELECT point, cause, collector.to_minute(gap_start), collector.to_minute(gap_end) "
+            "FROM metering.gaps"
+        ):
+            listed[point, cause] |= Spans.of(start, end).within(*window)
+    assert shown == listed
+    assert {cause for _, cause in shown} == set(survey.CAUSES)
+
+
+def test_each_hour_shows_its_worst_cause_and_how_much_it_lacks(serve, database, url):
+    hours = [[5] * 60, [5] * 59 + [None], [(5, "A05")] * 40 + [5] * 20, [None] * 60]
+    store(database, curve("2026-03-01T08:00", [value for hour in hours for value in hour]))
+    with closing(Database(url, now=lambda: at("2026-03-01T12:30"))) as then:
+        page = read(serve(database=then))
+    cells = [(cell.get("class"), cell.get("title")) for cell in page.xpath("//*[@class='cells']/i")]
+    assert len(cells) == 48
+    assert cells[-5:] == [
+        ("complete q0", "Sun 09:00: complete"),
+        ("missing q1", "Sun 10:00: 1 min missing"),
+        ("incomplete q3", "Sun 11:00: 40 min incomplete"),
+        ("missing q4", "Sun 12:00: 60 min missing"),
+        ("none q0", "Sun 13:00: nothing due"),
+    ]
+    assert (
+        text(page, "//h1/../p") == "57.9% of the last 48 hours is complete. 1 of 1 point has gaps."
+    )
+
+
+def test_of_1400_points_the_worst_come_first_and_any_can_be_found(serve, sql):
+    fleet.follow(sql, 1400, damaged=700, hole_every=120)
+    sql("UPDATE collector.labels SET site = 'Génissiat' WHERE name = 'Site 0912'")
+    client = serve()
+    page = read(client)
+    assert names(page)[:3] == ["Site 1400", "Site 0700", "Site 0001"]
+    assert len(names(page)) == 50
+    assert text(page, "//h1/../p").endswith("2 of 1,400 points have gaps.")
+    assert names(read(client, page=999))[-1] == "Site 1399"
+    assert names(read(client, q=" GENISSIAT site")) == ["Site 0912"]
+    assert names(read(client, q="missing")) == ["Site 1400", "Site 0700"]
+    assert "No point matches “%”" in read(client, q="%").text_content()
+
+
+def test_a_share_is_never_rounded_up_to_complete():
+    assert [words.share(n, 10**6) for n in (10**6, 10**6 - 1, 0)] == ["100%", "99.9%", "0.0%"]
+
+
+def test_the_axis_keeps_to_paris_hours_when_the_clocks_change():
+    start = int(at("2026-10-24T21:00").timestamp()) // 60
+    labels = [tick.label for tick in words.ticks(Window(start, start + 360))]
+    assert labels == ["Sun 25", "01:00", "02:00", "02:00", "03:00"]

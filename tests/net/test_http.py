@@ -1,0 +1,172 @@
+"""The transport, against servers on loopback that misbehave."""
+
+import asyncio
+import gzip
+import ipaddress
+import ssl
+import threading
+import zlib
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from collector.model import limits
+from collector.model.calls import Fault, Refusal
+from collector.model.errors import UsageError
+from collector.net.http import HttpTransport, Request
+from collector.rte.credentials import ClientCredentials
+from collector.rte.settings import SoapSettings
+from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator, serve
+from tests.rte.soap.test_messages import SETTINGS
+
+
+@contextmanager
+def answering(status=200, body=b"", **headers):
+    """A server that always gives one reply, and notes the paths that it was asked for."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.asked.append(self.path)
+            self.send_response(status)
+            for name, value in ({"Content_Length": len(body)} | headers).items():
+                self.send_header(name.replace("_", "-"), str(value))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def do_CONNECT(self):
+            self.do_GET()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.url = [], f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+def get(url, secrets=()):
+    transport = HttpTransport(SoapSettings(**SETTINGS))
+    return asyncio.run(transport.send(Request("GET", url, {}, secrets=secrets)))
+
+
+def refusal(action, *arguments, **options):
+    with pytest.raises(Refusal) as caught:
+        action(*arguments, **options)
+    return caught.value
+
+
+def test_redirect_is_never_followed():
+    with answering() as target, answering(307, Location=target.url) as server:
+        assert "redirect" in get(server.url).refusal().text
+    assert target.asked == []
+
+
+def test_request_that_would_leave_too_late_is_not_sent():
+    with answering() as server:
+        late = HttpTransport(SoapSettings(**SETTINGS)).send(
+            Request("GET", server.url, {}, leave_within=0)
+        )
+        assert refusal(asyncio.run, late).code == "late"
+    assert server.asked == []
+
+
+def test_gzip_is_inflated():
+    with answering(body=gzip.compress(b"hello"), Content_Encoding="gzip") as server:
+        assert get(server.url).body == b"hello"
+
+
+def test_reply_that_inflates_past_the_limit_is_refused():
+    bomb = zlib.compress(bytes(limits.REPLY_BYTES + 1), 1)
+    with answering(body=bomb, Content_Encoding="deflate") as server:
+        assert refusal(get, server.url).code == "too_large"
+
+
+def test_reply_shorter_than_it_said_is_unreadable():
+    with answering(body=b"abc", Content_Length=99) as server:
+        assert refusal(get, server.url).fault is Fault.UNREADABLE
+
+
+def test_echoed_secret_is_blanked_out():
+    with answering(400, b"bad token s3cr3t/t0ken or s3cr3t%2Ft0ken") as server:
+        assert get(server.url, ("s3cr3t/t0ken",)).body == b"bad token [secret] or [secret]"
+
+
+def test_proxy_is_used_for_other_hosts_but_never_for_loopback(monkeypatch):
+    with answering(502) as proxy, answering() as server:
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("https_proxy", proxy.url)
+        monkeypatch.setenv("http_proxy", proxy.url)
+        assert get(server.url).status == 200
+        refusal(get, "https://provider.invalid/")
+    assert proxy.asked == ["provider.invalid:443"]
+
+
+def token(server, now=None, **settings):
+    login = {
+        "url": f"{server.url}/soap",
+        "client_id": CLIENT_ID,
+        "client_secret": f" {CLIENT_SECRET}\n",
+    }
+    source = SoapSettings(**SETTINGS | login | settings)
+    credentials = ClientCredentials(source, HttpTransport(source))
+    return [asyncio.run(credentials.token(moment)) for moment in now or [datetime.now(UTC)]]
+
+
+def test_token_is_kept_and_renewed_before_it_expires():
+    start = datetime.now(UTC)
+    with serve(Simulator()) as server:
+        first, second, third = token(server, [start + timedelta(minutes=m) for m in (0, 100, 115)])
+    assert first == second != third
+
+
+def test_wrong_secret_is_refused_with_the_remedy():
+    with serve(Simulator()) as server:
+        found = refusal(token, server, client_secret="wrong")
+    assert (found.fault, found.code) == (Fault.BAD_CREDENTIALS, "invalid_client")
+    assert "client_secret" in found.text
+
+
+def certificate(path):
+    """A self-signed certificate for 127.0.0.1, with its key in the same file."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.stem)])
+    now, day = datetime.now(UTC), timedelta(days=1)
+    address = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
+    signed = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+        .add_extension(x509.SubjectAlternativeName([address]), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+    pem = serialization.Encoding.PEM
+    private = key.private_bytes(
+        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    path.write_bytes(signed.public_bytes(pem) + private)
+    return path
+
+
+def test_client_certificate_and_ca_file_work_together(tmp_path):
+    theirs, ours = certificate(tmp_path / "server.pem"), certificate(tmp_path / "client.pem")
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=ours)
+    tls.load_cert_chain(theirs)
+    tls.verify_mode = ssl.CERT_REQUIRED
+    with serve(Simulator(), tls=tls) as server:
+        assert token(server, ca_file=theirs, cert_file=ours)
+        assert refusal(token, server, ca_file=theirs).fault is Fault.UNAVAILABLE
+        untrusted = refusal(token, server, cert_file=ours)
+    assert untrusted.code == "tls"
+    assert "ca_file" in untrusted.text
+
+
+@pytest.mark.parametrize("key", ["ca_file", "cert_file"])
+def test_certificate_that_is_not_pem_is_a_mistake_in_the_settings(tmp_path, key):
+    (tmp_path / "x").write_text("hello")
+    with pytest.raises(UsageError, match=key):
+        HttpTransport(SoapSettings(**SETTINGS, **{key: tmp_path / "x"}))

@@ -1,0 +1,129 @@
+from datetime import timedelta
+
+import pytest
+
+from benchmarks import planner
+from benchmarks.fleet import Fleet
+from collector.model.spans import Spans
+from collector.model.time import to_minute
+from collector.rte.planning import backlog
+from collector.rte.planning.enrolment import request
+from tests.system.simulation.story import HOUR, MINUTE
+
+
+def test_steps_about_to_expire_come_even_before_live_reading(story):
+    run = story().soap()
+    run.run(hours=1)
+    run.outage(hours=35.25)
+    run.run(minutes=100)
+    assert run.log[0].purpose == "backfill"
+    assert "live" in {call.purpose for call in run.log[:4]}
+    assert not run.lacks(run.began)
+
+
+def test_the_past_of_a_new_point_is_neither_guarded_nor_counted_as_lost(story):
+    run = story().soap(history="36h")
+    run.run(seconds=30)
+    assert [call.purpose for call in run.log] == ["live"]
+    assert backlog.measure(run.situation(), "promised").slack > 30 * HOUR
+    run.outage(hours=3)
+    run.run(minutes=5)
+    assert run.situation().coverage.expired_values == 0
+
+
+def test_a_new_points_past_that_is_too_near_expiry_to_ask_for_is_no_gap(story, url):
+    run = story(url, points=1, quota=timedelta(milliseconds=100))
+    run.soap(history="36h", call_interval="100ms")
+    while not run.log:
+        run.run(milliseconds=50)
+    run.outage(minutes=1)
+    run.run(seconds=15)
+    assert backlog.measure(run.situation()).calls == 0
+    assert run.gaps(run.points[0]) == []
+
+
+def test_what_expires_in_a_long_outage_is_named_and_counted(story):
+    run = story(points=1).soap(resolution="PT5M")
+    run.run(hours=1)
+    run.outage(hours=40)
+    run.run(hours=2)
+    ((start, end, cause),) = run.gaps(run.points[0])
+    lost = run.lacks(run.began)
+    assert cause == "expired"
+    assert {to_minute(row.ts) for row in lost} == set(range(start, end, 5))
+    assert run.situation().coverage.expired_values == len(lost)
+    assert 4 * 60 < end - start <= 4 * 60 + 45
+
+
+def test_a_recent_hole_does_not_wait_behind_a_long_history(story):
+    run = story(points=1).rest(history="400d", resolution="PT10M")
+    run.run(minutes=3)
+    run.outage(hours=5)
+    run.run(minutes=4)
+    assert not run.lacks(run.began)
+
+
+def test_a_range_that_is_wanted_again_is_read_but_does_not_displace_live_reading(story):
+    run = story().soap(history="36h", resolution="PT10M")
+    run.run(hours=2)
+    run.outage(hours=34)
+    run.run(hours=2)
+    run.outage(minutes=10)
+    s = run.situation()
+    wanted = Spans.of(s.oldest + 10, s.oldest + 130)
+    run.workers["soap"].cycle.ledger.update(lambda coverage: request(coverage, run.points, wanted))
+    run.run(minutes=8)
+    assert run.log[0].purpose == "live"
+    assert Spans(tuple(run.made("backfill")[0].window)).start == wanted.start
+    assert not any(point.wanted for point in run.situation().points)
+
+
+def test_the_estimate_of_the_backlog_comes_true(story):
+    run = story(points=5).soap(group=1, resolution="PT10M")
+    run.run(hours=1)
+    run.outage(hours=6)
+    s = run.situation()
+    calls = backlog.measure(s).calls
+    run.run(seconds=(backlog.finish(s, calls) - s.now + 5 * MINUTE).total_seconds())
+    assert backlog.measure(run.situation()).calls == 0
+    assert len(run.made("backfill")) == pytest.approx(calls, abs=5)
+    assert run.now - run.made("backfill")[-1].started_at < 25 * MINUTE
+
+
+def test_five_days_of_twelve_points_take_at_most_16_rest_calls(story):
+    run = story(points=12, quota=timedelta(milliseconds=100))
+    for point in run.points:
+        # The sizes of the calls do not depend on what comes back, and no values are quicker.
+        run.world.kill_meter(point, run.began - 119 * HOUR, run.began - 40 * HOUR, absent=True)
+    run.rest(history="5d", call_interval="100ms").run(seconds=4)
+    assert len(run.made("backfill")) <= 16
+    assert not run.lacks(run.began - 120 * HOUR)
+
+
+@pytest.mark.parametrize(("hours", "before_live"), [(12, 0), (35, 2)])
+def test_100_points_recover_within_a_quarter_more_than_the_fewest_calls(hours, before_live):
+    recovery = planner.recover(100, hours)
+    assert recovery.calls <= 1.25 * recovery.bound
+    assert recovery.calls_before_live <= before_live
+    assert recovery.lost == 0
+
+
+def test_ten_groups_recover_within_two_fifths_more_than_the_fewest_calls():
+    recovery = planner.recover(1000, 12, scale=20)
+    assert recovery.calls <= 1.4 * recovery.bound
+    assert (recovery.calls_before_live, recovery.lost) == (0, 0)
+
+
+def test_27_groups_lose_nothing_and_catch_up_although_the_guard_takes_most_calls():
+    def lacking():
+        steps = Spans.of(fleet.began, to_minute(fleet.now) - 60)
+        return sum((steps - held).minutes for held in fleet.held.values()) / len(fleet.held)
+
+    fleet = Fleet(2700, dead=1, scale=50)
+    fleet.run(3 * HOUR)
+    fleet.now += 34 * HOUR
+    fleet.run(2 * HOUR)
+    before = lacking()
+    fleet.run(48 * HOUR)
+    assert fleet.lost() == 0
+    assert lacking() < before - 2 * 60

@@ -1,0 +1,152 @@
+from datetime import timedelta
+
+import pytest
+
+from collector.model.spans import Spans
+from collector.model.time import to_minute
+from collector.rte.planning.enrolment import request
+from collector.simulator import CLIENT_ID, SoapRules
+from tests.system.simulation.story import HOUR, MINUTE
+
+SLOW = {"resolution": "PT10M", "call_interval": "181s"}
+
+
+@pytest.mark.parametrize("api", ["soap", "rest"])
+def test_an_unknown_point_is_found_by_halving_and_holds_up_no_other(story, api):
+    run = story(points=15)
+    getattr(run, api)(points=[*run.points, "17ZSIM000000006-"], resolution="PT10M")
+    run.run(minutes=30)
+    assert run.state("17ZSIM000000006-") == "refused"
+    assert {cause for *_, cause in run.gaps("17ZSIM000000006-")} == {"refused"}
+    assert not run.lacks(run.began - 50 * MINUTE)
+    assert sum(call.outcome == "refused" for call in run.log) <= 5
+    assert len(run.simulator.calls(api)[-1].points) == 15
+
+
+def test_soap_tries_a_refused_point_daily_and_then_reads_all_that_is_in_reach(story):
+    run = story().soap(history="36h", **SLOW)
+    late = run.points[1]
+    run.world.set_mandate(late, start=run.began + 2 * HOUR)
+    run.run(hours=1)
+    run.outage(hours=22)
+    run.run(minutes=30)
+    assert run.state(late) == "refused"
+    run.run(hours=9)
+    assert run.state(late) == "active"
+    assert not run.lacks(run.began - 10 * HOUR)
+    assert run.situation().coverage.expired_values == 0
+
+
+def test_if_soap_checks_the_mandate_over_the_window_every_valid_step_is_still_read(story):
+    run = story(points=4, soap=SoapRules(mandate_covers_window=True))
+    opens = run.began - 197 * MINUTE
+    run.world.set_mandate(run.points[2], start=opens)
+    run.soap(history="6h").run(hours=1.2)
+    assert {(row.point, row.ts < opens) for row in run.lacks(run.began - 6 * HOUR)} == {
+        (run.points[2], True)
+    }
+    assert run.state(run.points[2]) == "active"
+
+
+@pytest.mark.parametrize(
+    ("opens", "closes"),
+    [(-50, None), (None, -31), (-77, -20), (2, None), (None, 1)],
+    ids=["began", "ended", "both", "begins", "ends"],
+)
+def test_rest_reads_every_step_of_a_mandate_and_names_the_rest_refused(story, opens, closes):
+    run = story(points=2)
+    base = run.began.replace(minute=10)
+    edges = [None if hours is None else base + hours * HOUR for hours in (opens, closes)]
+    run.world.set_mandate(run.points[1], *edges)
+    run.rest(history="5d", resolution="PT10M").run(hours=5)
+    start, end = base - 120 * HOUR, run.now - HOUR
+    first, last = edges[0] or start, edges[1] or end
+    assert not run.lacks(start, end, run.points[:1])
+    assert not run.lacks(first, last, run.points[1:])
+    gaps = run.gaps(run.points[1])
+    assert {cause for *_, cause in gaps} == {"refused"}
+    inner_edges = {edge for gap in gaps for edge in gap[:2]} & set(
+        range(to_minute(start) + 1, to_minute(end))
+    )
+    assert inner_edges == {to_minute(edge) for edge in edges if edge}
+    assert len(run.made("probe")) <= 90
+
+
+def test_a_mandate_that_starts_on_the_third_day_needs_no_wait_on_a_short_quota(story):
+    run = story(points=3, quota=timedelta(milliseconds=100))
+    opens = run.began - 61 * HOUR - 2 * MINUTE
+    run.world.set_mandate(run.points[1], start=opens)
+    run.rest(history="5d", resolution="PT5M", call_interval="100ms").run(seconds=10)
+    assert not run.lacks(opens, run.now - 30 * MINUTE)
+    assert [gap[1:] for gap in run.gaps(run.points[1])] == [(to_minute(opens), "refused")]
+
+
+def test_rest_finds_a_mandate_that_came_and_went_during_an_outage(story):
+    run = story().rest(**SLOW)
+    opens = run.began.replace(minute=0) + 20 * HOUR
+    run.world.set_mandate(run.points[1], opens, opens + 9 * HOUR)
+    run.run(hours=1)
+    run.outage(hours=48)
+    run.run(hours=4)
+    assert not run.lacks(opens, opens + 9 * HOUR)
+
+
+def test_rest_still_seeks_the_corrections_of_a_mandate_that_has_ended(story):
+    run = story().rest(**SLOW)
+    closes = run.began.replace(minute=20) + HOUR
+    run.world.set_mandate(run.points[1], end=closes)
+    correction = run.world.hold_back(run.points[1], closes - 10 * MINUTE, closes)
+    run.run(hours=3)
+    assert run.state(run.points[1]) == "refused"
+    correction.release()
+    run.run(hours=3)
+    assert not run.lacks(run.began, closes)
+
+
+def test_the_perimeter_is_followed_as_points_join_leave_and_return(story):
+    run = story().soap(points=[], history="3h", **SLOW)
+    client, (stays, leaves) = run.simulator.clients[CLIENT_ID], run.points
+    run.run(hours=1)
+    joins = run.world.add_point()
+    client.points = [stays, joins]
+    run.run(hours=1)
+    assert not run.lacks(run.began - HOUR, points=[joins])
+    run.outage(hours=24)
+    run.run(hours=5)
+    assert (run.state(leaves), run.gaps(leaves)) == ("left", [])
+    client.points = None
+    run.run(hours=8)
+    assert run.state(leaves) == "active"
+    assert not run.lacks(run.began + 4 * HOUR, run.now - HOUR)
+
+
+def test_a_point_taken_out_of_the_settings_is_no_longer_owed(story):
+    run = story().soap()
+    run.run(hours=1)
+    run.soap(points=run.points[:1]).run(hours=2)
+    assert (run.state(run.points[1]), run.gaps(run.points[1])) == ("left", [])
+    assert run.simulator.calls("soap")[-1].points == (run.points[0],)
+
+
+def test_a_backfill_of_a_refused_point_finds_that_it_is_allowed_now(story):
+    run = story().soap()
+    run.world.set_mandate(run.points[1], start=run.began + HOUR)
+    run.run(hours=2)
+    run.log.clear()
+    steps = Spans.of(to_minute(run.began), to_minute(run.now))
+    run.workers["soap"].cycle.ledger.update(lambda c: request(c, run.points[1:], steps))
+    run.run(minutes=15)
+    assert len(run.made("probe")) == 1
+    assert run.state(run.points[1]) == "active"
+    assert not run.lacks(run.began)
+
+
+def test_a_point_refused_in_a_large_perimeter_shows_as_a_gap_for_a_day_and_then_has_left(story):
+    run = story(points=3)
+    run.simulator.soap.max_values = 2 * 4 * 3
+    leaver = run.points[1]
+    run.world.set_mandate(leaver, None, run.began + 2 * HOUR)
+    run.soap(points=[], group=2, resolution="PT10M", call_interval="241s").run(hours=6)
+    assert [cause for *_, cause in run.gaps(leaver)] == ["refused"]
+    run.run(hours=23)
+    assert run.state(leaver) == "left"

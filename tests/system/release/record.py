@@ -1,0 +1,129 @@
+"""Record what a release stores: `python -m tests.system.release.record`, once, as it is released.
+
+It writes a small dump of simulated data, and what the public views then showed.
+"""
+
+import gzip
+import hashlib
+import json
+import re
+import subprocess
+import tempfile
+from datetime import timedelta
+from importlib import metadata
+from pathlib import Path
+
+import psycopg
+
+from collector.config import loading
+from collector.demo import stage
+from collector.enedis.ordering import api
+from collector.simulator import serve
+from collector.store import migrating
+from collector.store.private.server import PrivatePostgres
+from tests.support.commands import collector, daemon, eventually
+from tests.support.providers import ago
+
+FOLDER = Path(__file__).parent / "stored"
+_START = "(SELECT date_trunc('hour', min(started_at)) - interval '2h' FROM metering.calls)"
+_RANGE = f"{_START}, {_START} + interval '2h'"
+_VALUE = "point, product, resolution, ts, value, unit, quality"
+_ENERGY = "energy, known_energy, mean_power, max_power, known_minutes, expected_minutes"
+# Columns are named, so that a later release may add others. None depends on now().
+_COLUMNS = {
+    "measurements": f"{_VALUE}, source, received_at",
+    "revisions": f"{_VALUE}, source, received_at, replaced_at",
+    "as_of((SELECT min(received_at) FROM metering.revisions))": _VALUE,
+    "latest": _VALUE,
+    "watermarks": "point, product, resolution, latest_ts",
+    "points": "point, name, site, inverted, state, sources",
+    "calls": "source, started_at, duration, window_start, window_end, purpose, outcome",
+    "enedis_requests": "source, point, request_id, requested_at, state, detail",
+    "documents": "source, file_name, point, request_id, received_at, state, detail, body",
+    "quarter_hours": f"point, product, ts, {_ENERGY}",
+    f"energy('1h', {_RANGE})": f"point, product, ts, {_ENERGY}",
+    f"portfolio('north', '15m', {_RANGE})": "ts, net_energy, known_net_energy, missing_points",
+}
+QUERIES = [f"SELECT {columns} FROM metering.{name}" for name, columns in _COLUMNS.items()]
+_LABELS = """
+[storage]
+compact_after = "1h"
+[http]
+listen = "127.0.0.1:0"
+[points.{0}]
+name = "Four à arc"
+site = "Nord"
+inverted = true
+[portfolios.north]
+members = [{{ point = "{0}", coefficient = 0.5 }}, {{ point = "{1}" }}]
+"""
+
+
+def answers(url, queries):
+    """The number of rows that each query gives, and a digest of them."""
+    with psycopg.connect(url, options="-c TimeZone=UTC") as connection:
+        found = {
+            query: sorted(row for (row,) in connection.execute(f"SELECT q::text FROM ({query}) q"))
+            for query in queries
+        }
+    return {query: [len(rows), _digest("\n".join(rows).encode())] for query, rows in found.items()}
+
+
+def migrations():
+    versions = migrating.MIGRATIONS / "versions"
+    files = sorted([*versions.glob("*.py"), *versions.glob("*/*.sql")])
+    return {path.relative_to(versions).as_posix(): _digest(path.read_bytes()) for path in files}
+
+
+def _digest(data):
+    return hashlib.sha256(data).hexdigest()
+
+
+def _populate(folder, url):
+    quota = timedelta(milliseconds=100)
+    simulator = stage.build(2, quota, folder / "inbox")
+    first, second = simulator.world.points
+    correction = simulator.world.hold_back(first, ago(minutes=130), ago(minutes=120), "A05")
+    simulator.world.kill_meter(second, ago(minutes=100), ago(minutes=90))
+    with serve(simulator) as server, psycopg.connect(url, autocommit=True) as connection:
+        soap = 'history = "3h"\nrecheck = ["1s"]'
+        config = folder / "config.toml"
+        config.write_text(
+            'state_dir = "."'
+            + _LABELS.format(first, second)
+            + stage.sources(server.url, quota, folder / "inbox", soap)
+        )
+        login = simulator.handle("GET", api.login_url(loading.load(config).sources["sites"]), {})
+        collector("enedis", "login", "--code", login.headers["Location"], config=config)
+        with daemon(config):
+            eventually(lambda: connection.execute("SELECT FROM metering.documents").rowcount)
+            correction.release()
+            eventually(lambda: connection.execute("SELECT FROM metering.revisions").rowcount)
+    collector("compact", config=config)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name, PrivatePostgres(Path(name)) as server:
+        _populate(Path(name), server.url())
+        dump = subprocess.check_output(
+            [
+                "pg_dump",
+                "--inserts",
+                "--rows-per-insert=500",
+                "--no-owner",
+                "--no-acl",
+                server.url(),
+            ]
+        )
+        record = {"migrations": migrations(), "answers": answers(server.url(), QUERIES)}
+    FOLDER.mkdir(exist_ok=True)
+    release = metadata.version("collector")
+    # Without psql's own commands, any client can load it.
+    (FOLDER / f"{release}.sql.gz").write_bytes(
+        gzip.compress(re.sub(rb"(?m)^\\(un)?restrict .*", b"", dump), mtime=0)
+    )
+    (FOLDER / f"{release}.json").write_text(json.dumps(record, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

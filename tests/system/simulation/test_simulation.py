@@ -1,0 +1,107 @@
+"""A few seeds of the soak, and proof that its oracle can fail."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from collector.rte import cycle
+from collector.rte.planning import backlog, planner
+from tests.system.simulation import soak, twin
+
+IN_MEMORY = (4, 11, 36, 53, 70)
+FAULTS = {
+    *("outage under 36 h", "outage over 36 h", "restart", "kill in mid-call"),
+    *("throttle", "500", "503", "hang", "drip", "drop", "truncate", "html", "expire_tokens"),
+    *("late correction", "silent correction", "relapse", "no_data"),
+    *("dead meter", "point joined", "point left"),
+    *("clock set back", "clock set forward", "spring clock change", "autumn clock change"),
+}
+
+
+@cache
+def verdict_of(seed):
+    return soak.judge(seed, brief=True)
+
+
+def assert_passed(verdict):
+    assert not verdict.breaches, str(verdict)
+    assert verdict.counts["steps owed"] > verdict.counts["steps stored"] / 2, (
+        "too little was demanded"
+    )
+
+
+@pytest.mark.parametrize("seed", IN_MEMORY)
+def test_days_of_faults_lose_nothing_that_was_in_reach(seed):
+    assert_passed(verdict_of(seed))
+
+
+@pytest.mark.parametrize("seed", [55, 68])
+def test_postgresql_holds_and_names_what_the_oracle_expects(url, seed):
+    assert_passed(soak.judge(seed, url, brief=True))
+
+
+def test_every_kind_of_fault_really_fires():
+    fired = sum((verdict_of(seed).counts for seed in IN_MEMORY), Counter())
+    assert not FAULTS - fired.keys()
+
+
+def test_a_seed_gives_the_same_run_every_time():
+    assert soak.judge(53, brief=True) == verdict_of(53)
+
+
+def let_any_quality_win(monkeypatch):
+    monkeypatch.setattr(twin, "rank", lambda quality: 0)
+
+
+def forget_the_quota_on_restart(monkeypatch):
+    def forgetting(self, *arguments):
+        self.quotas.clear()
+        attach(self, *arguments)
+
+    attach = twin.Twin.attach
+    monkeypatch.setattr(twin.Twin, "attach", forgetting)
+
+
+def never_backfill(monkeypatch):
+    rules = [rule for rule in planner.RULES if rule not in (backlog.guard, backlog.backfill)]
+    monkeypatch.setattr(planner, "RULES", rules)
+
+
+def move_the_start_of_history(monkeypatch):
+    def hiding(s, call, batch):
+        coverage = after_answer(s, call, batch)
+        points = {code: replace(p, since=s.behind) for code, p in coverage.points.items()}
+        return replace(coverage, points=points)
+
+    after_answer = cycle.after_answer
+    monkeypatch.setattr(cycle, "after_answer", hiding)
+
+
+def shift_values_by_a_step(monkeypatch):
+    def shifting(self, batch):
+        for curve in batch:
+            step = curve.series.resolution
+            curve.readings = {start - step: value for start, value in curve.readings.items()}
+        write(self, batch)
+
+    write = twin.Twin.write
+    monkeypatch.setattr(twin.Twin, "write", shifting)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "breach"),
+    [
+        (let_any_quality_win, "went down"),
+        (forget_the_quota_on_restart, "quota"),
+        (never_backfill, "lost"),
+        (move_the_start_of_history, "unnamed gap"),
+        (shift_values_by_a_step, "invented"),
+    ],
+)
+def test_the_oracle_catches_a_broken_rule_and_says_how_to_reproduce(monkeypatch, sabotage, breach):
+    sabotage(monkeypatch)
+    verdict = soak.judge(36, brief=True)
+    assert any(found.startswith(breach) for found in verdict.breaches)
+    assert "python -m tests.system.simulation.soak --seed 36 --days 1 --brief" in str(verdict)
