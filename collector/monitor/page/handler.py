@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
@@ -15,6 +15,7 @@ from collector.config.settings import HttpSettings
 from collector.model.time import HOUR, Minute, Window, ceil, parse_moment, to_minute, to_text
 from collector.model.values import Series, point_code
 from collector.monitor import words
+from collector.monitor.explain import Source
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import access, chart, heatmap, verdict
 from collector.monitor.page.reading import Reader, Unavailable
@@ -48,10 +49,16 @@ class _BadRequest(Exception):
 
 class StatusPage:
     def __init__(
-        self, settings: HttpSettings, database: Database, metrics: Metrics, patience: float = 4.0
+        self,
+        settings: HttpSettings,
+        database: Database,
+        metrics: Metrics,
+        patience: float = 4.0,
+        *,
+        workers: Callable[[], Sequence[Source]] = list,
     ) -> None:
         """After `patience` seconds, a page is shown without what the database was asked for."""
-        self._settings, self._metrics = settings, metrics
+        self._settings, self._metrics, self._workers = settings, metrics, workers
         self._reader = Reader(database, patience)
 
     def __call__(self, request: Request) -> Response:
