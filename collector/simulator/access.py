@@ -61,8 +61,16 @@ class Quota:
         self.intervals = intervals
         self.breaches: Counter[Api] = Counter()
         self._last: dict[tuple[Api, str | None], datetime] = {}
+        self._banned_until: dict[tuple[Api, str | None], datetime] = {}
+
+    def ban(self, call: Call, seconds: float) -> None:
+        self._banned_until[call.api, call.client_id] = call.at + timedelta(seconds=seconds)
 
     def spend(self, call: Call) -> None:
+        until = self._banned_until.get((call.api, call.client_id), call.at)
+        if call.at < until:
+            self.breaches[call.api] += 1
+            raise Refusal(status=429, wait=(until - call.at).total_seconds())
         interval = self.intervals.get(call.api)
         if not interval:
             return

@@ -3,9 +3,10 @@
 from typing import TypeVar
 
 from collector.simulator.access import Quota
-from collector.simulator.faults import Fault, Faults
-from collector.simulator.messages import Refusal, Request, Response
+from collector.simulator.faults import Fault, Faults, Slowness
+from collector.simulator.messages import ID_HEADER, Call, Refusal, Request, Response
 from collector.simulator.service import Service
+from collector.simulator.times import MINUTE
 
 Query = TypeVar("Query")
 
@@ -18,14 +19,22 @@ def exchange(service: Service[Query], request: Request, quota: Quota, faults: Fa
         service.admit(request)
         quota.spend(call)
         query = service.read(request)
-        fault = faults.draw(service.api, call.at)
+        points = service.points_held(request)
+        fault = faults.draw(call, points)
         call.fault = fault.name if fault else None
+        if fault and fault.kind == "ban":
+            quota.ban(call, fault.seconds or 0.0)
         response = _answer(service, request, query, fault)
+        if slowness := faults.slowness(call):
+            response = _slow_down(response, slowness, call, len(points))
     except Refusal as refusal:
         call.code = refusal.code
         response = service.refuse(request, refusal)
     if fault:
-        _spoil(response, fault)
+        _damage(response, fault)
+    if call.api in ("soap", "rest"):
+        response.headers[ID_HEADER] = call.id
+    call.seconds = response.delay + response.drip
     call.status = 0 if response.dropped else response.status
     return response
 
@@ -40,6 +49,8 @@ def _answer(
             raise Refusal(status=int(status))
         case Fault("throttle", seconds=wait):
             raise Refusal(status=429, wait=wait)
+        case Fault("ban", status, wait):
+            raise Refusal(status=int(status), wait=wait)
         case Fault("html"):
             return Response.page(200, "Down for maintenance")
         case Fault("no_data"):
@@ -52,7 +63,17 @@ def _answer(
     return service.answer(request, query)
 
 
-def _spoil(response: Response, fault: Fault) -> None:
+def _slow_down(response: Response, slowness: Slowness, call: Call, points: int) -> Response:
+    minutes = (call.window[1] - call.window[0]) / MINUTE if call.window else 0
+    seconds = slowness.seconds_per_point_minute * points * minutes
+    if seconds > slowness.gateway_timeout:
+        call.fault = "slow"
+        response = Refusal(status=504).as_page()
+    response.delay = min(seconds, slowness.gateway_timeout)
+    return response
+
+
+def _damage(response: Response, fault: Fault) -> None:
     match fault.kind:
         case "hang":
             response.delay = fault.seconds or 0.0

@@ -3,10 +3,13 @@
 import json
 from dataclasses import dataclass, field
 from datetime import datetime
+from math import ceil
 from typing import Literal, Self
 from urllib.parse import parse_qsl
 
 Api = Literal["token", "soap", "rest", "enedis_token", "enedis"]
+ID_HEADER = "X-CorrelationID"
+"""Where RTE's gateway states `Call.id`. The guides name no such header: this one is a guess."""
 
 
 @dataclass(slots=True)
@@ -17,6 +20,8 @@ class Call:
     api: Api
     id: str
     client_id: str | None = None
+    request_id: str | None = None
+    """The id that the caller gave it."""
     points: tuple[str, ...] = ()
     """The points named: none for a whole-perimeter call."""
     window: tuple[datetime, datetime] | None = None
@@ -24,6 +29,10 @@ class Call:
     """0 where the connection was dropped."""
     code: str | None = None
     fault: str | None = None
+    is_spoiled: bool = False
+    """Whether the fault is due to a point or a window that the call holds."""
+    seconds: float = 0.0
+    """How long the reply takes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,3 +110,11 @@ class Refusal(Exception):
         self.status = status
         self.wait = wait
         self.points = points
+
+    def as_page(self) -> Response:
+        """As a gateway words it."""
+        status = self.status or 500
+        response = Response.page(status, f"Error {status}")
+        if self.wait is not None:
+            response.headers["Retry-After"] = str(ceil(self.wait))
+        return response

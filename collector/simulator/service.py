@@ -1,6 +1,7 @@
 """The steps that every simulated endpoint goes through, in the order in which they run."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Generic, TypeVar
 
 from collector.simulator.messages import Api, Refusal, Request, Response
@@ -27,6 +28,10 @@ class Service(ABC, Generic[Query]):
 
     @abstractmethod
     def refuse(self, request: Request, refusal: Refusal) -> Response: ...
+
+    def points_held(self, request: Request) -> Collection[str]:
+        """The points that a call is about, whether or not it names them."""
+        return request.call.points
 
     def answer_nothing(self, request: Request, query: Query) -> Response:
         """A success that lacks what was asked for."""

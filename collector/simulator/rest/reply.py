@@ -25,9 +25,11 @@ def meter_series(
     relapse: bool = False,
 ) -> Iterator[Series]:
     labels = _LABELS if rules.status_labels else {}
+    readings = meter.readings(steps, at, relapse=relapse, placeholders=rules.placeholders)
     published = [
         (powers, labels.get(quality, quality), second_text(start * 60), second_text(int(updated)))
-        for start, updated, quality, powers in meter.readings(steps, at, relapse=relapse)
+        for start, updated, quality, powers in readings
+        if (start + steps.step) * 60 <= at
     ]
     future = [
         {"quantity": "", "status": "", "date": second_text(start * 60), "update_date": ""}

@@ -21,6 +21,8 @@ class RestRules:
     indent: int | None = None
     status_labels: bool = False
     """`as_provided` in place of `A04`, and so on."""
+    placeholders: bool = False
+    """A past step that is not published yet comes as A02, where it would be left out."""
     list_future_steps: bool = True
     """Whether a future step is an entry with empty fields, or is left out."""
 

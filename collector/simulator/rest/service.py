@@ -1,7 +1,6 @@
 """Decide what a call gets: its curves, or the first limit that it breaks."""
 
 from datetime import UTC, datetime, timedelta
-from math import ceil
 
 from collector.simulator.messages import Refusal, Request, Response
 from collector.simulator.oauth import RteService, TokenService
@@ -116,7 +115,4 @@ def _technical_error(refusal: Refusal) -> Response:
         return Response.json(500, {"error_code": "TECHNICAL", "error_description": "It broke."})
     if status == 403:
         return Response(403)
-    response = Response.page(status, f"Error {status}")
-    if refusal.wait is not None:
-        response.headers["Retry-After"] = str(ceil(refusal.wait))
-    return response
+    return refusal.as_page()

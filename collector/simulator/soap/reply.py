@@ -20,11 +20,18 @@ _NS = "urn:iec62325.351:tc57wg16:451-4:energyaccountdocument:4:0"
 
 
 def time_series(
-    meters: Iterable[Meter], products: Iterable[str], steps: range, at: float, relapse: bool = False
+    meters: Iterable[Meter],
+    products: Iterable[str],
+    steps: range,
+    at: float,
+    *,
+    relapse: bool = False,
+    placeholders: bool = False,
 ) -> Iterator[str]:
     """One series per point and product that has something published."""
     for meter in meters:
-        runs = _runs(meter.readings(steps, at, relapse=relapse), steps.step)
+        readings = meter.readings(steps, at, relapse=relapse, placeholders=placeholders)
+        runs = _runs(readings, steps.step)
         for product in products:
             if not runs or (product == REACTIVE and not meter.reactive):
                 continue

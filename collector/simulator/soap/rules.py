@@ -27,6 +27,8 @@ class SoapRules:
     """F05 also for a window that ended 30 minutes ago or more, which forbids all backfill."""
     mandate_covers_window: bool = False
     """F23 also for a point whose mandate holds today, but not over all of the window."""
+    placeholders: bool = False
+    """A step that is not published yet comes as A02, where it would be left out."""
     legacy_replies: bool = False
     """Data comes in a SOAP 1.1 envelope as `text/xml`, like the guide's example."""
 

@@ -1,5 +1,6 @@
 """Decide what a status request gets: its window, its points, or a fault."""
 
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from math import ceil
 
@@ -29,9 +30,12 @@ class SoapService(RteService[StatusRequest]):
 
     def read(self, request: Request) -> StatusRequest:
         query = read_request(request, self.rules)
-        request.call.points = query.points
+        request.call.request_id, request.call.points = query.id, query.points
         request.call.window = moment_of(query.start), moment_of(query.end)
         return query
+
+    def points_held(self, request: Request) -> Collection[str]:
+        return request.call.points or self._served(request, self.world.points)
 
     def answer(self, request: Request, query: StatusRequest) -> Response:
         steps = self._steps(query, request.now)
@@ -39,7 +43,16 @@ class SoapService(RteService[StatusRequest]):
         if self.rules.max_values is not None:
             require(len(meters) * 2 * len(query.products) * len(steps) <= self.rules.max_values, 10)
         at, relapse = request.now.timestamp(), request.call.fault == "relapse"
-        series = list(time_series(meters, query.products, steps, at, relapse))
+        series = list(
+            time_series(
+                meters,
+                query.products,
+                steps,
+                at,
+                relapse=relapse,
+                placeholders=self.rules.placeholders,
+            )
+        )
         require(bool(series), 8)
         return data_reply(request.call, query, steps, series, self.rules.legacy_replies)
 
@@ -50,7 +63,7 @@ class SoapService(RteService[StatusRequest]):
     def refuse(self, request: Request, refusal: Refusal) -> Response:
         code = request.call.code = THROTTLED if refusal.status == 429 else refusal.code
         if code is None:
-            return Response.page(refusal.status or 500, f"Error {refusal.status}")
+            return refusal.as_page()
         response = fault_reply(request.call, FAULT_STATUSES.get(code, 500), code)
         if refusal.wait is not None:
             response.headers["Reset"] = str(ceil(refusal.wait))
@@ -74,13 +87,13 @@ class SoapService(RteService[StatusRequest]):
         client, known = self.client(request), self.world.meters
         require(client.entitled, 16)
         require(all(point in known for point in query.points), 22)
-        meters = [
-            known[point]
-            for point in query.points or self.world.points
-            if client.holds(point) and known[point].mandated_at(request.now)
-        ]
+        meters = [known[point] for point in self._served(request, query.points or known)]
         if self.rules.mandate_covers_window:
             window = moment_of(query.start), moment_of(query.end)
             meters = [meter for meter in meters if meter.mandated_over(*window)]
         require(len(meters) >= len(query.points), 23)
         return meters
+
+    def _served(self, request: Request, points: Iterable[str]) -> list[str]:
+        client, meters = self.client(request), self.world.meters
+        return [p for p in points if client.holds(p) and meters[p].mandated_at(request.now)]

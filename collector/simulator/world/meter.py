@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from collector.simulator.times import minute_of, round_up
 from collector.simulator.world.curves import PRODUCTS, Curve, Powers, chance
+from collector.simulator.world.delays import Delays
 
 MISSING, VALID, INCOMPLETE = "A02", "A04", "A05"
 COLLECTED_EVERY = 5
@@ -67,11 +68,13 @@ class Meter:
     publication: Publication
     lag: float
     """Seconds from a collection to its publication."""
+    provider_delays: Delays
     reactive: bool = True
     mandate_start: datetime | None = None
     mandate_end: datetime | None = None
     outages: list[Outage] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
+    own_delays: Delays = field(default_factory=Delays)
 
     @property
     def products(self) -> tuple[str, ...]:
@@ -85,10 +88,13 @@ class Meter:
     def mandated_over(self, start: datetime, end: datetime) -> bool:
         return self.mandated_at(start) and (self.mandate_end is None or end <= self.mandate_end)
 
-    def readings(self, steps: range, at: float, *, relapse: bool = False) -> Iterator[Reading]:
+    def readings(
+        self, steps: range, at: float, *, relapse: bool = False, placeholders: bool = False
+    ) -> Iterator[Reading]:
         """The newest version of each step that has one at the instant `at`.
 
         In a `relapse`, a step's corrections are forgotten if it first came as A02 or A05.
+        With `placeholders`, a step that has no version yet is an A02.
         """
         size = steps.step
         for start in steps:
@@ -99,6 +105,9 @@ class Meter:
                 if version[0] <= at:
                     yield self.reading(start, size, version)
                     break
+            else:
+                if placeholders:
+                    yield start, min(at, (start + size) * 60), MISSING, _FILLER
 
     def reading(self, start: int, size: int, version: Version) -> Reading:
         published, quality, scale = version
@@ -108,12 +117,12 @@ class Meter:
     def versions(self, start: int, size: int) -> list[Version]:
         """Every version that a step has had or will have, oldest first."""
         end = start + size
-        first = self._published(end)
+        first = self.published(end)
         for outage in self.outages:
             if minute_of(outage.start) < end and start < minute_of(outage.end):
                 versions = [] if outage.absent else [(first, MISSING, 0.0)]
                 if outage.recovers:
-                    back = self._published(max(end, minute_of(outage.end)))
+                    back = self.published(max(end, minute_of(outage.end)))
                     versions.append((back, VALID, 1.0))
                 return versions
         for correction in self.corrections:
@@ -137,9 +146,11 @@ class Meter:
                 return [(first, VALID, _BEFORE_REVISION), (first + wait, VALID, 1.0)]
         return [(first, VALID, 1.0)]
 
-    def _published(self, end: int) -> float:
+    def published(self, end: int) -> float:
+        """When the step that ends at this minute is first published, if the meter is alive."""
         latest = end * 60 + self.publication.delay[1].total_seconds()
-        return min(round_up(end, COLLECTED_EVERY) * 60 + self.lag, latest)
+        usually = min(round_up(end, COLLECTED_EVERY) * 60 + self.lag, latest)
+        return max(self.provider_delays.published(usually), self.own_delays.published(usually))
 
 
 def _between(bounds: tuple[timedelta, timedelta], draw: float) -> int:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
+from math import inf
 from random import Random
 from typing import NamedTuple
 
 from collector.simulator.times import MINUTE, minute_of, moment_of, steps_between
 from collector.simulator.world.curves import SHAPES, Curve
+from collector.simulator.world.delays import Delays
 from collector.simulator.world.eic import point_codes
 from collector.simulator.world.meter import (
     COLLECTED_EVERY,
@@ -41,6 +43,7 @@ class World:
         active_only_share: float = 0.0,
     ) -> None:
         self.meters: dict[str, Meter] = {}
+        self.delays = Delays()
         self._clock = clock
         self._publication = publication
         self._random = Random(seed)
@@ -67,7 +70,9 @@ class World:
         longest_lag = max(low, high - (COLLECTED_EVERY - 1) * 60)
         lag = round(self._random.uniform(low, longest_lag))
         code = next(self._codes)
-        self.meters[code] = Meter(code, curve, self._publication, lag, reactive, mandate_start)
+        self.meters[code] = Meter(
+            code, curve, self._publication, lag, self.delays, reactive, mandate_start
+        )
         return code
 
     def set_mandate(
@@ -75,6 +80,17 @@ class World:
     ) -> None:
         meter = self.meters[point]
         meter.mandate_start, meter.mandate_end = start, end
+
+    def publish_late(
+        self, by: timedelta, since: datetime | None = None, point: str | None = None
+    ) -> None:
+        """Publish so much later than `Publication.delay` says: every meter, or one.
+
+        This holds from `since`, or else from the beginning of time, until the next change.
+        A meter is as late as the longer of its own delay and the provider's.
+        """
+        delays = self.meters[point].own_delays if point else self.delays
+        delays.change(since.timestamp() if since else -inf, by.total_seconds())
 
     def kill_meter(
         self,
