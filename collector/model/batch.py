@@ -31,8 +31,13 @@ class Batch:
     """Why the first few values were rejected."""
     room: int = limits.VALUES
 
-    def curve(self, point: str, product: Product, resolution: int) -> "Curve":
-        """The curve to add a series' values to. A ValueError says why there can be none."""
+    def curve(
+        self, point: str, product: Product, resolution: int, *, reworked: bool = False
+    ) -> "Curve":
+        """The curve to add a series' values to. A ValueError says why there can be none.
+
+        Where a file holds a series both raw and `reworked`, add the raw values first.
+        """
         series = Series(point_code(point), product, resolution)
         if series not in self.curves:
             if not (0 < len(series.point) <= _LONGEST_CODE and series.point.isprintable()):
@@ -42,7 +47,10 @@ class Batch:
             if len(self.curves) >= limits.SERIES:
                 raise Unreadable(f"it holds more than {limits.SERIES:,} series")
             self.curves[series] = Curve(self, series)
-        return self.curves[series]
+        curve = self.curves[series]
+        if reworked and not curve.reworked:
+            curve.reworked, curve.raw_steps = True, set(curve.readings)
+        return curve
 
     def reject(self, reason: str, count: int = 1) -> None:
         self.rejected += count
@@ -78,14 +86,18 @@ class Curve:
     def __init__(self, batch: Batch, series: Series) -> None:
         self.series = series
         self.readings: dict[Minute, Reading] = {}
+        self.reworked = False
+        """Whether the provider has gone over the raw curve. If so, it outranks any raw one."""
+        self.raw_steps: set[Minute] = set()
+        """In a reworked curve, the steps for which its file holds only a raw value."""
         self._batch, self._has_doubts = batch, False
         self._earliest, self._latest = batch.plausible
 
     def add(self, start: Minute, value: float | None, quality: str | None) -> None:
         """Keep a value, or reject and count it.
 
-        None and A02 both mean missing. Of two values for one step, the better one is kept, or
-        else the later one.
+        None and A02 both mean missing. Of two values for one step, the reworked one is kept, or
+        else the better one, or else the later one.
         """
         self._batch.room -= 1
         if self._batch.room < 0:
@@ -103,7 +115,12 @@ class Curve:
                 quality, self._has_doubts = one_line(quality, 16), True
             reading = (round(value * 1000) / 1000, quality)
         known = self.readings.setdefault(start, reading)
-        if known is not reading and rank(reading[1]) >= rank(known[1]):
+        if known is reading:
+            return None
+        if start in self.raw_steps and reading is not MISSING:
+            self.raw_steps.remove(start)
+            self.readings[start] = reading
+        elif rank(reading[1]) >= rank(known[1]):
             self.readings[start] = reading
         return None
 

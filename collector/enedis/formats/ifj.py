@@ -10,7 +10,7 @@ import jmespath
 from collector.enedis.formats import codes
 from collector.enedis.formats.settings import IfjMapping
 from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
-from collector.files.contents import DocumentState, Part
+from collector.files.contents import Contents, DocumentState, Format, Part
 from collector.model.batch import Batch, Curve
 from collector.model.errors import one_line, quoted
 from collector.parsing.scalars import to_number
@@ -27,6 +27,10 @@ _OUTLINE_PATHS = 200
 
 def is_ifj(names: str, body: bytes) -> bool:
     return bool(re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", names)) or b"pasIntegrationCdc" in body
+
+
+def holds_ifj(contents: Contents) -> bool:
+    return Format.IFJ in contents.formats
 
 
 def identify(names: str) -> tuple[str | None, str | None]:
