@@ -1,8 +1,10 @@
 """Bring the schema up to date, or say why it cannot be used."""
 
 from pathlib import Path
+from typing import cast
 
 from collector.model.errors import CollectorError
+from collector.store import definitions
 from collector.store.database import Database, Transaction
 
 _PACKAGE = Path(__file__).parents[1]
@@ -32,20 +34,32 @@ def migrate(database: Database) -> bool:
         if connection.exec_driver_sql("SELECT to_regnamespace('collector')").scalar() is None:
             connection.exec_driver_sql("CREATE SCHEMA collector")
         config.attributes["connection"] = connection
+        tx = cast(Transaction, connection.connection.driver_connection)
+        if _is_current(tx):
+            return False
+        if _revision(tx) is None:
+            # The first migration creates views and functions of its own.
+            command.upgrade(config, REVISIONS[0])
+        definitions.remove(tx)
         command.upgrade(config, "head")
+        definitions.install(tx)
     return True
 
 
 def is_current(database: Database) -> bool:
     """Raises if a later release has migrated this database."""
     with database.transaction() as tx:
-        revision = _revision(tx)
+        return _is_current(tx)
+
+
+def _is_current(tx: Transaction) -> bool:
+    revision = _revision(tx)
     if revision is not None and revision not in REVISIONS:
         raise CollectorError(
             f"The database has schema {revision}, newer than this release's {REVISIONS[-1]}. "
             "Upgrade collector, or restore a backup made before the upgrade."
         )
-    return revision == REVISIONS[-1]
+    return revision == REVISIONS[-1] and definitions.are_current(tx)
 
 
 def require_current(database: Database) -> None:

@@ -1,0 +1,20 @@
+-- What the settings say about points.
+
+CREATE OR REPLACE FUNCTION collector.named_product(product text, inverted boolean) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN inverted IS NOT TRUE THEN product
+            WHEN product LIKE '%injected' THEN replace(product, 'injected', 'withdrawn')
+            ELSE replace(product, 'withdrawn', 'injected')
+       END;
+
+-- Each series under the names that analysts see.
+CREATE OR REPLACE VIEW collector.named_series AS
+SELECT s.id, s.point, collector.named_product(s.product, l.inverted) AS product,
+       s.resolution AS minutes,
+       make_interval(mins => s.resolution) AS resolution,
+       CASE WHEN s.product = 'voltage' THEN 'V'
+            WHEN s.product LIKE 'active%' THEN 'kW'
+            ELSE 'kvar'
+       END AS unit
+FROM collector.series s
+LEFT JOIN collector.labels l USING (point);

@@ -1,0 +1,79 @@
+-- The values themselves: now, as they were, and the newest.
+
+-- The series is joined within each branch, or a filter on the point would reach no index.
+CREATE OR REPLACE VIEW metering.measurements AS
+SELECT s.point, s.product, s.resolution, v.ts, v.value, s.unit, v.quality, r.source, r.received_at
+FROM collector.named_series s
+JOIN collector.value_rows v ON v.series_id = s.id
+LEFT JOIN collector.receipts r ON r.id = v.receipt_id
+UNION ALL
+SELECT s.point, s.product, s.resolution, v.ts, v.value, s.unit, v.quality, r.source, r.received_at
+FROM collector.named_series s
+JOIN collector.packed_values v ON v.series_id = s.id
+LEFT JOIN collector.receipts r ON r.id = v.receipt_id;
+
+CREATE OR REPLACE VIEW metering.revisions AS
+SELECT s.point, s.product, s.resolution, v.ts, v.value, s.unit, v.quality, r.source, r.received_at,
+       v.replaced_at
+FROM collector.replaced_values v
+JOIN collector.named_series s ON s.id = v.series_id
+LEFT JOIN collector.receipts r ON r.id = v.receipt_id;
+
+CREATE OR REPLACE FUNCTION metering.as_of(at timestamptz) RETURNS SETOF metering.measurements
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT * FROM metering.measurements WHERE received_at <= at
+    UNION ALL
+    SELECT point, product, resolution, ts, value, unit, quality, source, received_at
+    FROM metering.revisions WHERE received_at <= at AND at < replaced_at;
+END;
+
+-- The watermark knows the step, so a meter that has long been silent costs no search.
+CREATE OR REPLACE VIEW metering.latest AS
+SELECT s.point, s.product, s.resolution, collector.to_ts(newest.minute) AS ts, v.value, s.unit,
+       v.quality, (SELECT collector.now()) - collector.to_ts(newest.minute) AS age
+FROM collector.named_series s
+JOIN collector.watermarks w ON w.series_id = s.id
+CROSS JOIN LATERAL (SELECT upper(w.valued) - s.minutes AS minute) newest
+CROSS JOIN LATERAL (
+    SELECT value, quality FROM collector.value_rows
+    WHERE series_id = s.id AND ts = collector.to_ts(newest.minute)
+    UNION ALL
+    SELECT value, quality FROM collector.value_packs p, collector.unpack(p, newest.minute % 60)
+    WHERE series_id = s.id AND hour = newest.minute / 60 * 60
+    LIMIT 1
+) v;
+
+COMMENT ON VIEW metering.measurements IS
+    'The current version of every value. Filter on ts, and on point if you can.';
+COMMENT ON VIEW metering.revisions IS 'The versions that a correction or a replay has replaced.';
+COMMENT ON VIEW metering.latest IS 'The newest value of each series that is not NULL.';
+COMMENT ON FUNCTION metering.as_of IS
+    'measurements as we knew it at a time, by our own time of receipt.';
+
+DO $$
+DECLARE
+    c record;
+BEGIN
+    FOR c IN
+        SELECT attrelid::regclass AS view, name, meaning
+        FROM (VALUES
+            ('point', 'The EIC code or PRM.'),
+            ('product', 'What is measured, with its direction.'),
+            ('resolution', 'The length of the step.'),
+            ('ts', 'The start of the step.'),
+            ('value', 'The mean over the step. NULL if the provider says it is missing (A02).'),
+            ('unit', 'kW, kvar or V.'),
+            ('quality', 'The ENTSO-E code: A01 adjusted, A02 missing, A03 estimated, A04 as '
+                        'provided, A05 incomplete. NULL where none was stated.'),
+            ('source', 'The source that brought this version, or import.'),
+            ('received_at', 'When we stored this version.'),
+            ('replaced_at', 'When it ceased to be the current version.'),
+            ('age', 'The time since the start of the step.')
+        ) meanings (name, meaning)
+        JOIN pg_attribute ON attname = name AND attrelid = ANY (
+            '{metering.measurements, metering.revisions, metering.latest}'::regclass[])
+    LOOP
+        EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', c.view, c.name, c.meaning);
+    END LOOP;
+END $$;

@@ -1,0 +1,132 @@
+"""Install the views and functions of `collector/schema/sql`, under whatever analysts built on them.
+
+The public ones are never dropped, so what depends on them and what was granted on them stays. They
+are replaced by stubs of the same shape, which frees the private ones and the tables to change.
+"""
+
+import hashlib
+import re
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import psycopg
+from psycopg import sql
+
+from collector import schema
+from collector.model.errors import CollectorError
+from collector.store.database import Transaction
+
+FOLDER = Path(schema.__file__).parent / "sql"
+
+_PUBLIC_NAME = re.compile(r"CREATE OR REPLACE (?:VIEW|FUNCTION) metering\.(\w+)")
+_STUBS = """
+SELECT format('CREATE OR REPLACE VIEW metering.%%I AS SELECT %%s', relname,
+              string_agg(format('NULL::%%s AS %%I', format_type(atttypid, atttypmod), attname), ', '
+                         ORDER BY attnum))
+FROM pg_class JOIN pg_attribute ON attrelid = oid AND attnum > 0
+WHERE relnamespace = 'metering'::regnamespace AND relname = ANY (%(names)s)
+GROUP BY relname
+UNION ALL
+SELECT format('CREATE OR REPLACE FUNCTION metering.%%I(%%s) RETURNS %%s LANGUAGE plpgsql AS %%L',
+              proname, pg_get_function_arguments(oid), pg_get_function_result(oid), 'BEGIN END')
+FROM pg_proc
+WHERE pronamespace = 'metering'::regnamespace AND proname = ANY (%(names)s)
+  -- An analyst's overload has the same name, but uses nothing private.
+  AND EXISTS (SELECT FROM pg_depend, pg_identify_object(refclassid, refobjid, 0) used
+              WHERE classid = 'pg_proc'::regclass AND objid = oid AND used.schema = 'collector')
+"""
+_DROPS = """
+SELECT format('DROP VIEW collector.%I', relname), oid FROM pg_class
+WHERE relnamespace = 'collector'::regnamespace AND relkind = 'v'
+UNION ALL
+SELECT format('DROP ROUTINE %s', oid::regprocedure), oid FROM pg_proc
+WHERE pronamespace = 'collector'::regnamespace
+ORDER BY oid DESC
+"""
+_OWN_VIEWS = """
+SELECT relname FROM pg_class WHERE relnamespace = 'metering'::regnamespace AND relname = ANY (%s)
+"""
+
+
+def scripts() -> list[str]:
+    return [path.read_text(encoding="utf-8") for path in sorted(FOLDER.glob("*.sql"))]
+
+
+def digest() -> str:
+    return hashlib.sha256("".join(scripts()).encode()).hexdigest()
+
+
+def are_current(tx: Transaction) -> bool:
+    """Raises if a later release has installed others, which this one must not undo."""
+    installed = tx.execute("SELECT release, digest FROM collector.definitions").fetchone()
+    if installed is None:
+        return False
+    if installed[1] != digest() and _numbers(installed[0]) > _numbers(_release()):
+        raise CollectorError(
+            f"The database has the views of release {installed[0]}, newer than this {_release()}. "
+            "Upgrade collector, or restore a backup made before the upgrade."
+        )
+    return bool(installed[1] == digest())
+
+
+def remove(tx: Transaction) -> None:
+    """Stub the public ones, and drop the private ones that no table or outsider uses."""
+    for (stub,) in tx.execute(_STUBS, {"names": _public_names()}).fetchall():
+        tx.execute(stub)
+    drops = [drop for drop, _ in tx.execute(_DROPS)]
+    while drops != (left := [drop for drop in drops if not _dropped(tx, drop)]):
+        drops = left
+
+
+def install(tx: Transaction) -> None:
+    before = _public_views(tx)
+    for script in scripts():
+        tx.execute(script)
+    # Only new views, so that a right which an administrator has revoked stays revoked.
+    _grant(tx, _public_views(tx) - before)
+    tx.execute("DELETE FROM collector.definitions")
+    tx.execute("INSERT INTO collector.definitions VALUES (%s, %s)", [_release(), digest()])
+
+
+def grant_to_reader(tx: Transaction) -> None:
+    """Let metering_reader read every public view, after a restore that left grants out."""
+    if _has_reader(tx):
+        tx.execute("GRANT USAGE ON SCHEMA metering TO metering_reader")
+    _grant(tx, _public_views(tx))
+
+
+def _grant(tx: Transaction, views: set[str]) -> None:
+    if views and _has_reader(tx):
+        names = sql.SQL(", ").join(sql.Identifier("metering", view) for view in views)
+        tx.execute(sql.SQL("GRANT SELECT ON {} TO metering_reader").format(names))
+
+
+def _has_reader(tx: Transaction) -> bool:
+    return bool(tx.execute("SELECT FROM pg_roles WHERE rolname = 'metering_reader'").rowcount)
+
+
+def _dropped(tx: Transaction, drop: str) -> bool:
+    try:
+        with tx.transaction():
+            tx.execute(drop)
+    except psycopg.errors.DependentObjectsStillExist:
+        return False
+    return True
+
+
+def _public_names() -> list[str]:
+    return _PUBLIC_NAME.findall("".join(scripts()))
+
+
+def _public_views(tx: Transaction) -> set[str]:
+    return {name for (name,) in tx.execute(_OWN_VIEWS, [_public_names()])}
+
+
+@cache
+def _release() -> str:
+    return metadata.version("collector")
+
+
+def _numbers(release: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", release)[:3]]
