@@ -4,21 +4,33 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Annotated, Any
 
 import typer
 
-from collector.cli import export_formats
-from collector.cli.common import ConfigOption, app, parse_range, progress, read_settings
-from collector.cli.export_formats import Format
+from collector.cli.common import (
+    ConfigOption,
+    app,
+    err,
+    parse_range,
+    parse_time,
+    progress,
+    read_settings,
+)
+from collector.export import formats, queries
+from collector.export.formats import XLSX_ROWS, Format
+from collector.export.selection import Selection, check, points_without_values
+from collector.export.table import Table
 from collector.model.errors import CollectorError, UsageError, one_line, quoted
 from collector.model.time import HOUR
-from collector.model.values import point_code
+from collector.model.values import Product, point_code
 from collector.store import opening
-from collector.store.export import Table, read
+from collector.store.database import Transaction
 
+_FORMAT_OF_SUFFIX = {".parquet": Format.PARQUET, ".xlsx": Format.XLSX}
 _STEPS = {
     "1 hour": "1?(h|hour)",
     "1 day": "1?(d|day)|24h",
@@ -32,20 +44,50 @@ _STEPS = {
 @app.command()
 def export(
     start: Annotated[
-        str, typer.Option("--from", metavar="T", help="A date or a time, in Paris by default.")
-    ],
-    end: Annotated[str, typer.Option("--to", metavar="T", help="The end, which is not included.")],
+        str | None,
+        typer.Option("--from", metavar="T", help="A date or a time, in Paris by default."),
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="T", help="The end, which is not included.")
+    ] = None,
     points: Annotated[
         list[str] | None,
         typer.Option("--point", metavar="P", help="Repeat it for several. By default, all."),
+    ] = None,
+    portfolio: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only its members, while they belong to it.")
+    ] = None,
+    products: Annotated[
+        list[Product] | None,
+        typer.Option(
+            "--product",
+            metavar="P",
+            case_sensitive=False,
+            help="Such as active_withdrawn. Repeat it for several. By default, all.",
+        ),
     ] = None,
     step: Annotated[
         str | None,
         typer.Option("--step", metavar="STEP", help="Write energy per 15m, 1h, 1d, 1w, 1mo…"),
     ] = None,
+    wide: Annotated[
+        bool, typer.Option("--wide", help="A column for each point and product.")
+    ] = False,
+    net: Annotated[
+        bool, typer.Option("--net", help="The portfolio's net energy, in place of its members.")
+    ] = False,
+    since: Annotated[
+        int | None,
+        typer.Option(
+            metavar="CURSOR",
+            min=0,
+            max=2**63 - 1,
+            help="Write what has changed since, and print the next cursor. 0 gives everything.",
+        ),
+    ] = None,
     form: Annotated[
         Format | None,
-        typer.Option("--format", help="By default csv, or parquet for a FILE.parquet."),
+        typer.Option("--format", help="By default csv, or as FILE.xlsx or FILE.parquet says."),
     ] = None,
     output: Annotated[
         Path | None,
@@ -53,19 +95,70 @@ def export(
     ] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write values, or energy per step, to standard output or a file."""
-    first, last = parse_range(start, end)
-    interval = None if step is None else _parse_step(step)
-    codes = [one_line(point_code(point)) for point in points or []]
+    """Write values, energy per step, or changes, to standard output or a file."""
+    selection = Selection(
+        *_parse_bounds(start, end, required=since is None),
+        points=[one_line(point_code(point)) for point in points or []],
+        products=[product.value for product in products or []],
+        portfolio=portfolio,
+        step=None if step is None else _parse_step(step),
+        since=since,
+        net=net,
+        wide=wide,
+    )
+    _check_combination(selection)
     output = None if output == Path("-") else output
     form = _choose_format(form, output)
-    with (
-        opening.for_reading(read_settings(config)) as database,
-        read(database, first, last, codes, interval) as table,
-        _destination(output) as file,
-        nullcontext(table) if file.isatty() else _counted(table) as counted,
-    ):
-        export_formats.write(counted, form, file)
+    with opening.for_reading(read_settings(config)) as database, database.transaction(None) as tx:
+        check(tx, selection)
+        if not net and (absent := points_without_values(tx, selection)):
+            wanted = " or ".join(selection.products) or "value"
+            err.print(f"Left out, as no {wanted} is stored for them: {', '.join(absent)}.")
+        upto = None if since is None else queries.last_change(tx)
+        _write(tx, selection, upto, form, output)
+    if upto is not None:
+        err.print(f"Next cursor: {upto}")
+
+
+def _write(
+    tx: Transaction, selection: Selection, upto: int | None, form: Format, output: Path | None
+) -> None:
+    try:
+        with (
+            queries.read(tx, selection, upto, XLSX_ROWS if form is Format.XLSX else None) as table,
+            _destination(output) as file,
+            nullcontext(table) if file.isatty() else _counted(table) as counted,
+        ):
+            formats.write(counted, form, file)
+    except queries.TooManyRows:
+        raise UsageError(
+            f"This export has more than the {XLSX_ROWS:,} rows that Excel holds. Shorten the "
+            "range, use --step or --wide, or write CSV or Parquet."
+        ) from None
+
+
+def _parse_bounds(
+    start: str | None, end: str | None, *, required: bool
+) -> tuple[datetime | None, datetime | None]:
+    if start is not None and end is not None:
+        return parse_range(start, end)
+    if required:
+        raise UsageError("Give the range with --from and --to, or a cursor with --since.")
+    return (
+        None if start is None else parse_time(start, "--from"),
+        None if end is None else parse_time(end, "--to"),
+    )
+
+
+def _check_combination(asked: Selection) -> None:
+    if asked.since is not None and (asked.step or asked.wide or asked.net):
+        raise UsageError("--since writes a row for each change: drop --step, --wide and --net.")
+    if asked.net and (asked.portfolio is None or not asked.step):
+        raise UsageError("--net needs --portfolio and --step.")
+    if asked.net and (asked.points or asked.products or asked.wide):
+        raise UsageError("--net sums the whole portfolio: drop --point, --product and --wide.")
+    if asked.step and Product.VOLTAGE in asked.products:
+        raise UsageError("--step writes energy, and voltage has none: drop one of the two.")
 
 
 def _parse_step(text: str) -> str:
@@ -79,15 +172,14 @@ def _parse_step(text: str) -> str:
 
 
 def _choose_format(form: Format | None, output: Path | None) -> Format:
-    if form is None:
-        form = Format.PARQUET if output and output.suffix.lower() == ".parquet" else Format.CSV
-    if form is Format.PARQUET:
-        if find_spec("pyarrow") is None:
-            raise UsageError(
-                "Parquet needs pyarrow: install collector[parquet], or pyarrow itself."
-            )
-        if output is None and sys.stdout.isatty():
-            raise UsageError("Parquet is not text: name a file with --output.")
+    suffix = output.suffix.lower() if output else ""
+    form = form or _FORMAT_OF_SUFFIX.get(suffix, Format.CSV)
+    if form is Format.PARQUET and find_spec("pyarrow") is None:
+        raise UsageError("Parquet needs pyarrow: install collector[parquet], or pyarrow itself.")
+    if form in (Format.PARQUET, Format.XLSX) and output is None and sys.stdout.isatty():
+        raise UsageError(f"The format {form} is not text: name a file with --output.")
+    if suffix in (".xls", ".xlsx", ".ods") and (suffix, form) != (".xlsx", Format.XLSX):
+        err.print(f"{output} will hold {form}. For a workbook, give FILE.xlsx and no --format.")
     return form
 
 

@@ -5,8 +5,8 @@ import subprocess
 import pandas
 import pytest
 
-from collector.cli.export_formats import Format, write
-from collector.store.export import Table
+from collector.export.formats import Format, write
+from collector.export.table import ColumnType, Table
 from tests.support.analysis import configure, pack
 from tests.support.commands import COMMAND, collector, write_settings
 from tests.support.values import POINT, at, curve, store
@@ -81,7 +81,7 @@ def test_no_text_becomes_a_formula_whichever_separator_the_spreadsheet_uses(form
     names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t=1", "＝1", "a;=1", "a,=1", 'a;"=1', '"=1']
     file = io.BytesIO()
     rows = [(at("2025-01-01"), name) for name in names]
-    write(Table({"ts": type(rows[0][0]), "name": str}, iter([rows])), form, file)
+    write(Table({"ts": ColumnType.TIME, "name": ColumnType.TEXT}, iter([rows])), form, file)
     lines = file.getvalue().decode("utf-8-sig").splitlines()
     cells = [cell for line in lines for cell in next(csv.reader([line], delimiter=separator))]
     assert len(lines) == len(names) + 1

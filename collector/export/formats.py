@@ -1,4 +1,4 @@
-"""Write a table as CSV, as CSV for a French Excel, or as Parquet."""
+"""Write a table as CSV, as CSV for a French Excel, as a workbook or as Parquet."""
 
 import codecs
 import csv
@@ -10,38 +10,50 @@ from enum import StrEnum
 from functools import lru_cache, partial
 from typing import IO, Any
 
+from collector.export.table import ColumnType, Table
 from collector.model.time import PARIS
-from collector.store.export import Table
+
+XLSX_ROWS = 1_048_576 - 1
+"""What a sheet of Excel holds under its headings."""
 
 
 class Format(StrEnum):
     CSV = "csv"
     EXCEL_FR = "excel-fr"
+    XLSX = "xlsx"
     PARQUET = "parquet"
 
 
 def write(table: Table, form: Format, file: IO[bytes]) -> None:
     if form is Format.PARQUET:
         _write_parquet(table, file)
+    elif form is Format.XLSX:
+        from collector.export import workbook
+
+        workbook.write(table, file)
     else:
         _write_csv(table, file, french=form is Format.EXCEL_FR)
 
 
 def _write_csv(table: Table, file: IO[bytes], *, french: bool) -> None:
     separator, other = ";," if french else ",;"
-    spellings: dict[type, Callable[[Any], object]] = {
-        str: lru_cache(1024)(partial(_inert, other_separator=other)),
-        int: str,
-        float: partial(_decimal, mark="," if french else "."),
-        datetime: _iso,
+    inert = lru_cache(1024)(partial(_inert, other_separator=other))
+    spellings: dict[ColumnType, Callable[[Any], str]] = {
+        ColumnType.TEXT: inert,
+        ColumnType.BOOLEAN: lambda flag: "true" if flag else "false",
+        ColumnType.INTEGER: str,
+        ColumnType.BIGINT: str,
+        ColumnType.NUMBER: partial(_decimal, mark="," if french else "."),
+        ColumnType.TIME: _iso,
     }
-    header = list(table.columns)
-    cells = [(index, spellings[kind]) for index, kind in enumerate(table.columns.values())]
     if french:
         # Excel reads no offset, and without one October's repeated hour is ambiguous: give both.
-        cells.append((header.index("ts"), _wall_clock))
-        header.append("paris_time")
+        table = table.with_second_time("paris_time")
         file.write(codecs.BOM_UTF8)
+    cells = [
+        (index, _wall_clock if name == "paris_time" else spellings[kind])
+        for index, (name, kind) in enumerate(table.columns.items())
+    ]
 
     def emit(rows: list[list[Any]]) -> None:
         text = io.StringIO()
@@ -50,7 +62,7 @@ def _write_csv(table: Table, file: IO[bytes], *, french: bool) -> None:
         )
         file.write(text.getvalue().encode())
 
-    emit([header])
+    emit([[inert(name) for name in table.columns]])
     for chunk in table.chunks:
         emit([["" if row[i] is None else spell(row[i]) for i, spell in cells] for row in chunk])
 
@@ -82,10 +94,12 @@ def _write_parquet(table: Table, file: IO[bytes]) -> None:
     from pyarrow import parquet
 
     types = {
-        str: pyarrow.string(),
-        int: pyarrow.int32(),
-        float: pyarrow.float64(),
-        datetime: pyarrow.timestamp("us", PARIS.key),
+        ColumnType.TEXT: pyarrow.string(),
+        ColumnType.BOOLEAN: pyarrow.bool_(),
+        ColumnType.INTEGER: pyarrow.int32(),
+        ColumnType.BIGINT: pyarrow.int64(),
+        ColumnType.NUMBER: pyarrow.float64(),
+        ColumnType.TIME: pyarrow.timestamp("us", PARIS.key),
     }
     schema = pyarrow.schema([(name, types[kind]) for name, kind in table.columns.items()])
     with parquet.ParquetWriter(file, schema, compression="zstd") as writer:

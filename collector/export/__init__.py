@@ -1,0 +1,1 @@
+"""What `collector export` reads from `metering`, and the formats that it writes."""
