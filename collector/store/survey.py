@@ -9,7 +9,7 @@ from collector.store.database import Transaction
 from collector.store.multirange import from_sql
 
 # metering.gaps lists every gap of every product since the start. This cuts to the window first.
-_STANDINGS = """
+_COMPLETENESS = """
 WITH period AS (SELECT int4multirange(int4range(%(start)s, %(end)s)) AS period),
 marks AS MATERIALIZED (
     SELECT point, resolution, max(newest) AS newest,
@@ -70,7 +70,7 @@ CAUSES = ("expired", "missing", "incomplete", "refused", "unread")
 """Those of metering.gaps, from the worst."""
 
 
-class Standing(NamedTuple):
+class Completeness(NamedTuple):
     """One point over a window. No minute is in two of its sets."""
 
     point: str
@@ -101,17 +101,17 @@ def present(tx: Transaction) -> Minute:
     return int(minute)
 
 
-def standings(tx: Transaction, window: Window, point: str | None = None) -> list[Standing]:
+def completeness(tx: Transaction, window: Window, point: str | None = None) -> list[Completeness]:
     """Every point, or one. This reads the watermarks, and no value."""
     found = []
-    for row in tx.execute(_STANDINGS, window._asdict() | {"point": point}).fetchall():
+    for row in tx.execute(_COMPLETENESS, window._asdict() | {"point": point}).fetchall():
         code, name, site, state, sources, newest, *texts = row
         settled, *lacking = (from_sql(text or "{}") for text in texts)
         gaps, taken = {}, Spans()
         for cause, spans in zip(CAUSES, lacking, strict=True):
             if spans := spans - taken:
                 gaps[cause], taken = spans, taken | spans
-        found.append(Standing(code, name, site, state, sources, newest, settled - taken, gaps))
+        found.append(Completeness(code, name, site, state, sources, newest, settled - taken, gaps))
     return found
 
 

@@ -17,7 +17,7 @@ from collector.model.values import Series, point_code
 from collector.monitor import words
 from collector.monitor.explain import Source
 from collector.monitor.metrics import Metrics
-from collector.monitor.page import access, chart, heatmap, verdict
+from collector.monitor.page import access, chart, headline, heatmap
 from collector.monitor.page.reading import Reader, Unavailable
 from collector.monitor.server import Request, Response
 from collector.store import survey
@@ -39,7 +39,7 @@ _HEADERS = {
 class _Detail(NamedTuple):
     now: Minute
     window: Window
-    standing: survey.Standing
+    standing: survey.Completeness
     curves: dict[Series, list[survey.Step]]
 
 
@@ -77,13 +77,13 @@ class StatusPage:
         if not page.isdecimal():
             raise _BadRequest("page must be a whole number.")
         statuses = self._metrics.statuses
-        state = verdict.of_daemon(statuses, self._metrics.database_up)
+        state = headline.of_daemon(statuses, self._metrics.database_up)
         try:
             now, standings = self._read(_everything)
         except Unavailable as error:
             now, standings = to_minute(datetime.now(UTC)), None
             if self._metrics.database_up:
-                state = verdict.Verdict("warning", "The points cannot be shown", str(error))
+                state = headline.Headline("warning", "The points cannot be shown", str(error))
         return _render(
             200,
             "overview.html",
@@ -112,16 +112,16 @@ class StatusPage:
         return self._reader.read(query)
 
 
-def _everything(tx: Transaction) -> tuple[Minute, list[survey.Standing]]:
+def _everything(tx: Transaction) -> tuple[Minute, list[survey.Completeness]]:
     now = survey.present(tx)
-    return now, survey.standings(tx, heatmap.window_at(now))
+    return now, survey.completeness(tx, heatmap.window_at(now))
 
 
 def _detail(tx: Transaction, point: str, minutes: int, until: Minute | None) -> _Detail | None:
     now = survey.present(tx)
     end = ceil(until or now + 1, HOUR)
     window = Window(end - minutes, end)
-    for standing in survey.standings(tx, window, point):
+    for standing in survey.completeness(tx, window, point):
         return _Detail(now, window, standing, survey.curves(tx, point, window))
     return None
 
@@ -147,7 +147,7 @@ def _link(**query: object) -> str:
 
 
 def _notice(status: int, title: str, detail: str) -> Response:
-    state = verdict.Verdict("warning", title, detail)
+    state = headline.Headline("warning", title, detail)
     return _render(status, "notice.html", now=to_minute(datetime.now(UTC)), state=state)
 
 
@@ -167,7 +167,7 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(
-        style=_STYLE, link=_link, words=words, heatmap=heatmap, chart=chart, verdict=verdict
+        style=_STYLE, link=_link, words=words, heatmap=heatmap, chart=chart, headline=headline
     )
     environment.filters.update(iso=to_text)
     return environment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from collector.model.spans import Spans
 from collector.model.time import HOUR, Minute, Window, floor
 from collector.monitor.words import clock, share
-from collector.store.survey import CAUSES, Standing
+from collector.store.survey import CAUSES, Completeness
 
 HOURS = 48
 ROWS = 50
@@ -33,8 +33,8 @@ class Row(NamedTuple):
 class Listing:
     """One page of the points that match a search."""
 
-    shown: list[Standing]
-    matching: list[Standing]
+    shown: list[Completeness]
+    matching: list[Completeness]
     page: int
     pages: int
 
@@ -49,7 +49,7 @@ def window_at(now: Minute) -> Window:
     return Window(end - HOURS * HOUR, end)
 
 
-def listing(standings: Sequence[Standing], search: str, page: int) -> Listing:
+def listing(standings: Sequence[Completeness], search: str, page: int) -> Listing:
     wanted = _plain(search).split()
     matching = sorted((s for s in standings if _matches(s, wanted)), key=_worst_first)
     pages = max(1, -(-len(matching) // ROWS))
@@ -57,7 +57,7 @@ def listing(standings: Sequence[Standing], search: str, page: int) -> Listing:
     return Listing(matching[(page - 1) * ROWS : page * ROWS], matching, page, pages)
 
 
-def row(standings: Sequence[Standing], window: Window) -> Row:
+def row(standings: Sequence[Completeness], window: Window) -> Row:
     """The hours of one point, or of several taken together."""
     hours: list[Counter[str]] = [Counter() for _ in range(window.minutes // HOUR)]
     # Most points have the same coverage, which is then measured once.
@@ -92,7 +92,7 @@ def _describe(minutes: Counter[str], unit: str) -> str:
     return lacking or ("complete" if minutes else "nothing due")
 
 
-def _worst_first(standing: Standing) -> tuple[bool, int, int, bool, str]:
+def _worst_first(standing: Completeness) -> tuple[bool, int, int, bool, str]:
     """A point that is only waiting for its turn comes after those that something is wrong with."""
     minutes = {cause: spans.minutes for cause, spans in standing.gaps.items()}
     unread = minutes.pop("unread", 0)
@@ -100,7 +100,7 @@ def _worst_first(standing: Standing) -> tuple[bool, int, int, bool, str]:
     return standing.state == "left", -sum(minutes.values()), -unread, not standing.complete, name
 
 
-def _matches(standing: Standing, wanted: list[str]) -> bool:
+def _matches(standing: Completeness, wanted: list[str]) -> bool:
     if not wanted:
         return True
     labels = [standing.point, standing.name, standing.site, standing.state, *standing.sources]

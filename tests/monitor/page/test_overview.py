@@ -87,7 +87,9 @@ def test_the_map_agrees_with_the_gaps_view(database, sql):
     with database.transaction() as tx:
         tx.execute("SELECT set_config('collector.now', now()::text, true)")
         window = heatmap.window_at(survey.present(tx))
-        shown = {(s.point, c): g for s in survey.standings(tx, window) for c, g in s.gaps.items()}
+        shown = {
+            (s.point, c): g for s in survey.completeness(tx, window) for c, g in s.gaps.items()
+        }
         listed = defaultdict(Spans)
         for point, cause, start, end in tx.execute(
             "SELECT point, cause, collector.to_minute(gap_start), collector.to_minute(gap_end) "
