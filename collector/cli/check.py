@@ -5,7 +5,7 @@ import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
 from collector.config.settings import Settings
-from collector.config.source import ApiSettings
+from collector.config.source import EndpointSettings
 from collector.daemon.worker import Finding
 from collector.store import opening
 
@@ -21,7 +21,7 @@ def check(
     from collector.net.http import HttpTransport
 
     settings = read_settings(config, required=True)
-    for source in settings.sources_of(ApiSettings).values():
+    for source in settings.sources_of(EndpointSettings).values():
         HttpTransport(source)  # This loads the certificates, and calls no one.
     _show(Finding("ok", "settings", f"valid; sources: {', '.join(settings.sources) or 'none'}"))
     for warning in settings.warnings():

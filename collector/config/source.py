@@ -32,12 +32,12 @@ class SourceSettings(Section):
         return []
 
 
-class ApiSettings(SourceSettings):
-    secrets: ClassVar[tuple[str, ...]] = ("client_secret", "key_password")
+class EndpointSettings(SourceSettings):
+    """A source that calls an address, within a quota."""
+
+    secrets: ClassVar[tuple[str, ...]] = ("key_password",)
 
     url: Url
-    client_id: Text
-    client_secret: Secret = Field(description="add it, or client_secret_file, or client_secret_env")
     call_timeout: Annotated[Duration, at_least("100ms")] = timedelta(seconds=70)
     quota_group: Text | None = None
     ca_file: LocalPath | None = None
@@ -57,8 +57,26 @@ class ApiSettings(SourceSettings):
         return f"{parts.scheme}://{parts.netloc}"
 
     @property
+    def account(self) -> str:
+        """Whose calls the provider counts together."""
+        return self.origin
+
+    @property
     def quota(self) -> str:
-        """Sources with the same quota take turns. The id is hashed: it is half of a login."""
+        """Sources with the same quota take turns. The account is hashed: it is half of a login."""
         if self.quota_group:
             return f"group:{self.quota_group}"
-        return f"{self.kind}:{hashlib.sha256(self.client_id.encode()).hexdigest()[:16]}"
+        return f"{self.kind}:{hashlib.sha256(self.account.encode()).hexdigest()[:16]}"
+
+
+class ApiSettings(EndpointSettings):
+    """An endpoint behind OAuth2."""
+
+    secrets: ClassVar[tuple[str, ...]] = ("client_secret", *EndpointSettings.secrets)
+
+    client_id: Text
+    client_secret: Secret = Field(description="add it, or client_secret_file, or client_secret_env")
+
+    @property
+    def account(self) -> str:
+        return self.client_id

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from collector.config.settings import Settings
-from collector.config.source import ApiSettings
+from collector.config.source import EndpointSettings
 from collector.daemon.clock import Clock
 from collector.monitor.metrics import Metrics
 from collector.net.http import HttpTransport, Transport
@@ -17,4 +17,4 @@ class Context:
     database: Database
     metrics: Metrics = field(default_factory=Metrics)
     clock: Clock = field(default_factory=Clock)
-    transport: Callable[[ApiSettings], Transport] = HttpTransport
+    transport: Callable[[EndpointSettings], Transport] = HttpTransport

@@ -43,7 +43,9 @@ class Service:
     async def run(self, listening: Callable[[Address], None] = lambda _: None) -> None:
         """Run until cancelled."""
         routes: server.Routes = {
-            "/": StatusPage(self._settings.http, self._database, self.metrics),
+            "/": StatusPage(
+                self._settings.http, self._database, self.metrics, workers=lambda: self._workers
+            ),
             "/metrics": self._scrape,
             "/healthz": self._health,
             "/readyz": self._readiness,

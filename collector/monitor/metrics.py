@@ -1,6 +1,7 @@
 """The Prometheus metrics. A scrape reads memory only, so it answers while the database is down."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 from prometheus_client import (
     CollectorRegistry,
@@ -33,6 +34,11 @@ class Metrics(Collector):
         self.statuses: Sequence[SourceStatus] = ()
         """The daemon replaces this every few seconds."""
         self.database_up = False
+        """Whether it answers, even if it takes no writes."""
+        self.database_problem: str | None = None
+        """Why nothing can be stored, with the remedy: it is down, or read-only."""
+        self.database_down_since: datetime | None = None
+        """Since when there has been such a problem."""
         self._registry = CollectorRegistry()
         self._calls = Counter(
             "collector_calls",
