@@ -76,7 +76,6 @@ FILES: dict[str, tuple[Callable[[], bytes], str]] = {
     "rows, in many members": (lambda: _zipped(*[_full(_HEADER, _ROW, 0.1)] * 10), "rows"),
     "a line": (lambda: _full(_HEADER, b"x"), "line"),
     "a line, in UTF-16": (lambda: _utf16(_HEADER.decode(), "x"), "line"),
-    "a line that grows from UTF-16": (lambda: _utf16(_HEADER.decode(), "\u20ac"), "MiB"),
     "XML elements": (lambda: _full(b"\xef\xbb\xbf <a>", b"<b/>"), "elements"),
     "XML elements, in UTF-16": (lambda: _utf16('<?xml version="1.0"?><a>', "<b/>"), "elements"),
     "XML nesting": (lambda: _full(b"<a>" * 300, b"&amp" + b" " * 999), "depth"),

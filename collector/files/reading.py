@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from collector.enedis.formats import history, ifj, r4x, r63
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import check_rows, open_sheet
+from collector.enedis.formats.sheets import open_sheet
 from collector.enedis.formats.times import made_at
 from collector.files.contents import Contents, DocumentState, Format, Part
 from collector.files.envelopes import Member, unwrap
@@ -14,7 +14,8 @@ from collector.model.batch import Batch
 from collector.model.calls import Refusal
 from collector.model.errors import Unreadable, one_line
 from collector.parsing.json import check_json_fields, parse_json
-from collector.parsing.text import as_utf8, is_text
+from collector.parsing.tables import check_rows
+from collector.parsing.text import is_text
 from collector.rte.rest import reply as rest
 from collector.rte.soap import reply as soap
 
@@ -78,7 +79,7 @@ def _read_member(
     try:
         if member.flaw:
             raise Unreadable(member.flaw)
-        body = as_utf8(member.body)
+        body = member.body
         if not is_text(body):
             raise Unreadable(_why_sealed(body, instructions))
         opening = _opening(body)

@@ -20,6 +20,12 @@ XML_NODES = 2_500_000
 ARCHIVE_NESTING = 4
 """Layers of encryption, zip and gzip around a file."""
 
+MEMBERS = 10_000
+"""Files within one file, at all depths."""
+
+WORKBOOK_CELLS = 2_000_000
+"""Cells in a workbook. Two years of a curve in two columns are 210,000."""
+
 VALUES = 2_000_000
 """Values in one file."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from collector.model import limits
 from collector.model.errors import Unreadable, one_line
+from collector.parsing.text import decode
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
@@ -25,15 +26,14 @@ def parse_json(body: bytes) -> Any:
     Raises Unreadable.
     """
     check_json_fields(body)
-    marks = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    # In UTF-16, half of a character can look like a quote or a bracket.
+    marks = decode(body).encode() if b"\0" in body[:4] else body
+    marks = marks.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     brackets = re.sub(rb'"[^"]*"?', b"", marks.replace(b'""', b""))
     if max(accumulate(map(_DEPTH.__getitem__, brackets)), default=0) > limits.JSON_NESTING:
         raise Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
     try:
-        try:
-            return json.loads(body)
-        except UnicodeDecodeError:
-            return json.loads(body.decode("cp1252", errors="replace"))
+        return json.loads(decode(body))
     except (ValueError, RecursionError) as error:
         raise Unreadable(f"it is not complete JSON: {one_line(error)}") from None
 

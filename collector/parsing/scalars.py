@@ -1,12 +1,15 @@
-"""Numbers, times and durations, as providers write them."""
+"""Numbers, codes, times and durations, as providers and spreadsheets write them."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Any
 
 from collector.model.errors import quoted
 from collector.model.time import Minute, to_minute
+
+SLASHED = r"([0-9]{1,2})[/.-]([0-9]{1,2})[/.-]([0-9]{4}|[0-9]{2})(?![0-9])"
+"""A date with its year last, whose three groups go to `slashed_date`."""
 
 
 def to_number(raw: object) -> float | None:
@@ -66,3 +69,23 @@ def iso_minutes(text: str) -> int:
     if not seconds or seconds % 60:
         raise ValueError(f"{quoted(text)} is not a step of whole minutes")
     return seconds // 60
+
+
+def to_prm(raw: object) -> str:
+    """A PRM, even after a spreadsheet took it for a number, if no digit is lost."""
+    text = re.sub(r"""[\s'="]|[.,]0{1,2}$""", "", str(raw)[:100])
+    if re.fullmatch(r"[0-9]{1,2}([.,]?[0-9]{3}){4}", text):
+        return re.sub(r"[.,]", "", text).zfill(14)
+    if whole := re.fullmatch(r"(?i)([0-9])[.,]([0-9]{13})e\+?13", text):
+        return whole[1] + whole[2]
+    if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
+        raise ValueError(
+            f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "
+            "Use Enedis's own file, or set that column to text and type the PRM again"
+        )
+    raise ValueError(f"{quoted(raw)} is not a PRM, which is 14 digits")
+
+
+def slashed_date(first: str, second: str, year: str, *, day_first: bool) -> date:
+    day, month = (first, second) if day_first else (second, first)
+    return date(int(year) + 2000 * (len(year) == 2), int(month), int(day))

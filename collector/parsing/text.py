@@ -1,33 +1,27 @@
-"""A bare file as text, before any reader sees it."""
+"""Bytes as text."""
 
-import codecs
+import math
 import re
-from io import BytesIO
 
-from collector.model import limits
 from collector.model.errors import Unreadable
 
-_CHUNK = 2**20
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_UTF_16 = re.compile(rb"\xff\xfe.\0|\xfe\xff\0", re.DOTALL)
+
+
+def decode(data: bytes) -> str:
+    """Text as editors save it, without its byte order mark. Raises Unreadable."""
+    from charset_normalizer import from_bytes
+
+    # Secrets and figures look like no language, so how plausible the text is must not count.
+    fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, steps=1, chunk_size=1)
+    if not fits:
+        raise Unreadable("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
+    return str(min(fits, key=lambda fit: _ENCODINGS.index(fit.encoding)))
 
 
 def is_text(body: bytes) -> bool:
     """One random byte in ten is a control character, while text has a stray one at most."""
     head = body[:512]
-    return 50 * len(_CONTROL.findall(head)) <= len(head)
-
-
-def as_utf8(body: bytes) -> bytes:
-    """Without a BOM. Windows saves "Unicode text" as UTF-16. Raises Unreadable."""
-    if not (body.startswith((b"\xff\xfe", b"\xfe\xff")) and b"\0" in body[2:4]):
-        return body.removeprefix(codecs.BOM_UTF8)
-    chunks = (body[start : start + _CHUNK] for start in range(0, len(body), _CHUNK))
-    texts = codecs.iterdecode(chunks, "utf-16", errors="replace")
-    result = BytesIO()
-    # An XML declaration would still say UTF-16.
-    result.write(re.sub(r"^\s*<\?xml[^>]*>", "", next(texts)).encode())
-    for text in texts:
-        if result.tell() + len(encoded := text.encode()) > limits.FILE_BYTES:
-            raise Unreadable(f"its text is larger than {limits.FILE_BYTES // 2**20} MiB: split it")
-        result.write(encoded)
-    return result.getvalue()
+    return bool(_UTF_16.match(head)) or 50 * len(_CONTROL.findall(head)) <= len(head)

@@ -26,8 +26,7 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
     start = preamble.end() if (preamble := _PREAMBLE.match(body)) else 0
     if _HTML.match(body, start):
         raise Unreadable("it is an HTML page")
-    if b"<!DOCTYPE" in body:
-        raise Unreadable("XML with a DOCTYPE is refused")
+    refuse_doctype(body)
     # No node takes less than four bytes, so an ordinary reply need not be counted.
     if len(body) > 4 * limits.XML_NODES and _nodes(body) > limits.XML_NODES:
         raise Unreadable(f"it holds more than {limits.XML_NODES:,} XML elements and attributes")
@@ -53,6 +52,12 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
     if root.getroottree().docinfo.doctype:
         raise Unreadable("XML with a DOCTYPE is refused")
     yield root
+
+
+def refuse_doctype(body: bytes) -> None:
+    """Its entities could inflate without limit. Raises Unreadable."""
+    if b"<!DOCTYPE" in body or b"<\0!\0D\0O\0C\0" in body:
+        raise Unreadable("XML with a DOCTYPE is refused")
 
 
 def _chunks(body: bytes, start: int) -> Iterator[bytes]:

@@ -5,6 +5,7 @@ import zipfile
 from datetime import UTC, datetime
 from io import BytesIO
 
+from openpyxl import Workbook
 from pydantic import SecretStr
 
 from collector.enedis.formats.settings import IfjMapping
@@ -82,6 +83,18 @@ def zipped(members, method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, body in members.items():
             archive.writestr(zipfile.ZipInfo(name), body, method)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    """An .xlsx file, from the rows of each sheet."""
+    book = Workbook()
+    book.remove(book.active)
+    for title, lines in sheets.items():
+        sheet = book.create_sheet(title)
+        for line in lines:
+            sheet.append(line)
+    book.save(buffer := BytesIO())
     return buffer.getvalue()
 
 

@@ -80,21 +80,6 @@ def quality(nature: str, likelihood: str = "") -> str | None:
     return None if code in ("", "NULL") else _QUALITIES.get(code) or one_line(code, 16)
 
 
-def prm(raw: object) -> str:
-    """A PRM, even after a spreadsheet took it for a number, if no digit is lost."""
-    text = re.sub(r"""[\s'="]|[.,]0{1,2}$""", "", str(raw)[:100])
-    if re.fullmatch(r"[0-9]{1,2}([.,]?[0-9]{3}){4}", text):
-        return re.sub(r"[.,]", "", text).zfill(14)
-    if whole := re.fullmatch(r"(?i)([0-9])[.,]([0-9]{13})e\+?13", text):
-        return whole[1] + whole[2]
-    if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
-        raise ValueError(
-            f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "
-            "Use Enedis's own file, or set that column to text and type the PRM again"
-        )
-    raise ValueError(f"{quoted(raw)} is not a PRM, which is 14 digits")
-
-
 def text(raw: object) -> str:
     """A JSON field that should be text."""
     return "" if raw is None else str(raw)

@@ -37,7 +37,7 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None, *, may_grow: bool) -> 
     A file that `may_grow` lies bare in an inbox, where it can be seen half uploaded.
     """
     rows = iter(sheet)
-    header = next((found for found in map(columns, rows) if PRM in found), {})
+    header = sheet.header
     minute_of, number_of = sheet.times.minute, sheet.number
     while header:
         filled = (row for row in rows if any(map(str.strip, row)))

@@ -13,7 +13,7 @@ from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
 from collector.files.contents import Contents, DocumentState, Format, Part
 from collector.model.batch import Batch, Curve
 from collector.model.errors import one_line, quoted
-from collector.parsing.scalars import to_number
+from collector.parsing.scalars import to_number, to_prm
 
 NO_MAPPING = (
     "no mapping says where its curves are. Run `collector inspect` on it, "
@@ -26,7 +26,9 @@ _OUTLINE_PATHS = 200
 
 
 def is_ifj(names: str, body: bytes) -> bool:
-    return bool(re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", names)) or b"pasIntegrationCdc" in body
+    return bool(
+        re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", names)
+    ) or b"pasIntegrationCdc" in body.replace(b"\0", b"")
 
 
 def holds_ifj(contents: Contents) -> bool:
@@ -42,7 +44,7 @@ def identify(names: str) -> tuple[str | None, str | None]:
 def read(part: Part, mapping: IfjMapping, batch: Batch) -> None:
     """Fill the batch, and the part's state. A ValueError says why the mapping does not fit."""
     if mapping.point:
-        part.point = codes.prm(_search("point", mapping.point, part.json))
+        part.point = to_prm(_search("point", mapping.point, part.json))
     status = _search("status", mapping.status, part.json) if mapping.status else None
     status = one_line(codes.text(status), 40).upper()
     part.detail = f"Enedis's status is {status}" if status not in ("", "REALISEE") else None

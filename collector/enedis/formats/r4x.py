@@ -8,14 +8,14 @@ from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
 from collector.model.batch import Batch
 from collector.model.errors import quoted
 from collector.model.time import PARIS
-from collector.parsing.scalars import to_number
+from collector.parsing.scalars import to_number, to_prm
 from collector.parsing.xml import Element, fields, iter_xml, local_name
 
 _MEASURE = ("Grandeur_Metier", "Grandeur_Physique", "Unite_Mesure")
 
 
 def is_r4x(body: bytes) -> bool:
-    return b"Donnees_Courbe" in body
+    return b"Donnees_Courbe" in body.replace(b"\0", b"")
 
 
 def read(body: bytes, batch: Batch) -> None:
@@ -39,7 +39,7 @@ def _read_curve(point: str, element: Element, times: Times, batch: Batch) -> Non
         product, divisor = codes.measure(*(header.get(key, "") for key in _MEASURE))
         if not (step := header.get("Granularite", "")).isdecimal():
             raise ValueError(f"its Granularite {quoted(step)} is not a number of minutes")
-        curve = batch.curve(codes.prm(point), product, int(step))
+        curve = batch.curve(to_prm(point), product, int(step))
     except ValueError as error:
         batch.reject(f"a curve of {quoted(point)}: {error}", max(1, len(rows)))
         return

@@ -8,12 +8,12 @@ from typing import Any
 from collector.enedis.formats import codes
 from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns
+from collector.enedis.formats.sheets import CUT_SHORT, TIME, VALUE, Sheet
 from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import Minute
-from collector.parsing.scalars import iso_minutes, to_number
+from collector.parsing.scalars import iso_minutes, to_number, to_prm
 
 _CURVE = ("Identifiant PRM", "Grandeur métier", "Grandeur physique", "Unité")
 _ROW = ("Horodate", "Valeur", "Pas", "Nature")
@@ -75,7 +75,7 @@ def read_json(document: dict[str, Any], batch: Batch, stamp: Stamp | None) -> No
         points = _listed(curve, "points")
         try:
             what = (text(curve.get(key)) for key in ("grandeurMetier", "grandeurPhysique", "unite"))
-            rows = _Rows(codes.prm(entry.get("idPrm")), *what)
+            rows = _Rows(to_prm(entry.get("idPrm")), *what)
         except ValueError as error:
             batch.reject(f"a curve of {quoted(entry.get('idPrm'))}: {error}", max(1, len(points)))
             continue
@@ -107,12 +107,11 @@ def _objects(parent: dict[str, Any], key: str) -> Iterator[dict[str, Any]]:
 
 
 def is_csv(sheet: Sheet) -> bool:
-    return TIME in sheet.labels and VALUE in sheet.labels
+    return TIME in sheet.header and VALUE in sheet.header
 
 
 def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
-    lines = iter(sheet)
-    header = next((found for found in map(columns, lines) if {PRM, TIME} <= found.keys()), {})
+    header = sheet.header
     if lacking := [label for label in _CURVE + _ROW if skeleton(label) not in header]:
         raise Unreadable(f"it is not an R63 load curve, which has the column {lacking[0]}")
     curve_of, row_of = (itemgetter(*(header[skeleton(c)] for c in part)) for part in (_CURVE, _ROW))
@@ -122,7 +121,7 @@ def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
     curves: dict[tuple[str, str, int], _Rows] = {}
     before: list[str] = []
     last: list[str] = []
-    for line in lines:
+    for line in sheet:
         before, last = last, line
         try:
             if len(line) < width:

@@ -1,19 +1,16 @@
 """A CSV file, as Enedis wrote it or as a spreadsheet saved it again."""
 
-import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from io import BytesIO, TextIOWrapper
 
-from collector.config.fields import decode
-from collector.enedis.formats import codes
 from collector.enedis.formats.codes import skeleton
-from collector.enedis.formats.times import SLASHED, Times, slashed_date
-from collector.model import limits
+from collector.enedis.formats.times import Times
 from collector.model.batch import Batch
-from collector.model.errors import Unreadable, one_line, quoted
+from collector.model.errors import Unreadable, quoted
+from collector.parsing.scalars import SLASHED, slashed_date, to_prm
+from collector.parsing.tables import Table, open_table
 
 PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
@@ -21,40 +18,26 @@ VALUE = skeleton("Valeur")
 
 CUT_SHORT = "it ends in the middle of a row: it is damaged, or still being uploaded"
 
-_HEAD_BYTES = 64 * 1024
+_HEAD = 64 * 1024
 _HOPELESS = 200_000
-_SEPARATORS = ";,\t|"
 _EMPTY = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 
 
 class Sheet:
-    def __init__(self, body: bytes, separator: str, labels: list[str]) -> None:
-        check_rows(body)
-        if body.count(separator.encode()) > 16 * limits.VALUES:
-            raise Unreadable(f"it holds more than {16 * limits.VALUES:,} cells: split it")
-        for start in range(0, len(body) - _HEAD_BYTES, _HEAD_BYTES):
-            if all(body.find(end, start, start + _HEAD_BYTES) < 0 for end in (b"\n", b"\r")):
-                raise Unreadable(f"it has a line of more than {_HEAD_BYTES // 1024} KiB")
-        self.labels = labels
-        """The skeletons of the first header's cells."""
-        self.is_open_ended = not body.endswith((b"\n", b"\r"))
+    def __init__(self, table: Table) -> None:
+        self.header = columns(table.header)
+        self.is_open_ended = not table.text.endswith(("\n", "\r"))
         """Whether its last line may have been cut short."""
         self.times = Times(cache(self._is_day_first))
-        self._body, self._separator = body, separator
-        # Beyond the labels, only the spaces within numbers can be other than ASCII.
-        stream = TextIOWrapper(BytesIO(body), "utf-8-sig", errors="ignore", newline="")
-        self._reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+        self._table, self._separator = table, table.separator
 
     @property
     def line(self) -> str:
-        return f"line {self._reader.line_num}"
+        return f"line {self._table.line}"
 
     def __iter__(self) -> Iterator[list[str]]:
-        try:
-            yield from self._reader
-        except csv.Error as error:
-            raise Unreadable(f"{self.line} is not CSV: {one_line(error)}") from None
+        return iter(self._table)
 
     def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool) -> None:
         """Count a row that gave no value, unless it is blank, a header, a note or a total."""
@@ -71,7 +54,7 @@ class Sheet:
     def prm(self, cell: str) -> str:
         """A wrong PRM refuses the whole file, since what mangled one mangled them all."""
         try:
-            return codes.prm(cell)
+            return to_prm(cell)
         except ValueError as error:
             raise Unreadable(f"{self.line}: {error}") from None
 
@@ -97,15 +80,15 @@ class Sheet:
     def _is_day_first(self) -> bool:
         """Whether 01/02/2026 is in February, from which order makes sense of all the dates."""
         # Dates above the rows' own header may have been left as Enedis wrote them.
-        rows_at = max(0, self._body[:_HEAD_BYTES].lower().find(b"horodate"))
-        pattern = re.compile(rf"(?<![0-9]){SLASHED}".encode())
-        written = {found.groups() for found in pattern.finditer(self._body, rows_at)}
+        text = self._table.text
+        rows_at = max(0, text[:_HEAD].lower().find("horodate"))
+        pattern = re.compile(rf"(?<![0-9]){SLASHED}")
+        written = {found.groups() for found in pattern.finditer(text, rows_at)}
         days: dict[bool, set[int]] = {True: set(), False: set()}
         for day_first, valid in days.items():
             for fields in written:
                 with suppress(ValueError):
-                    texts = map(bytes.decode, fields)
-                    valid.add(slashed_date(*texts, day_first=day_first).toordinal())
+                    valid.add(slashed_date(*fields, day_first=day_first).toordinal())
         if len(days[True]) != len(days[False]):
             return len(days[True]) > len(days[False])
         french, american = (sum(day + 1 in valid for day in valid) for valid in days.values())
@@ -118,20 +101,10 @@ class Sheet:
         )
 
 
-def check_rows(*bodies: bytes) -> None:
-    """Raises Unreadable if they hold too many between them."""
-    if sum(max(body.count(b"\n"), body.count(b"\r")) for body in bodies) > limits.VALUES:
-        raise Unreadable(f"it holds more than {limits.VALUES:,} rows: split it")
-
-
 def open_sheet(body: bytes) -> Sheet | None:
-    """None unless a header near the top names the PRM. Rows above it are titles."""
-    for line in decode(body[:_HEAD_BYTES]).splitlines()[:200]:
-        for separator in _SEPARATORS:
-            labels = [skeleton(cell) for cell in line.split(separator)]
-            if PRM in labels and len(set(labels)) > 2:
-                return Sheet(body, separator, labels)
-    return None
+    """None unless a header near the top names the PRM."""
+    table = open_table(body, lambda row: PRM in columns(row) and len(columns(row)) > 2)
+    return Sheet(table) if table else None
 
 
 def columns(row: list[str]) -> dict[str, int]:

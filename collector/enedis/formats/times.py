@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from collector.model.errors import quoted
 from collector.model.time import DAY, HOUR, PARIS, Minute, to_datetime, to_minute
+from collector.parsing.scalars import SLASHED, slashed_date
 
-SLASHED = r"([0-9]{1,2})[/.-]([0-9]{1,2})[/.-]([0-9]{4}|[0-9]{2})(?![0-9])"
 _DATE = re.compile(rf"([0-9]{{4}})[/.-]([0-9]{{1,2}})[/.-]([0-9]{{1,2}})|{SLASHED}")
 _CLOCK = re.compile(
     r"(?:(?:T|,?\s+)([0-9]{1,2})[:h]([0-9]{2})(?::00(?:[.,]0+)?)?\s*([AP]M)?"
@@ -95,11 +95,6 @@ class _Skipped(ValueError):
 def _offset(local: Minute, fold: int = 0) -> int:
     offset = to_datetime(local).replace(tzinfo=PARIS, fold=fold).utcoffset()
     return (offset or timedelta()) // timedelta(minutes=1)
-
-
-def slashed_date(first: str, second: str, year: str, *, day_first: bool) -> date:
-    day, month = (first, second) if day_first else (second, first)
-    return date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
 
 
 def untangle(minutes: list[Minute]) -> set[int]:
