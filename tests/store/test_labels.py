@@ -1,0 +1,83 @@
+"""Whose names and portfolios a command may remove, and what it then says."""
+
+from pathlib import Path
+
+import pytest
+
+from collector.config import loading
+from collector.store import labels
+from tests.support.values import curve, store
+
+OURS = """
+points.A = { name = "Kiln", site = "Lille", inverted = true }
+points.B.name = "Mill"
+portfolios.north.members = [{ point = "A" }, { point = "B", coefficient = 0.5, to = 2026-07-01 }]
+portfolios.south.members = []
+"""
+COLLEAGUES = """
+points.A.site = "Lille"
+points.C.name = "Roof"
+portfolios.north.members = [{ point = "C" }, { point = "A" }]
+portfolios.solar.members = [{ point = "C" }]
+"""
+
+
+@pytest.fixture
+def apply(database):
+    def run(text, remove=False):
+        with database.transaction() as tx:
+            return labels.apply(
+                tx, loading.parse(text.encode(), Path("config.toml")), remove=remove
+            )
+
+    for point in "ABC":
+        store(database, curve("2025-03-01T10:00", [1], point=point))
+    assert run(OURS) == run(OURS) == run(OURS, remove=True) == []
+    return run
+
+
+def stored(sql):
+    return (
+        sql("SELECT point, name, site, inverted FROM metering.points ORDER BY 1"),
+        sql("SELECT name || ' ' || coalesce(point, '') FROM metering.portfolios ORDER BY 1"),
+    )
+
+
+def test_colleagues_settings_add_their_own_and_remove_nothing(apply, sql):
+    [note] = apply(COLLEAGUES)
+    assert note.startswith("Kept what these settings lack: the portfolio 'south'; the member B ")
+    assert stored(sql) == (
+        [("A", "Kiln", "Lille", True), ("B", "Mill", None, False), ("C", "Roof", None, False)],
+        [("north A",), ("north B",), ("north C",), ("solar C",), ("south ",)],
+    )
+
+
+def test_whatever_is_removed_is_named(apply, sql):
+    assert apply(COLLEAGUES, remove=True) == [
+        f"Removed {what}, which the settings lack."
+        for what in (
+            "the portfolio 'south'",
+            "the member B of 'north' (coefficient 0.5 to 2026-07-01 00:00)",
+            "name = 'Kiln' of A",
+            "inverted = true of A",
+            "name = 'Mill' of B",
+        )
+    ]
+    assert stored(sql) == (
+        [("A", None, "Lille", False), ("B", None, None, False), ("C", "Roof", None, False)],
+        [("north A",), ("north C",), ("solar C",)],
+    )
+
+
+@pytest.mark.parametrize("remove", [False, True])
+def test_whatever_is_replaced_is_named(apply, sql, remove):
+    edited = OURS.replace("Kiln", "Oven").replace("true", "false").replace("Mill", "")
+    assert apply(edited.replace("0.5", "0.25"), remove=remove) == [
+        "Replaced the member B of 'north' (coefficient 0.5 to 2026-07-01 00:00) "
+        "with coefficient 0.25 to 2026-07-01 00:00.",
+        "Replaced name = 'Kiln' of A with 'Oven'.",
+        "Replaced inverted = true of A with false.",
+        "Replaced name = 'Mill' of B with ''.",
+    ]
+    assert stored(sql)[0][:2] == [("A", "Oven", "Lille", False), ("B", None, None, False)]
+    assert sql("SELECT min(coefficient) FROM metering.portfolios") == [(0.25,)]
