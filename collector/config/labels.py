@@ -1,8 +1,8 @@
 """The [points] and [portfolios] tables: what users call their points, and how they group them."""
 
 import unicodedata
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
-from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -10,19 +10,23 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from collector.config.fields import PointCode, Section
 from collector.model.time import parse_moment
 
-_DAWN = datetime.min.replace(tzinfo=UTC)
+_EARLIEST = datetime.min.replace(tzinfo=UTC)
+_LATEST = datetime.max.replace(tzinfo=UTC)
 _LARGEST_COEFFICIENT = 1e6
 
 
 def _parse_moment(given: object) -> datetime:
     """A TOML date or time, in quotes or not."""
-    moment = parse_moment(str(given) if isinstance(given, str | date) else "")
+    return check_whole_minute(parse_moment(str(given) if isinstance(given, str | date) else ""))
+
+
+def check_whole_minute(moment: datetime) -> datetime:
     if moment.second or moment.microsecond:
         raise ValueError("must be a whole minute")
     return moment
 
 
-def _check_coefficient(given: object) -> float:
+def check_coefficient(given: object) -> float:
     if isinstance(given, bool) or not isinstance(given, int | float):
         raise ValueError("must be a number without quotes, such as 0.5")
     if not abs(given) <= _LARGEST_COEFFICIENT:
@@ -30,14 +34,14 @@ def _check_coefficient(given: object) -> float:
     return given
 
 
-def _check_name(text: str) -> str | None:
+def check_name(text: str) -> str | None:
     """Names are prose: French ones hold no-break spaces, which other settings may not."""
     if any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text.strip()):
         raise ValueError("holds a line break or another control character")
     return text.strip() or None
 
 
-Name = Annotated[str, AfterValidator(_check_name)]
+Name = Annotated[str, AfterValidator(check_name)]
 Moment = Annotated[datetime, BeforeValidator(_parse_moment)]
 
 
@@ -49,7 +53,7 @@ class PointLabel(Section):
 
 class Member(Section):
     point: PointCode
-    coefficient: Annotated[float, BeforeValidator(_check_coefficient)] = 1.0
+    coefficient: Annotated[float, BeforeValidator(check_coefficient)] = 1.0
     since: Moment | None = Field(None, alias="from")
     until: Moment | None = Field(None, alias="to")
 
@@ -65,12 +69,19 @@ class Portfolio(Section):
 
     @model_validator(mode="after")
     def _check_overlaps(self) -> Self:
-        for one, other in pairwise(sorted(self.members, key=lambda m: (m.point, m.since or _DAWN))):
-            if one.point == other.point and not (
-                one.until and other.since and one.until <= other.since
-            ):
-                raise ValueError(
-                    f"would count {one.point} twice: end one membership with `to` where the next "
-                    "has its `from`"
-                )
+        for place, _ in overlaps(self.members):
+            raise ValueError(
+                f"would count {self.members[place].point} twice: end one membership with `to` "
+                "where the next has its `from`"
+            )
         return self
+
+
+def overlaps(members: Sequence[Member]) -> Iterator[tuple[int, int]]:
+    """The places of two memberships, wherever they would count one point at the same time."""
+    ending_last: dict[str, tuple[datetime, int]] = {}
+    for place, member in sorted(enumerate(members), key=lambda pair: pair[1].since or _EARLIEST):
+        end, other = ending_last.get(member.point, (_EARLIEST, place))
+        if end > (member.since or _EARLIEST):
+            yield other, place
+        ending_last[member.point] = max((end, other), (member.until or _LATEST, place))

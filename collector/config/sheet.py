@@ -1,0 +1,163 @@
+"""Settings kept in a CSV file or a workbook. All its mistakes are reported together."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from difflib import get_close_matches
+from functools import partial
+from itertools import zip_longest
+from pathlib import Path
+from typing import TypeVar
+
+from collector.config import sheet_cells
+from collector.config.sheet_cells import simplified
+from collector.model.errors import Unreadable, UsageError, quoted
+from collector.parsing.tables import Table, open_table
+
+T = TypeVar("T")
+
+_LARGEST = 4 * 2**20
+_MOST_ROWS = 50_000
+_MOST_MISTAKES = 1000
+_NOTES = ("comment", "comments", "commentaire", "commentaires", "note", "notes", "remarque")
+_FAILED_FORMULA = re.compile(r"#(N/A|NUL+!|DIV/0!|REF!|VAL(UE|EUR)!|N[AO]ME?\?|NUM!|NOMBRE!|#+)")
+_LIKE_A_CODE = re.compile(r"[0-9]{2}[0-9A-Za-z-]{11,14}")
+
+
+class Sheet:
+    """Read the cells of each of `rows`, then call `check`."""
+
+    def __init__(
+        self, path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+    ) -> None:
+        """`columns` gives each column's other headings. Raises UsageError.
+
+        A `required` column has a value in every row, and the first of them marks the header.
+        """
+        self._path, self._required = path, required
+        self._known = {
+            simplified(heading): name for name in columns for heading in (name, *columns[name])
+        }
+        self._mistakes: list[tuple[int, str]] = []
+        self.headings: dict[str, str] = {}
+        """The columns that the file has, and what it calls them."""
+        self.rows: list[Row] = []
+        try:
+            table = open_table(_read(path), lambda row: required[0] in map(self._column, row))
+            if table is None:
+                raise Unreadable(f"it needs a header with the column {required[0]!r}")
+            self._read_rows(table, self._read_header(table))
+        except Unreadable as error:
+            raise UsageError(f"{path}: {error}.") from None
+        # Spreadsheets write semicolons in the countries that have a decimal comma.
+        self.is_french = table.separator == ";"
+
+    def refuse(self, line: int, column: str, problem: str) -> None:
+        """Note a mistake, for `check` to report."""
+        heading = self.headings.get(column, column)
+        self._mistakes.append((line, f"{self._path}: line {line}, column {heading}: {problem}"))
+
+    def check(self) -> None:
+        """Raises UsageError with every mistake noted so far."""
+        self._mistakes.sort(key=lambda mistake: mistake[0])
+        lines = [text if text.endswith("?") else f"{text}." for _, text in self._mistakes]
+        if len(lines) > _MOST_MISTAKES:
+            lines[_MOST_MISTAKES:] = [f"{self._path}: and {len(lines) - _MOST_MISTAKES:,} more."]
+        if lines:
+            raise UsageError("\n".join(lines))
+
+    def moments(self, *columns: str) -> Callable[[str], datetime]:
+        """The reader of these columns' dates, which between them show if the day comes first."""
+        texts = [row.cells.get(column, "") for row in self.rows for column in columns]
+        day_first = sheet_cells.is_day_first(texts, french=self.is_french)
+        return partial(sheet_cells.moment, day_first=day_first)
+
+    def _column(self, heading: str) -> str | None:
+        return None if heading.startswith("#") else self._known.get(simplified(heading))
+
+    def _read_header(self, table: Table) -> list[str | None]:
+        """The column at each place, or None where it is not read."""
+        places: list[str | None] = []
+        for heading in map(_trimmed, table.header):
+            column = self._column(heading)
+            if column in self.headings:
+                self.refuse(table.line, column, f"it comes again as {quoted(heading)}: keep one")
+                column = None
+            elif column:
+                self.headings[column] = " ".join(heading.split())
+            elif heading and not heading.startswith("#") and simplified(heading) not in _NOTES:
+                self.refuse(table.line, quoted(heading), self._unknown(heading))
+            places.append(column)
+        for column in self._required:
+            if column not in self.headings:
+                self.refuse(table.line, column, "it is missing: add it")
+        for line, cells in enumerate(table.titles, 1):
+            place = places.index(self._required[0])
+            if _LIKE_A_CODE.fullmatch(_trimmed("".join(cells[place : place + 1]))):
+                self.refuse(line, self._required[0], "this row must go under the header")
+        return places
+
+    def _unknown(self, heading: str) -> str:
+        if nearest := get_close_matches(simplified(heading), self._known, n=1):
+            return f"it is not known. Did you mean {self._known[nearest[0]]}?"
+        names = ", ".join(dict.fromkeys(self._known.values()))
+        return f"it is not known. Use one of {names}, or put # before its heading to skip it"
+
+    def _read_rows(self, table: Table, places: list[str | None]) -> None:
+        header = [*map(_trimmed, table.header)]
+        for raw in table:
+            cells = [*map(_trimmed, raw)]
+            if not any(cells) or cells == header:
+                continue
+            if len(self.rows) == _MOST_ROWS:
+                raise Unreadable(f"it has more than {_MOST_ROWS:,} rows")
+            if raw[-1].endswith(("\n", "\r")) and table.separator in raw[-1]:
+                raise Unreadable(f"a quotation mark before {quoted(raw[-1])} is never closed")
+            named = {column: cell for column, cell in zip(places, cells, strict=False) if column}
+            row = Row(self, table.line, named)
+            for place, (heading, cell) in enumerate(zip_longest(header, cells), 1):
+                if cell and not heading:
+                    row.refuse(str(place), f"{quoted(cell)} is under no heading")
+            for column in self._required:
+                if column in self.headings and not named.get(column):
+                    row.refuse(column, "it is empty")
+            self.rows.append(row)
+
+
+class Row:
+    def __init__(self, sheet: Sheet, line: int, cells: dict[str, str]) -> None:
+        self._sheet, self.line, self.cells = sheet, line, cells
+        self.wrong: set[str] = set()
+        """The columns in which a mistake was noted."""
+
+    def read(self, column: str, parse: Callable[[str], T]) -> T | None:
+        """None for an empty cell or a wrong one. A ValueError's words follow the cell's text."""
+        if not (text := self.cells.get(column)):
+            return None
+        try:
+            if _FAILED_FORMULA.fullmatch(text):
+                raise ValueError("is a spreadsheet's error: mend its formula")
+            return parse(text)
+        except ValueError as error:
+            self.refuse(column, f"{quoted(text)} {error}")
+            return None
+
+    def refuse(self, column: str, problem: str) -> None:
+        self.wrong.add(column)
+        self._sheet.refuse(self.line, column, problem)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            body = file.read(_LARGEST + 1)
+    except OSError as error:
+        raise Unreadable(f"{error.strerror}. Check its path and its owner") from None
+    if len(body) > _LARGEST:
+        raise Unreadable(f"it is larger than {_LARGEST // 2**20} MiB")
+    return body
+
+
+def _trimmed(cell: str) -> str:
+    # Text pasted from a web page brings spaces of no width.
+    return re.sub("[\u200b\ufeff]", "", cell).strip()
