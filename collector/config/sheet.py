@@ -1,6 +1,7 @@
 """Settings kept in a CSV file or a workbook. All its mistakes are reported together."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from difflib import get_close_matches
@@ -19,7 +20,7 @@ T = TypeVar("T")
 _LARGEST = 4 * 2**20
 _MOST_ROWS = 50_000
 _MOST_MISTAKES = 1000
-_NOTES = ("comment", "comments", "commentaire", "commentaires", "note", "notes", "remarque")
+_NOTES = re.compile("(comment|commentaire|note|remark|remarque|description)s?")
 _FAILED_FORMULA = re.compile(r"#(N/A|NUL+!|DIV/0!|REF!|VAL(UE|EUR)!|N[AO]ME?\?|NUM!|NOMBRE!|#+)")
 _LIKE_A_CODE = re.compile(r"[0-9]{2}[0-9A-Za-z-]{11,14}")
 
@@ -85,7 +86,11 @@ class Sheet:
                 column = None
             elif column:
                 self.headings[column] = " ".join(heading.split())
-            elif heading and not heading.startswith("#") and simplified(heading) not in _NOTES:
+            elif (
+                heading
+                and not heading.startswith("#")
+                and not _NOTES.fullmatch(simplified(heading))
+            ):
                 self.refuse(table.line, quoted(heading), self._unknown(heading))
             places.append(column)
         for column in self._required:
@@ -159,5 +164,6 @@ def _read(path: Path) -> bytes:
 
 
 def _trimmed(cell: str) -> str:
-    # Text pasted from a web page brings spaces of no width.
-    return re.sub("[\u200b\ufeff]", "", cell).strip()
+    """Cells that look alike are made equal: pasted text brings odd spaces and split accents."""
+    visible = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", cell))
+    return re.sub(r"[^\S\r\n]+", " ", visible).strip()
