@@ -5,13 +5,14 @@ from collections.abc import AsyncIterator, Iterator
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
 from collector.enedis import health
+from collector.enedis.formats.ifj import holds_ifj
 from collector.enedis.inbox.folders import Folder, InboxError
-from collector.enedis.inbox.listing import Entry, entries, open_inbox, reason
+from collector.enedis.inbox.listing import InboxFile, entries, open_inbox, reason
 from collector.enedis.ordering.login import LIFETIME, Login, NoToken
 from collector.enedis.source import Source
 from collector.enedis.store import logins, requests
 from collector.files import reading
-from collector.files.contents import Contents, DocumentState, Format
+from collector.files.contents import Contents, DocumentState
 from collector.files.instructions import Instructions
 from collector.model.errors import one_line
 from collector.monitor.words import count
@@ -24,8 +25,8 @@ async def findings(source: Source, login: Login) -> AsyncIterator[Finding]:
     if source.points:
         yield await _check_login(source, login)
         yield _check_load(source)
-        standings = await source.query(requests.standings, source.name, source.points)
-        for problem in health.meter_problems(standings):
+        fleet = await source.query(requests.meter_health, source.name, source.points)
+        for problem in health.meter_problems(fleet):
             yield Finding("warning", "meters", problem)
     for finding in await in_thread(lambda: list(_check_inbox(source))):
         yield finding
@@ -66,11 +67,11 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
     yield _check_keys(source, tried)
     if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
         yield Finding("warning", "mapping", _about(unmapped[-1]))
-    elif any(Format.IFJ in c.formats and len(c.batch) for c in tried):
+    elif any(holds_ifj(c) and len(c.batch) for c in tried):
         yield Finding("ok", "mapping", "it finds curves in the newest IFJ documents")
 
 
-def _try(source: Source, folder: Folder, entry: Entry) -> Contents:
+def _try(source: Source, folder: Folder, entry: InboxFile) -> Contents:
     now, instructions = (
         source.context.clock.now(),
         Instructions.of(source.context.settings, source.name),

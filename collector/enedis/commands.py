@@ -79,7 +79,7 @@ def request(
     config: ConfigOption = None,
 ) -> None:
     """Ask now for the last 24 hours, even of a suspended meter. The file comes to the inbox."""
-    from collector.enedis.ordering.requester import Verdict
+    from collector.enedis.ordering.requester import Disposition
 
     settings = read_settings(config, required=True)
     name, source = _choose(settings, name)
@@ -93,9 +93,9 @@ def request(
     with _worker(settings, name) as worker, progress() as bar:
         for point in bar.track(wanted, description="Requesting"):
             answer = asyncio.run(worker.requester.ask_now(point))
-            if answer.verdict is Verdict.ACCEPTED:
+            if answer.disposition is Disposition.ACCEPTED:
                 out.print(f"{point}: request {answer.text} is pending.")
-            elif answer.verdict is Verdict.ALREADY_PENDING:
+            elif answer.disposition is Disposition.ALREADY_PENDING:
                 out.print(f"{point}: already pending. {answer.text}.")
             else:
                 complain(f"{point}: {answer.text}.")

@@ -9,7 +9,7 @@ from collector.enedis.source import Source
 from collector.enedis.store import documents, inboxes, logins, meters, requests
 from collector.enedis.store.documents import Trouble
 from collector.enedis.store.logins import Tokens
-from collector.enedis.store.requests import Standing
+from collector.enedis.store.requests import MeterHealth
 from collector.files.contents import DocumentState
 from collector.model.status import CREDENTIALS_REFUSED, Gauge, Problem, SourceStatus
 from collector.model.time import to_datetime
@@ -32,17 +32,17 @@ def status(source: Source, login: Login) -> SourceStatus:
         now = logins.now(tx)
         overview = meters.overview(tx, name)
         tokens = logins.load(tx, name, login.client)
-        standings = requests.standings(tx, name, source.points)
+        fleet = requests.meter_health(tx, name, source.points)
         troubles = documents.troubles(tx, name)
         inbox = inboxes.problem(tx, name)
     denied = tokens is None or tokens.refused or tokens.denials > 1
-    backlog = len(source.points) - sum(not standing.due for standing in standings)
+    backlog = len(source.points) - sum(not meter.due for meter in fleet)
     expiry = None
     if overview.oldest_unread is not None:
         expiry = to_datetime(overview.oldest_unread + meters.REACH)
     slack = expiry - now if expiry else timedelta(minutes=meters.REACH)
     problems = [*login_problems(tokens, login)] if source.points else []
-    problems += [*meter_problems(standings), *filter(None, [inbox])]
+    problems += [*meter_problems(fleet), *filter(None, [inbox])]
     usual = settings.request_every if source.points else settings.poll_every
     if not problems and (not overview.last_success or now - overview.last_success > usual + _STALE):
         nothing = "no request has been accepted" if source.points else "the inbox has not been read"
@@ -72,7 +72,7 @@ def status(source: Source, login: Login) -> SourceStatus:
             _METERS: len(source.points),
             _UNREADABLE: count(DocumentState.UNREADABLE),
             _UNMAPPED: count(DocumentState.UNMAPPED),
-            _OVERDUE: sum(s.last_state == "overdue" for s in standings),
+            _OVERDUE: sum(s.last_state == "overdue" for s in fleet),
             **_login_expiry(tokens, needed=bool(source.points)),
         },
     )
@@ -110,10 +110,10 @@ def login_problems(tokens: Tokens | None, login: Login) -> Iterator[str]:
         )
 
 
-def meter_problems(standings: list[Standing]) -> Iterator[str]:
+def meter_problems(fleet: list[MeterHealth]) -> Iterator[str]:
     """Meters that have the same problem share a line."""
     alike = defaultdict(list)
-    for meter in standings:
+    for meter in fleet:
         if meter.suspended:
             text = f"suspended, and tried daily or with `collector enedis request`. {meter.problem}"
         elif meter.problem:

@@ -38,7 +38,7 @@ class EnedisWorker(Worker):
             meters.register(tx, self.name, settings.fingerprint, self._delay)
             meters.enrol(tx, self.name, list(terms), curves)
             requests.enrol(tx, self.name, terms, settings.request_every)
-            logins.forgive(tx, self.name)
+            logins.allow_refresh(tx, self.name)
 
     def jobs(self) -> list[Job]:
         settings = self._settings

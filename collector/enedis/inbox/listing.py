@@ -17,7 +17,7 @@ _DEPTH = 3
 _IGNORED = (".*", "*.part", "*.filepart", "*.partial", "*.tmp", "lost+found")
 
 
-class Entry(NamedTuple):
+class InboxFile(NamedTuple):
     path: bytes
     """From the top of the inbox."""
     size: int
@@ -49,7 +49,7 @@ def open_inbox(
             yield folder
 
 
-def entries(folder: Folder, settings: EnedisSettings) -> list[Entry]:
+def entries(folder: Folder, settings: EnedisSettings) -> list[InboxFile]:
     """The files in an inbox and its subfolders, oldest first. Raises InboxError."""
     patterns = [pattern.lower() for pattern in (*_IGNORED, *settings.ignore)]
     try:
@@ -66,9 +66,9 @@ def reason(error: OSError) -> str:
     return error.strerror or "the server refused"
 
 
-def _walk(folder: Folder, top: bytes, ignored: Sequence[str]) -> Iterator[Entry]:
+def _walk(folder: Folder, top: bytes, ignored: Sequence[str]) -> Iterator[InboxFile]:
     for name, mode, size, modified in folder.listing(top):
-        entry = Entry(top + name, size, modified)
+        entry = InboxFile(top + name, size, modified)
         if any(fnmatchcase(entry.name.lower(), pattern) for pattern in ignored):
             continue
         if stat.S_ISDIR(mode) and top.count(b"/") < _DEPTH:

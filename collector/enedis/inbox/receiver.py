@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from collector.enedis.inbox.folders import Folder, InboxError
-from collector.enedis.inbox.listing import Entry, entries, open_inbox, reason
+from collector.enedis.inbox.listing import InboxFile, entries, open_inbox, reason
 from collector.enedis.source import Source
 from collector.enedis.store import documents, inboxes, meters
 from collector.files import importing, reading
@@ -63,7 +63,7 @@ class Receiver:
                 meters.lock(tx)
                 inboxes.forget(tx, self._name, gone)
 
-    def _take(self, folder: Folder, entry: Entry) -> None:
+    def _take(self, folder: Folder, entry: InboxFile) -> None:
         obstacle = entry.obstacle
         try:
             body = b"" if obstacle else folder.fetch(entry.path)
@@ -102,7 +102,7 @@ class Receiver:
         spelled = (s.get_secret_value().partition(":")[0].lower().encode() for s in secrets)
         return any(len(secret) >= 16 and secret in text for secret in spelled)
 
-    def _is_done(self, tx: Transaction, entry: Entry, body: bytes) -> bool:
+    def _is_done(self, tx: Transaction, entry: InboxFile, body: bytes) -> bool:
         """Whether this content was loaded before, under any name and by any process."""
         statement = archive.identify(tx, body)
         if statement is None:
@@ -113,7 +113,9 @@ class Receiver:
         self._note(tx, entry, statement.original, body, readable=True)
         return True
 
-    def _store(self, entry: Entry, body: bytes, contents: Contents, *, replay: bool = True) -> None:
+    def _store(
+        self, entry: InboxFile, body: bytes, contents: Contents, *, replay: bool = True
+    ) -> None:
         with self._source.transaction(values=len(contents.batch)) as tx:
             meters.lock(tx)
             if self._is_done(tx, entry, body):
@@ -122,10 +124,10 @@ class Receiver:
             readable = contents.state is not DocumentState.UNREADABLE
             self._note(tx, entry, stored.statement.original, body, readable=readable)
         if stored.was is not contents.state:
-            self._tell(contents.name, contents.state, contents.detail, stored.tally)
+            self._log_file(contents.name, contents.state, contents.detail, stored.tally)
 
     def _note(
-        self, tx: Transaction, entry: Entry, original_id: int, body: bytes, *, readable: bool
+        self, tx: Transaction, entry: InboxFile, original_id: int, body: bytes, *, readable: bool
     ) -> None:
         """Record what is at a path. It supersedes a half-uploaded file that was there."""
         earlier = inboxes.unreadable_at(tx, self._name, entry.path)
@@ -157,9 +159,9 @@ class Receiver:
                 self._waiting.append(original_id)
                 raise
             if result.state is not state:
-                self._tell(result.label, result.state, result.detail, result.tally)
+                self._log_file(result.label, result.state, result.detail, result.tally)
 
-    def _tell(self, name: str, state: DocumentState, detail: str | None, tally: Tally) -> None:
+    def _log_file(self, name: str, state: DocumentState, detail: str | None, tally: Tally) -> None:
         self._context.metrics.count_values(self._name, tally)
         log = self._source.log.warning if state.is_waiting else self._source.log.info
         log("file", file=one_line(name), state=str(state), detail=detail, **vars(tally))

@@ -87,7 +87,7 @@ class _Pinned(paramiko.MissingHostKeyPolicy):
                 f'is {key.fingerprint}, set host_key = "{key.fingerprint}"'
             )
         if self._expected != key.fingerprint:
-            raise _impostor(self._address, key)
+            raise _wrong_host_key(self._address, key)
 
 
 @contextmanager
@@ -140,7 +140,7 @@ def _log_in(
             raise EOFError
         channel.settimeout(timeout)
     except paramiko.BadHostKeyException as error:
-        raise _impostor(address, error.key) from None
+        raise _wrong_host_key(address, error.key) from None
     except paramiko.AuthenticationException:
         raise InboxError(
             f"{address} refused the login: check the user, and sftp_key_file or sftp_password"
@@ -188,7 +188,7 @@ def _private_key(settings: EnedisSettings) -> paramiko.PKey | None:
     )
 
 
-def _impostor(address: SftpAddress, key: paramiko.PKey) -> InboxError:
+def _wrong_host_key(address: SftpAddress, key: paramiko.PKey) -> InboxError:
     return InboxError(
         f"{address.host} showed another host key than the one expected, so nothing was sent to it. "
         f"Change host_key only if its owner confirms {key.fingerprint}"

@@ -50,7 +50,9 @@ class Login:
         """Revoke the tokens and forget them. False if there were none."""
         revoked = None
         # A daemon may refresh them meanwhile.
-        while (tokens := await self._load()) and (not revoked or tokens.access != revoked.access):
+        while (tokens := await self._load()) and (
+            not revoked or tokens.access_token != revoked.access_token
+        ):
             await self._revoke(tokens)
             revoked = tokens
         await self._source.query(logins.end, self._name)
@@ -64,10 +66,10 @@ class Login:
         clock = self._source.context.clock
         deadline = clock.monotonic() + (self._settings.call_timeout + _LEASE_MARGIN).total_seconds()
         tokens = await self._load()
-        stale = tokens.access if tokens and fresh else None
+        stale = tokens.access_token if tokens and fresh else None
         while tokens:
-            if tokens.now < tokens.renew_at and tokens.access != stale:
-                return tokens.access
+            if tokens.now < tokens.renew_at and tokens.access_token != stale:
+                return tokens.access_token
             if token := await self._refresh(tokens):
                 return token.access
             if not wait or tokens.problem or clock.monotonic() > deadline:
@@ -93,9 +95,9 @@ class Login:
         if not await self._source.query(logins.lease, self._name, old, lease):
             return None
         try:
-            token = await self._fetch(api.refresh(self._settings, old.refresh), old.now)
+            token = await self._fetch(api.refresh(self._settings, old.refresh_token), old.now)
         except Refusal as refusal:
-            raise await self._set_back(old, refusal) from None
+            raise await self._record_failure(old, refusal) from None
         # The old refresh token is spent, so if the database fails now this is the only copy.
         self._unsaved = (old, token)
         await self._save()
@@ -105,17 +107,19 @@ class Login:
     async def _save(self) -> None:
         if unsaved := self._unsaved:
             old, token = unsaved
-            pair = (token.access, token.refresh or old.refresh, token.renew_at)
+            pair = (token.access, token.refresh or old.refresh_token, token.renew_at)
             await self._source.query(logins.rotate, self._name, old, *pair)
             if self._unsaved is unsaved:
                 self._unsaved = None
 
-    async def _set_back(self, old: Tokens, refusal: Refusal) -> NoToken:
+    async def _record_failure(self, old: Tokens, refusal: Refusal) -> NoToken:
         refused = refusal.fault in (Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
         problem = f"the login cannot be refreshed: {refusal}"
         problem += f". If they are right, {self.remedy}" if refused else ""
         wait = _AFTER_A_REFUSAL if refused else refusal.wait or 5 * self._settings.call_interval
-        await self._source.query(logins.set_back, self._name, old, wait, problem, refused=refused)
+        await self._source.query(
+            logins.record_failure, self._name, old, wait, problem, refused=refused
+        )
         self._source.log.error("login not refreshed", problem=problem)
         return NoToken(problem)
 
@@ -136,7 +140,7 @@ class Login:
     async def _revoke(self, tokens: Tokens) -> None:
         send = self._source.transport.send
         try:
-            reply = await send(api.revoke(self._settings, tokens.access, "access_token"))
+            reply = await send(api.revoke(self._settings, tokens.access_token, "access_token"))
             # A 400 or a 401 is for a token that is dead already.
             if reply.status not in (200, 204, 400, 401):
                 raise reply.refusal()
@@ -146,4 +150,4 @@ class Login:
             ) from None
         # The guide shows only how to revoke an access token, so this one may well be refused.
         with suppress(Refusal):
-            await send(api.revoke(self._settings, tokens.refresh, "refresh_token"))
+            await send(api.revoke(self._settings, tokens.refresh_token, "refresh_token"))

@@ -3,60 +3,36 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from sqlalchemy import Update, case, func, select
+
+from collector.schema.enedis import enedis_logins as logins
+from collector.store.core import run
 from collector.store.database import Transaction
 
-_LOAD = """
-SELECT access_token, refresh_token, collector.now(), renew_at, refreshed_at, denials, refused,
-       problem
-FROM collector.enedis_logins WHERE source = %s AND client = %s
-"""
-_OPEN = """
-INSERT INTO collector.enedis_logins (source, client, access_token, refresh_token, renew_at)
-VALUES (%s, %s, %s, %s, %s)
-"""
-_LEASE = """
-UPDATE collector.enedis_logins SET leased_until = collector.now() + %s
-WHERE source = %s AND access_token = %s AND coalesce(leased_until <= collector.now(), true)
-"""
-_ROTATE = """
-UPDATE collector.enedis_logins
-SET (access_token, refresh_token, renew_at, refreshed_at, leased_until, refused, problem)
-  = (%s, %s, %s, collector.now(), NULL, false, NULL)
-WHERE source = %s AND refresh_token = %s
-"""
-_SET_BACK = """
-UPDATE collector.enedis_logins SET leased_until = collector.now() + %s, refused = %s, problem = %s
-WHERE source = %s AND refresh_token = %s
-"""
-# The first denial calls for a refresh. One that follows it shows that refreshing does not help.
-_DENY = """
-UPDATE collector.enedis_logins
-SET denials = denials + 1, renew_at = CASE denials WHEN 0 THEN collector.now() ELSE renew_at END
-WHERE source = %s AND access_token = %s AND renew_at > collector.now()
-RETURNING denials
-"""
+_NOW = func.collector.now()
 
 
 @dataclass(frozen=True)
 class Tokens:
-    access: str = field(repr=False)
-    refresh: str = field(repr=False)
-    now: datetime
-    """On the database's clock, like the other times."""
+    access_token: str = field(repr=False)
+    refresh_token: str = field(repr=False)
     renew_at: datetime
     refreshed_at: datetime
     denials: int
     refused: bool
     problem: str | None
+    now: datetime
+    """On the database's clock, like the other times."""
 
 
 def now(tx: Transaction) -> datetime:
-    moment: datetime = tx.execute("SELECT collector.now()").fetchall()[0][0]
+    moment: datetime = run(tx, select(_NOW)).fetchall()[0][0]
     return moment
 
 
 def load(tx: Transaction, source: str, client: str) -> Tokens | None:
-    row = tx.execute(_LOAD, (source, client)).fetchone()
+    columns = (logins.c[name] for name in Tokens.__annotations__ if name != "now")
+    row = run(tx, select(*columns, _NOW).filter_by(source=source, client=client)).fetchone()
     return Tokens(*row) if row else None
 
 
@@ -64,41 +40,55 @@ def begin(
     tx: Transaction, source: str, client: str, access: str, refresh: str, renew_at: datetime
 ) -> None:
     end(tx, source)
-    tx.execute(_OPEN, (source, client, access, refresh, renew_at))
+    tokens = {"access_token": access, "refresh_token": refresh, "renew_at": renew_at}
+    run(tx, logins.insert().values(source=source, client=client, **tokens))
 
 
 def end(tx: Transaction, source: str) -> None:
-    tx.execute("DELETE FROM collector.enedis_logins WHERE source = %s", (source,))
+    run(tx, logins.delete().filter_by(source=source))
 
 
 def lease(tx: Transaction, source: str, old: Tokens, duration: timedelta) -> bool:
     """Take the right to refresh, unless another process has it or has used it."""
-    return tx.execute(_LEASE, (duration, source, old.access)).rowcount > 0
+    free = _unchanged(source, old).where(func.coalesce(logins.c.leased_until, _NOW) <= _NOW)
+    return run(tx, free.values(leased_until=_NOW + duration)).rowcount > 0
 
 
 def rotate(
     tx: Transaction, source: str, old: Tokens, access: str, refresh: str, renew_at: datetime
 ) -> None:
-    tx.execute(_ROTATE, (access, refresh, renew_at, source, old.refresh))
+    healthy = _unchanged(source, old).values(leased_until=None, refused=False, problem=None)
+    tokens = {"access_token": access, "refresh_token": refresh, "renew_at": renew_at}
+    run(tx, healthy.values(refreshed_at=_NOW, **tokens))
 
 
-def set_back(
+def record_failure(
     tx: Transaction, source: str, old: Tokens, wait: timedelta, problem: str, *, refused: bool
 ) -> None:
-    tx.execute(_SET_BACK, (wait, refused, problem, source, old.refresh))
+    failure = {"leased_until": _NOW + wait, "refused": refused, "problem": problem}
+    run(tx, _unchanged(source, old).values(failure))
 
 
-def forgive(tx: Transaction, source: str) -> None:
+def allow_refresh(tx: Transaction, source: str) -> None:
     """A restart is how a mended secret arrives, so a refused refresh is tried again at once."""
-    query = "UPDATE collector.enedis_logins SET leased_until = NULL WHERE source = %s AND refused"
-    tx.execute(query, (source,))
+    run(tx, logins.update().filter_by(source=source, refused=True).values(leased_until=None))
 
 
 def deny(tx: Transaction, source: str, access: str) -> bool:
     """Note that an access token was refused, and say whether a new one is worth trying."""
-    return all(denials == 1 for (denials,) in tx.execute(_DENY, (source, access)))
+    # The first denial calls for a refresh. One that follows it shows that refreshing does not help.
+    renew_at = case((logins.c.denials == 0, _NOW), else_=logins.c.renew_at)
+    denied = logins.update().filter_by(source=source, access_token=access)
+    denied = denied.where(logins.c.renew_at > _NOW).returning(logins.c.denials)
+    rows = run(tx, denied.values(denials=logins.c.denials + 1, renew_at=renew_at))
+    return all(row.denials == 1 for row in rows)
 
 
 def accept(tx: Transaction, source: str) -> None:
-    query = "UPDATE collector.enedis_logins SET denials = 0 WHERE source = %s AND denials > 0"
-    tx.execute(query, (source,))
+    run(tx, logins.update().filter_by(source=source).where(logins.c.denials > 0).values(denials=0))
+
+
+def _unchanged(source: str, old: Tokens) -> Update:
+    """An update that does nothing if another process has replaced these tokens."""
+    pair = {"access_token": old.access_token, "refresh_token": old.refresh_token}
+    return logins.update().filter_by(source=source, **pair)

@@ -96,7 +96,7 @@ _NEWEST = """
 SELECT max(upper(valued) - s.resolution)
 FROM collector.series s JOIN collector.watermarks ON series_id = s.id WHERE s.point = f.point
 """
-_LISTEN = f"""
+_MARK_SILENT = f"""
 UPDATE collector.follows f
 SET state = CASE state WHEN 'active' THEN 'silent' ELSE 'active' END, changed = pg_current_xact_id()
 WHERE source = %(source)s AND state IN ('active', 'silent')
@@ -195,7 +195,7 @@ def cover(tx: Transaction, point: str, steps: Spans, step: int | None) -> None:
 def review(tx: Transaction, source: str, silence: int) -> None:
     """Mark the meters that have had no value for `silence` minutes, and count what expired."""
     lock(tx)
-    tx.execute(_LISTEN, {"source": source, "silence": silence})
+    tx.execute(_MARK_SILENT, {"source": source, "silence": silence})
     tx.execute(_COUNT_EXPIRED, {"source": source})
 
 

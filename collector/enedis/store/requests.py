@@ -8,7 +8,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from sqlalchemy import ARRAY, Text, any_, func, literal, select
+
 from collector.files.contents import Contents, DocumentState
+from collector.schema.enedis import enedis_meters as meters
+from collector.schema.enedis import enedis_requests as requests
+from collector.store.core import run
 from collector.store.database import Transaction
 
 _ENROL = """
@@ -22,32 +27,13 @@ _RESCHEDULE = """
 UPDATE collector.enedis_meters SET due_at = coalesce(asked_at + %s, collector.now())
 WHERE source = %s AND NOT suspended
 """
-_NEXT = """
-SELECT point, due_at - collector.now() FROM collector.enedis_meters
-WHERE source = %s AND point = ANY(%s) ORDER BY due_at, point LIMIT 1
-"""
-_METER = """
-SELECT collector.now(), due_at, asked_at, failures FROM collector.enedis_meters
-WHERE source = %s AND point = %s
-"""
-_SCHEDULE = """
-UPDATE collector.enedis_meters SET due_at = %s, asked_at = %s WHERE source = %s AND point = %s
-"""
-_OPEN = """
-INSERT INTO collector.enedis_requests (source, point, requested_at, overdue_at, detail)
-VALUES (%s, %s, %s, %s, 'no answer was recorded, so Enedis may or may not have taken it')
-RETURNING id
-"""
-_DIAGNOSE = """
+_SET_PROBLEM = """
 UPDATE collector.enedis_meters
 SET failures = CASE WHEN %(problem)s::text IS NULL THEN 0 ELSE failures + 1 END,
     problem = CASE WHEN suspended AND %(suspended)s::boolean IS NULL THEN problem
                    ELSE %(problem)s END,
     suspended = coalesce(%(suspended)s, suspended)
 WHERE source = %(source)s AND point = %(point)s
-"""
-_ANSWER = """
-UPDATE collector.enedis_requests SET request_id = %s, state = %s, detail = %s WHERE id = %s
 """
 # The file may come before the answer that gives its id is recorded.
 _ALREADY_DELIVERED = """
@@ -61,7 +47,7 @@ WHERE upper(request_id) = ANY(%(words)s)
    OR state = 'pending' AND length(request_id) >= 6 AND strpos(%(names)s, upper(request_id)) > 0
 RETURNING request_id, point, requested_at
 """
-# A request whose answer was lost has no id. A file for its meter that nothing else explains is its.
+# A request whose reply was lost has no id, so it is matched to a file by its meter alone.
 _DELIVER_UNNAMED = """
 UPDATE collector.enedis_requests SET request_id = %(id)s, state = %(state)s, detail = %(detail)s
 WHERE id = (SELECT max(id) FROM collector.enedis_requests
@@ -70,8 +56,8 @@ WHERE id = (SELECT max(id) FROM collector.enedis_requests
                                    WHERE id = %(original)s))
 RETURNING request_id, point, requested_at
 """
-# A meter is as well as its latest request that has had the time to end.
-_STANDINGS = """
+# A meter is judged by its latest request that is no longer pending.
+_METER_HEALTH = """
 SELECT m.point, m.suspended, m.problem, m.due_at <= collector.now(), r.state, r.detail
 FROM collector.enedis_meters m
 LEFT JOIN LATERAL (
@@ -84,14 +70,14 @@ WHERE m.source = %s AND m.point = ANY(%s) ORDER BY m.point
 
 
 class Schedule(NamedTuple):
-    now: datetime
     due_at: datetime
     asked_at: datetime | None
     failures: int
+    now: datetime
 
 
 @dataclass(frozen=True)
-class Claim:
+class Reservation:
     """The right to make one request, and what to put back if Enedis does not take it."""
 
     source: str
@@ -106,7 +92,7 @@ class Delivered(NamedTuple):
     requested_at: datetime
 
 
-class Standing(NamedTuple):
+class MeterHealth(NamedTuple):
     point: str
     suspended: bool
     problem: str | None
@@ -123,51 +109,60 @@ def enrol(tx: Transaction, source: str, terms: dict[str, str], every: timedelta)
 
 def next_due(tx: Transaction, source: str, points: list[str]) -> tuple[str, timedelta] | None:
     """The meter that is due first, and how soon."""
-    return tx.execute(_NEXT, (source, points)).fetchone()
+    due = select(meters.c.point, meters.c.due_at - func.collector.now()).filter_by(source=source)
+    due = due.where(meters.c.point == any_(literal(points, ARRAY(Text))))
+    return run(tx, due.order_by(meters.c.due_at, meters.c.point).limit(1)).fetchone()
 
 
 def schedule(tx: Transaction, source: str, point: str) -> Schedule:
-    [row] = tx.execute(_METER, (source, point))
+    query = select(meters.c.due_at, meters.c.asked_at, meters.c.failures, func.collector.now())
+    [row] = run(tx, query.filter_by(source=source, point=point))
     return Schedule(*row)
 
 
-def claim(
+def reserve(
     tx: Transaction, source: str, point: str, before: Schedule, every: timedelta, grace: timedelta
-) -> Claim:
+) -> Reservation:
     """Commit this before the request leaves: from then on it counts as made."""
-    tx.execute(_SCHEDULE, (before.now + every, before.now, source, point))
-    [(row,)] = tx.execute(_OPEN, (source, point, before.now, before.now + grace))
-    return Claim(source, point, row, before)
+    detail = "no answer was recorded, so Enedis may or may not have taken it"
+    new = requests.insert().values(source=source, point=point, detail=detail)
+    new = new.values(requested_at=before.now, overdue_at=before.now + grace)
+    [(row,)] = run(tx, new.returning(requests.c.id))
+    held = Reservation(source, point, row, before)
+    _reschedule(tx, held, before.now + every, before.now)
+    return held
 
 
-def withdraw(tx: Transaction, claim: Claim, due_at: datetime) -> None:
+def withdraw(tx: Transaction, held: Reservation, due_at: datetime) -> None:
     """The request never left, or Enedis put it off."""
-    tx.execute(_SCHEDULE, (due_at, claim.before.asked_at, claim.source, claim.point))
-    tx.execute("DELETE FROM collector.enedis_requests WHERE id = %s", (claim.row,))
+    _reschedule(tx, held, due_at, held.before.asked_at)
+    run(tx, requests.delete().filter_by(id=held.row))
 
 
 def leave_pending(
-    tx: Transaction,
-    claim: Claim,
-    asked_at: datetime,
-    every: timedelta,
-    request_id: str | None,
-    detail: str | None,
+    tx: Transaction, held: Reservation, at: datetime, every: timedelta, **columns: str | None
 ) -> None:
-    tx.execute(_SCHEDULE, (asked_at + every, asked_at, claim.source, claim.point))
-    tx.execute(_ANSWER, (request_id, "pending", detail, claim.row))
-    tx.execute(_ALREADY_DELIVERED, (claim.row,))
+    _reschedule(tx, held, at + every, at)
+    run(tx, requests.update().filter_by(id=held.row).values(state="pending", **columns))
+    tx.execute(_ALREADY_DELIVERED, (held.row,))
 
 
-def fail(tx: Transaction, claim: Claim, due_at: datetime, detail: str) -> None:
-    tx.execute(_SCHEDULE, (due_at, claim.before.asked_at, claim.source, claim.point))
-    tx.execute(_ANSWER, (None, "failed", detail, claim.row))
+def fail(tx: Transaction, held: Reservation, due_at: datetime, detail: str) -> None:
+    _reschedule(tx, held, due_at, held.before.asked_at)
+    run(tx, requests.update().filter_by(id=held.row).values(state="failed", detail=detail))
 
 
-def diagnose(tx: Transaction, claim: Claim, problem: str | None, suspended: bool | None) -> None:
+def _reschedule(tx: Transaction, held: Reservation, due: datetime, asked: datetime | None) -> None:
+    meter = meters.update().filter_by(source=held.source, point=held.point)
+    run(tx, meter.values(due_at=due, asked_at=asked))
+
+
+def set_problem(
+    tx: Transaction, held: Reservation, problem: str | None, suspended: bool | None
+) -> None:
     """Say how a meter is. None leaves a suspension as it was."""
-    meter = {"source": claim.source, "point": claim.point}
-    tx.execute(_DIAGNOSE, meter | {"problem": problem, "suspended": suspended})
+    meter = {"source": held.source, "point": held.point}
+    tx.execute(_SET_PROBLEM, meter | {"problem": problem, "suspended": suspended})
 
 
 def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:
@@ -190,5 +185,5 @@ def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Deliv
     return [Delivered(*row) for row in rows]
 
 
-def standings(tx: Transaction, source: str, points: list[str]) -> list[Standing]:
-    return [Standing(*row) for row in tx.execute(_STANDINGS, (source, points))]
+def meter_health(tx: Transaction, source: str, points: list[str]) -> list[MeterHealth]:
+    return [MeterHealth(*row) for row in tx.execute(_METER_HEALTH, (source, points))]

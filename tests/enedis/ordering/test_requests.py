@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from collector.enedis.ordering import api
-from collector.enedis.ordering.requester import Verdict
+from collector.enedis.ordering.requester import Disposition
 from collector.net.http import Reply
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, ENEDIS_KEY, Fault
 from tests.support.enedis_files import PRM
@@ -85,9 +85,9 @@ def test_the_30_minute_rule_holds_across_restarts_and_for_a_person(rig):
     rig.wait(minutes=29)
     worker = rig.start()
     assert not rig.ask()
-    assert asyncio.run(worker.requester.ask_now(PRM)).verdict is Verdict.ALREADY_PENDING
+    assert asyncio.run(worker.requester.ask_now(PRM)).disposition is Disposition.ALREADY_PENDING
     rig.wait(minutes=1)
-    assert asyncio.run(worker.requester.ask_now(PRM)).verdict is Verdict.ACCEPTED
+    assert asyncio.run(worker.requester.ask_now(PRM)).disposition is Disposition.ACCEPTED
     rig.wait(minutes=2)
     assert not rig.ask()
     assert codes(rig) == [None, None]
@@ -189,7 +189,7 @@ def test_each_refusal_in_the_guide_suspends_the_meter_with_its_own_reason():
     for code in ["Invalid_request", "ADAM-ERR9999", *(f"ADAM-ERR{n:04}" for n in GUIDE_CODES)]:
         with pytest.raises(api.Refusal) as raised:
             api.read_answer(Reply(400, json.dumps({"error": code}).encode()))
-        assert (Verdict.of(raised.value), raised.value.code) == (Verdict.INELIGIBLE, code)
+        assert (Disposition.of(raised.value), raised.value.code) == (Disposition.INELIGIBLE, code)
         reasons.add(raised.value.text)
     assert len(reasons) == len(GUIDE_CODES) + 2
 
