@@ -19,7 +19,14 @@ On a virtual clock, pass `clock=` and call `simulator.handle(method, url, header
 
 from collector.simulator.access import CLIENT_ID, CLIENT_SECRET, REDIRECT_URI, Client
 from collector.simulator.core import Simulator
-from collector.simulator.enedis import ENEDIS_KEY, IFJ_MAPPING, EnedisRules
+from collector.simulator.enedis import (
+    ENEDIS_KEY,
+    IFJ_MAPPING,
+    SGE_CONTRACT,
+    SGE_LOGIN,
+    SGE_PATH,
+    EnedisRules,
+)
 from collector.simulator.faults import Fault
 from collector.simulator.messages import Api, Call, Response
 from collector.simulator.rest import RestRules
@@ -34,6 +41,9 @@ __all__ = [
     "IFJ_MAPPING",
     "PRODUCTS",
     "REDIRECT_URI",
+    "SGE_CONTRACT",
+    "SGE_LOGIN",
+    "SGE_PATH",
     "Api",
     "Call",
     "Client",

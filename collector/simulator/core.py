@@ -9,16 +9,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from collector.simulator.access import CLIENT_ID, CLIENT_SECRET, Client, Quota
-from collector.simulator.enedis import (
-    Authorize,
-    Deliveries,
-    EnedisRules,
-    Grants,
-    InfraJ,
-    Revoke,
-    Sites,
-    Token,
-)
+from collector.simulator.enedis import Deliveries, EnedisRules, Sites, enedis_routes
 from collector.simulator.exchange import exchange
 from collector.simulator.faults import Faults
 from collector.simulator.messages import Api, Call, Request, Response
@@ -62,17 +53,13 @@ class Simulator:
         self._lock = Lock()
 
         oauth = TokenService(self.clients, seed, token_lifetime)
-        grants = Grants(self.clients, seed, self.enedis)
         self._routes: dict[str, Service[Any]] = {
             "/token/oauth/": oauth,
             "/soap": SoapService(oauth, self.world, self.soap),
             "/soap/sandbox": SoapSandbox(oauth, self.world, self.soap),
             "/rest/speed/*": RestService(oauth, self.world, self.rest),
             "/rest/sandbox/speed/PT1M": RestSandbox(oauth, self.world, self.rest),
-            "/v1/oauth2/authorize": Authorize(grants),
-            "/v1/oauth2/token": Token(grants),
-            "/v1/oauth2/revoke": Revoke(grants),
-            "/v1/daily_metering_data_request": InfraJ(grants, self._deliveries),
+            **enedis_routes(self.clients, seed, self.enedis, self._deliveries),
         }
 
     @property

@@ -2,20 +2,19 @@
 
 from collector.simulator.enedis.delivery import Deliveries
 from collector.simulator.enedis.document import IFJ_MAPPING
-from collector.simulator.enedis.oauth import Authorize, Grants, Revoke, Token
-from collector.simulator.enedis.rules import ENEDIS_KEY, EnedisRules
-from collector.simulator.enedis.service import InfraJ
+from collector.simulator.enedis.routes import enedis_routes
+from collector.simulator.enedis.rules import ENEDIS_KEY, SGE_CONTRACT, SGE_LOGIN, EnedisRules
+from collector.simulator.enedis.sge import SGE_PATH
 from collector.simulator.enedis.sites import Sites
 
 __all__ = [
     "ENEDIS_KEY",
     "IFJ_MAPPING",
-    "Authorize",
+    "SGE_CONTRACT",
+    "SGE_LOGIN",
+    "SGE_PATH",
     "Deliveries",
     "EnedisRules",
-    "Grants",
-    "InfraJ",
-    "Revoke",
     "Sites",
-    "Token",
+    "enedis_routes",
 ]

@@ -52,7 +52,8 @@ class EnedisService(Service[Query]):
         if client is None:
             raise Refusal("invalid_client")
         request.call.client_id = client_id
-        if request.parameters.get("redirect_uri") != client.redirect_uri:
+        has_browser = request.form.get("grant_type") != "client_credentials"
+        if has_browser and request.parameters.get("redirect_uri") != client.redirect_uri:
             raise Refusal(INVALID_REQUEST)
         return client
 
@@ -76,39 +77,41 @@ class Authorize(EnedisService[None]):
         return Response(302, {"Location": f"{parameters['redirect_uri']}?code={code}"})
 
 
-class Token(EnedisService[tuple[Tokens, str]]):
+class Token(EnedisService[tuple[Tokens, str] | None]):
     def admit(self, request: Request) -> None:
         form = request.form
         if self.identify(request, form.get("client_id", "")).secret != form.get("client_secret"):
             raise Refusal("invalid_client")
 
-    def read(self, request: Request) -> tuple[Tokens, str]:
+    def read(self, request: Request) -> tuple[Tokens, str] | None:
         match request.form:
+            case {"grant_type": "client_credentials"}:
+                return None
             case {"grant_type": "authorization_code", "code": code}:
                 return self.grants.codes, code
             case {"grant_type": "refresh_token", "refresh_token": token}:
                 return self.grants.refresh, token
         raise Refusal(INVALID_REQUEST)
 
-    def answer(self, request: Request, query: tuple[Tokens, str]) -> Response:
-        issuer, proof = query
+    def answer(self, request: Request, query: tuple[Tokens, str] | None) -> Response:
         client_id, now, rules = request.form["client_id"], request.now, self.grants.rules
-        if issuer.owner(proof, now) != client_id:
-            raise Refusal("invalid_grant")
-        issuer.revoke(proof)
+        if query:
+            issuer, proof = query
+            if issuer.owner(proof, now) != client_id:
+                raise Refusal("invalid_grant")
+            issuer.revoke(proof)
         issued_at = str(int(now.timestamp() * 1000))
-        return Response.json(
-            200,
-            {
-                "access_token": self.grants.access.issue(client_id, now, rules.access_lifetime),
-                "token_type": "Bearer",
-                "expires_in": int(rules.access_lifetime.total_seconds()),
-                "refresh_token": self.grants.refresh.issue(client_id, now, rules.refresh_lifetime),
-                "scope": "/v1/daily_metering_data_request",
-                "refresh_token_issued_at": issued_at,
-                "issued_at": issued_at,
-            },
-        )
+        reply = {
+            "access_token": self.grants.access.issue(client_id, now, rules.access_lifetime),
+            "token_type": "Bearer",
+            "expires_in": int(rules.access_lifetime.total_seconds()),
+            "scope": "/v1/daily_metering_data_request",
+            "issued_at": issued_at,
+        }
+        if query and rules.gives_refresh_tokens:
+            refresh = self.grants.refresh.issue(client_id, now, rules.refresh_lifetime)
+            reply |= {"refresh_token": refresh, "refresh_token_issued_at": issued_at}
+        return Response.json(200, reply)
 
 
 class Revoke(EnedisService[tuple[Tokens, str]]):

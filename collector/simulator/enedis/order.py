@@ -42,6 +42,17 @@ class Order:
     index: bool
     tariff: bool
 
+    @property
+    def consent_error(self) -> str | None:
+        """The guide's code for an order that names no direction, or one without consent."""
+        if not (self.production or self.consumption):
+            return "ADAM-ERR0116"
+        if self.production and not any(holder.production for holder in self.holders):
+            return "ADAM-ERR0117"
+        if self.consumption and not any(holder.consumption for holder in self.holders):
+            return "ADAM-ERR0118"
+        return None
+
 
 def read_order(body: bytes) -> Order:
     try:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 ENEDIS_KEY = "5e" * 32
+SGE_LOGIN, SGE_CONTRACT = "collector@example.org", "1234567"
 
 Status = Literal["REALISEE", "PARTIEL", "ECHEC", "NON_RECEVABLE"]
 
@@ -22,6 +23,10 @@ class EnedisRules:
     code_lifetime: timedelta = timedelta(minutes=5)
     access_lifetime: timedelta = timedelta(hours=3, minutes=30)
     refresh_lifetime: timedelta = timedelta(days=6)
+    gives_refresh_tokens: bool = True
+    """For an authorisation code. Client credentials never get one."""
+    contracts: dict[str, str] = field(default_factory=lambda: {SGE_LOGIN: SGE_CONTRACT})
+    """SGE's logins, each with its contract."""
     expired_status: Literal[401, 403] = 403
     refusals: dict[str, str] = field(default_factory=dict)
     """By PRM: the error code that its requests get."""

@@ -1,8 +1,6 @@
 """Accept or refuse a request for a meter's last 24 hours."""
 
-from datetime import datetime
-
-from collector.simulator.enedis.delivery import Deliveries
+from collector.simulator.enedis.desk import OrderDesk
 from collector.simulator.enedis.oauth import EnedisService, Grants
 from collector.simulator.enedis.order import Order, read_order
 from collector.simulator.messages import Refusal, Request, Response
@@ -11,10 +9,9 @@ from collector.simulator.messages import Refusal, Request, Response
 class InfraJ(EnedisService[Order]):
     api = "enedis"
 
-    def __init__(self, grants: Grants, deliveries: Deliveries) -> None:
+    def __init__(self, grants: Grants, desk: OrderDesk) -> None:
         super().__init__(grants)
-        self._deliveries = deliveries
-        self._accepted: dict[tuple[str | None, Order], datetime] = {}
+        self._desk = desk
 
     def admit(self, request: Request) -> None:
         owner = self.grants.access.owner(request.credentials("bearer"), request.now)
@@ -30,25 +27,7 @@ class InfraJ(EnedisService[Order]):
         return order
 
     def answer(self, request: Request, query: Order) -> Response:
-        _check_consent(query)
-        if code := self.grants.rules.refusals.get(query.prm):
-            raise Refusal(code)
-        self._refuse_repeat(request, query)
-        return Response.json(200, {"request_Id": self._deliveries.schedule(query, request.now)})
-
-    def _refuse_repeat(self, request: Request, order: Order) -> None:
-        horizon = request.now - self.grants.rules.repeat_after
-        self._accepted = {key: at for key, at in self._accepted.items() if at > horizon}
-        key = request.call.client_id, order
-        if key in self._accepted:
-            raise Refusal("ADAM-ERR0110")
-        self._accepted[key] = request.now
-
-
-def _check_consent(order: Order) -> None:
-    if not (order.production or order.consumption):
-        raise Refusal("ADAM-ERR0116")
-    if order.production and not any(holder.production for holder in order.holders):
-        raise Refusal("ADAM-ERR0117")
-    if order.consumption and not any(holder.consumption for holder in order.holders):
-        raise Refusal("ADAM-ERR0118")
+        if query.consent_error:
+            raise Refusal(query.consent_error)
+        request_id = self._desk.take(request, query, if_repeated="ADAM-ERR0110")
+        return Response.json(200, {"request_Id": request_id})
