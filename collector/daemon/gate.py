@@ -1,40 +1,69 @@
 """The one way out to a provider's API: every call that counts against a quota passes here."""
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from collector.config.source import ApiSettings
+import structlog
+
+from collector.config.source import EndpointSettings
 from collector.daemon.clock import Clock
 from collector.daemon.threads import in_thread
 from collector.model.calls import Fault, Refusal
-from collector.net.http import Reply, Request, Transport
+from collector.net.http import Reply, Request, TooLate, Transport
 from collector.store import quota
 from collector.store.database import Database, Transaction
+
+log = structlog.get_logger()
+
+_LEAST_ALLOWANCE = 0.5
+_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
 class Exchange:
-    """A call that has left, and what came of it."""
+    """A call, and what came of it."""
 
     sent_at: datetime
     """Its stamp, on the database's clock."""
     duration: timedelta
     result: Reply | Refusal
+    reached_after: timedelta | None = None
+    """From the stamp until the provider had the request, at the latest. None if it never left."""
 
 
 class Gate:
+    """A process stamps the quota and then calls, so a call always leaves some time after its stamp.
+
+    Each stamp reserves an allowance for that delay, on top of the interval, in case the process
+    dies. A call that overruns its allowance is not sent, and is stamped again with a larger one.
+    """
+
     def __init__(
-        self, settings: ApiSettings, database: Database, transport: Transport, clock: Clock
+        self,
+        settings: EndpointSettings,
+        database: Database,
+        transport: Transport,
+        clock: Clock,
+        count_overrun: Callable[[], None] = lambda: None,
     ) -> None:
         self._quota, self._interval = settings.quota, settings.call_interval
         self._database, self._transport, self._clock = database, transport, clock
+        self._count_overrun = count_overrun
         self.patience = max(settings.call_timeout.total_seconds(), 1.0)
         """How long this source's transactions may hold up a replica."""
         self.tick = min(max(self._interval / 4, timedelta(milliseconds=25)), timedelta(seconds=1))
         """How often to look for a free slot."""
+        self._delays: deque[float] = deque([0.0], maxlen=8)
+        """Seconds that the last calls took from before their stamp until they had left."""
         self._closed_until = 0.0
         self._rested_at = 0.0
         """An interval after our own last call: setting the database's clock cannot move this."""
+
+    @property
+    def _allowance(self) -> float:
+        return _LEAST_ALLOWANCE + min(2 * max(self._delays), self.patience)
 
     async def is_open(self) -> bool:
         """Whether the slot is free. One that is about to be is waited for, so none is wasted."""
@@ -44,36 +73,57 @@ class Gate:
         wait = await in_thread(self._wait, first=False)
         wait = max(wait, self._rested_at - self._clock.monotonic())
         if wait > tick:
-            # A call in flight elsewhere may yet give back what it reserved.
-            unsure = quota.SEND_WITHIN.total_seconds()
-            self._closed_until = self._clock.monotonic() + min(wait - unsure, 60)
+            # A call in flight elsewhere may yet give back its allowance.
+            self._closed_until = self._clock.monotonic() + min(wait - self._allowance, 60)
             return False
         await self._clock.sleep(wait)
         return True
 
     async def send(self, request: Request, *, first: bool = False) -> Exchange | None:
-        """Take the slot and call. None if someone else took it, or we were too slow to use it."""
-        before = self._clock.monotonic()
-        sent_at = await in_thread(self._stamp, first)
+        """Take the slot and call. None if another process took it."""
+        sent_at = None
+        for _ in range(_ATTEMPTS):
+            allowance, before = self._allowance, self._clock.monotonic()
+            sent_at = await in_thread(self._stamp, first, timedelta(seconds=allowance), sent_at)
+            if sent_at is None:
+                return None
+            try:
+                return await self._call(request, sent_at, before, allowance)
+            except TooLate:
+                delay = max(allowance, self._clock.monotonic() - before)
+                self._delays.append(delay)
+                self._count_overrun()
+                log.warning("a call was slow to leave, and gets more time", seconds=round(delay, 2))
+        assert sent_at
+        text = (
+            f"the call was not sent, as the database and the connection took {delay:.1f} s. "
+            "Check both, or raise call_timeout"
+        )
+        refusal = Refusal(Fault.UNAVAILABLE, "late", text, was_sent=False)
+        return Exchange(sent_at, timedelta(0), refusal)
+
+    async def _call(
+        self, request: Request, sent_at: datetime, before: float, allowance: float
+    ) -> Exchange:
+        """Raises TooLate."""
         started = self._clock.monotonic()
-        if sent_at is None or started - before > quota.SEND_WITHIN.total_seconds():
-            return None
-        self._rested_at = started + self._interval.total_seconds()
+        if (stamping := started - before) > allowance:
+            raise TooLate
         result: Reply | Refusal
         try:
-            # A TLS handshake may rightly take seconds, which `next_slot` then allows for.
-            leeway = max(quota.SEND_WITHIN, self._interval / 4).total_seconds()
-            result = await self._transport.send(replace(request, leave_within=leeway))
+            result = await self._transport.send(replace(request, leave_within=allowance - stamping))
         except Refusal as refusal:
-            result = refusal
+            result, reached = refusal, allowance
         else:
-            lag = started - before
-            result = replace(
-                result,
-                written_after=lag + result.written_after,
-                answered_after=lag + result.answered_after,
-            )
-        return Exchange(sent_at, timedelta(seconds=self._clock.monotonic() - started), result)
+            written, answered = stamping + result.written_after, stamping + result.answered_after
+            self._delays.append(written)
+            # The request reached the provider after it was written, and before the answer came.
+            reached = max(written, min(answered, stamping + _LEAST_ALLOWANCE))
+        duration = timedelta(seconds=self._clock.monotonic() - started)
+        if isinstance(result, Refusal) and not result.was_sent:
+            return Exchange(sent_at, duration, result)
+        self._rested_at = started + self._interval.total_seconds()
+        return Exchange(sent_at, duration, result, timedelta(seconds=reached))
 
     async def send_soon(self, request: Request) -> Exchange:
         """Wait for the next slot, ahead of any daemon, for a person who is waiting too."""
@@ -88,21 +138,20 @@ class Gate:
         quota.settle(tx, self.next_slot(exchange, refusal))
 
     def next_slot(self, exchange: Exchange, refusal: Refusal | None) -> quota.Slot:
-        # The provider counts from when the request reached it: after it was written, and before
-        # the answer came.
-        reached = quota.SEND_WITHIN
-        if isinstance(reply := exchange.result, Reply):
-            answered = min(timedelta(seconds=reply.answered_after), quota.SEND_WITHIN)
-            reached = max(timedelta(seconds=reply.written_after), answered)
-        next_at = exchange.sent_at + reached + self._interval
-        if refusal and refusal.wait and refusal.fault in (Fault.THROTTLED, Fault.UNAVAILABLE):
-            next_at = max(next_at, exchange.sent_at + exchange.duration + reached + refusal.wait)
+        """A call that never left gives its slot back."""
+        next_at = exchange.sent_at
+        if exchange.reached_after is not None:
+            wait = self._interval
+            if refusal and refusal.wait and refusal.fault in (Fault.THROTTLED, Fault.UNAVAILABLE):
+                wait = max(wait, exchange.duration + refusal.wait)
+            next_at += exchange.reached_after + wait
         return quota.Slot(self._quota, exchange.sent_at, next_at)
 
     def _wait(self, *, first: bool) -> float:
         with self._database.transaction(self.patience) as tx:
             return quota.wait(tx, self._quota, first=first).total_seconds()
 
-    def _stamp(self, first: bool) -> datetime | None:
+    def _stamp(self, first: bool, allowance: timedelta, unused: datetime | None) -> datetime | None:
         with self._database.transaction(self.patience) as tx:
-            return quota.stamp(tx, self._quota, self._interval, first=first)
+            reserve = self._interval + allowance
+            return quota.stamp(tx, self._quota, reserve, first=first, unused=unused)

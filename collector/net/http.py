@@ -10,21 +10,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
-from typing import Protocol
+from typing import Any, Protocol
 from urllib.parse import quote, quote_plus, urlsplit
+from urllib.request import getproxies, proxy_bypass
+from uuid import uuid4
 
 import httpx
+from socksio import SOCKSError
 
 from collector.config.fields import is_loopback
-from collector.config.source import ApiSettings
+from collector.config.source import EndpointSettings
 from collector.model import limits
 from collector.model.calls import Fault, Refusal
 from collector.model.errors import UsageError, one_line
 
-LATE = "late"
-"""The code of a call that was not sent, because its slot passed while connecting."""
-
-_LONGEST_WAIT = 3600
+_LONGEST_WAIT = timedelta(days=1)
+_CALL_ID_HEADERS = ("x-correlationid", "x-correlation-id", "x-transaction-id", "x-request-id")
 # A shorter secret is too likely to be a piece of an honest value.
 _SHORTEST_SECRET = 8
 _STATUSES = {
@@ -37,8 +38,17 @@ _STATUSES = {
     414: (Fault.TOO_MANY_POINTS, "the address is too long"),
     429: (Fault.THROTTLED, "over the quota: does another program use these credentials?"),
     503: (Fault.UNAVAILABLE, "the provider is down for maintenance"),
+    504: (Fault.UNAVAILABLE, "the provider's gateway gave up waiting for the reply"),
     509: (Fault.UNAVAILABLE, "the provider is overloaded"),
 }
+
+
+class TooLate(Exception):
+    """A request was not sent, because its `leave_within` had passed."""
+
+
+def new_request_id() -> str:
+    return uuid4().hex
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +61,8 @@ class Request:
     """Blanked out of the reply and of any error, should the other side echo them."""
     leave_within: float = math.inf
     """Seconds. If connecting takes longer, or we are frozen meanwhile, it is not sent."""
+    id: str = field(default_factory=new_request_id)
+    """Sent as X-Request-Id and kept in `metering.calls`, for a provider's hotline."""
 
     def scrub(self, data: bytes) -> bytes:
         for secret in self.secrets:
@@ -77,16 +89,25 @@ class Reply:
         return _http_date(self.headers.get("date", ""))
 
     @property
+    def call_id(self) -> str | None:
+        """The id that the provider's gateway gave the call."""
+        ids = (one_line(self.headers.get(name, ""), 100) for name in _CALL_ID_HEADERS)
+        return next(filter(None, ids), None)
+
+    @property
     def wait(self) -> timedelta | None:
         """How long the provider asks us to hold off. SOAP says `Reset`, and REST `Retry-After`."""
         text = (self.headers.get("reset") or self.headers.get("retry-after") or "").strip()
         if re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", text):
             seconds = float(text)
+            # Some gateways give the time at which the wait ends, in seconds since 1970.
+            if self.date and seconds > 1e9:
+                seconds -= self.date.timestamp()
         elif (until := _http_date(text)) and self.date:
             seconds = (until - self.date).total_seconds()
         else:
             return None
-        return timedelta(seconds=max(0, min(seconds, _LONGEST_WAIT)))
+        return timedelta(seconds=max(0, min(seconds, _LONGEST_WAIT.total_seconds())))
 
     def refusal(self) -> Refusal:
         """What the status alone means, for a reply whose body explains nothing."""
@@ -96,61 +117,97 @@ class Reply:
             fault, text = Fault.BAD_REQUEST, "the provider did not understand the request"
         else:
             fault, text = _STATUSES.get(self.status, (Fault.UNAVAILABLE, "the provider failed"))
-        return Refusal(fault, f"HTTP_{self.status}", text, wait=self.wait, status=self.status)
+        return Refusal(
+            fault, f"HTTP_{self.status}", text, self.call_id, self.wait, status=self.status
+        )
 
 
 class Transport(Protocol):
     async def send(self, request: Request) -> Reply:
-        """The reply, whatever its status. Raises a Refusal if there is none."""
+        """The reply, whatever its status. Raises a Refusal if there is none, or TooLate."""
 
 
 class HttpTransport:
-    def __init__(self, settings: ApiSettings) -> None:
+    def __init__(self, settings: EndpointSettings) -> None:
         self._timeout = settings.call_timeout.total_seconds()
         self._tls = _tls_context(settings)
 
     async def send(self, request: Request) -> Reply:
+        progress = _Progress(request.leave_within)
         try:
             # httpx's own timeouts are per read, so a server that drips could hold us for ever.
             async with asyncio.timeout(self._timeout):
-                return await self._exchange(request)
+                return await self._exchange(request, progress)
         except TimeoutError:
-            text = f"no complete reply within call_timeout ({self._timeout:g} s)"
-            raise Refusal(Fault.UNAVAILABLE, "timeout", text) from None
+            what = "no complete reply" if progress.has_left else "no connection"
+            text = f"{what} within call_timeout ({self._timeout:g} s)"
+            raise Refusal(Fault.UNAVAILABLE, "timeout", text, was_sent=progress.has_left) from None
         except zlib.error:
             raise Refusal(Fault.UNREADABLE, "unreadable", "the reply's gzip is damaged") from None
-        except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
-            raise _describe(error, request) from None
+        except (httpx.HTTPError, httpx.InvalidURL, OSError, SOCKSError) as error:
+            raise _describe(error, request, was_sent=progress.has_left) from None
 
-    async def _exchange(self, request: Request) -> Reply:
-        started = written = time.monotonic()
-
-        async def trace(event: str, _: object) -> None:
-            nonlocal written
-            is_late = time.monotonic() - started > request.leave_within
-            if event.endswith("send_request_headers.started") and is_late:
-                text = "connecting took so long that the call would have left outside its slot"
-                raise Refusal(Fault.UNAVAILABLE, LATE, text)
-            if event.endswith("send_request_body.complete"):
-                written = time.monotonic()
-
+    async def _exchange(self, request: Request, progress: "_Progress") -> Reply:
+        own = {"Accept-Encoding": "gzip", "User-Agent": "collector", "X-Request-Id": request.id}
         # Calls are a minute apart, so a kept connection would only be a stale one.
-        # Plain HTTP goes to loopback alone, and must not be handed to a proxy.
-        direct = is_loopback(urlsplit(request.url).hostname or "")
+        client = httpx.AsyncClient(
+            verify=self._tls, timeout=None, trust_env=False, proxy=_proxy(request.url)
+        )
         async with (
-            httpx.AsyncClient(verify=self._tls, timeout=None, trust_env=not direct) as client,
+            client,
             client.stream(
                 request.method,
                 request.url,
-                headers={"Accept-Encoding": "gzip", "User-Agent": "collector", **request.headers},
+                headers=own | dict(request.headers),
                 content=request.body or None,
-                extensions={"trace": trace},
+                extensions={"trace": progress.trace},
             ) as response,
         ):
-            answered = time.monotonic()
+            answered_after = progress.elapsed
             body = request.scrub(await _read(response))
-        headers = {name.lower(): value for name, value in response.headers.items()}
-        return Reply(response.status_code, body, headers, written - started, answered - started)
+        headers = {
+            name.lower(): request.scrub(value.encode()).decode()
+            for name, value in response.headers.items()
+        }
+        return Reply(response.status_code, body, headers, progress.written_after, answered_after)
+
+
+class _Progress:
+    """How far a request has got, from httpx's events."""
+
+    def __init__(self, leave_within: float) -> None:
+        self._started, self._leave_within = time.monotonic(), leave_within
+        self.has_left, self.written_after = False, 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    async def trace(self, event: str, details: dict[str, Any]) -> None:
+        # A CONNECT is for a proxy, and tells the provider nothing.
+        if event.endswith("send_request_headers.started"):
+            if self.elapsed > self._leave_within:
+                raise TooLate
+            self.has_left = details["request"].method != b"CONNECT"
+        elif event.endswith("send_request_body.complete"):
+            self.written_after = self.elapsed
+
+
+def _proxy(url: str) -> httpx.Proxy | None:
+    """The one that the environment names for an address. Raises a Refusal if it cannot serve."""
+    parts, proxies = urlsplit(url), getproxies()
+    # Plain HTTP goes to loopback alone, and must not be handed to a proxy.
+    if is_loopback(parts.hostname or "") or proxy_bypass(parts.netloc):
+        return None
+    scheme = parts.scheme if parts.scheme in proxies else "all"
+    if not (address := proxies.get(scheme)):
+        return None
+    try:
+        return httpx.Proxy(address if "://" in address else f"http://{address}")
+    except (ValueError, httpx.InvalidURL):
+        # The address may hold a password, so it is not quoted.
+        text = f"{scheme.upper()}_PROXY must be an http://, https:// or socks5:// address"
+        raise Refusal(Fault.UNAVAILABLE, "proxy", text, was_sent=False) from None
 
 
 async def _read(response: httpx.Response) -> bytes:
@@ -169,7 +226,7 @@ async def _read(response: httpx.Response) -> bytes:
     return b"".join(chunks)
 
 
-def _describe(error: BaseException, request: Request) -> Refusal:
+def _describe(error: BaseException, request: Request, *, was_sent: bool) -> Refusal:
     host = urlsplit(request.url).netloc
     cause: BaseException | None = error
     while cause and not isinstance(cause, ssl.SSLError):
@@ -177,14 +234,19 @@ def _describe(error: BaseException, request: Request) -> Refusal:
     if isinstance(cause, ssl.SSLError) and not isinstance(cause, ssl.SSLWantReadError):
         why = getattr(cause, "verify_message", None) or cause.reason or cause
         text = f"TLS with {host} failed: {one_line(why)}. Check ca_file, cert_file and key_file"
-        return Refusal(Fault.UNAVAILABLE, "tls", text)
+        # Under TLS 1.3, a client certificate is refused only after the request was written.
+        is_rejected = any(alert in str(cause.reason) for alert in ("CERTIFICATE", "UNKNOWN_CA"))
+        return Refusal(Fault.UNAVAILABLE, "tls", text, was_sent=was_sent and not is_rejected)
     detail = one_line(request.scrub(str(error).encode()).decode()) or type(error).__name__
     if isinstance(error, httpx.RemoteProtocolError) and "complete message body" in detail:
         return Refusal(Fault.UNREADABLE, "truncated", "the reply was cut short")
-    return Refusal(Fault.UNAVAILABLE, "connection", f"the exchange with {host} failed: {detail}")
+    proxy = None if was_sent else _proxy(request.url)
+    through = f" through the proxy {proxy.url.host}" if proxy else ""
+    text = f"the exchange with {host}{through} failed: {detail}"
+    return Refusal(Fault.UNAVAILABLE, "connection", text, was_sent=was_sent)
 
 
-def _tls_context(settings: ApiSettings) -> ssl.SSLContext:
+def _tls_context(settings: EndpointSettings) -> ssl.SSLContext:
     # One context holds both: given a path to verify with, httpx drops the client certificate.
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)

@@ -9,7 +9,6 @@ from collector.model.batch import Batch
 from collector.model.calls import Call, Fault, Purpose, Refusal
 from collector.model.time import DAY, HOUR, Window, floor
 from collector.monitor.words import count
-from collector.net.http import LATE
 from collector.rte import health
 from collector.rte.cycle import Cycle, Result
 from collector.rte.planning import repair, sizes
@@ -141,8 +140,6 @@ class Checker:
                 Purpose.PROBE, Window(window.start, min(end, window.end)), tuple(codes[:most])
             )
             result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
-            if result.refusal and result.refusal.code == LATE:
-                continue
             fault = result.refusal.fault if result.refusal else None
             learned = sizes.shrunk(s, call, fault) if fault in sizes.TOO_MUCH and fault else None
             if fault is Fault.MISSPELLED and not respelled:

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 from collector.store.database import Transaction
 
-SEND_WITHIN = timedelta(seconds=0.5)
-"""A call that has not left this long after its stamp is dropped, so each stamp reserves as much."""
-
 _WAIT = """
 SELECT greatest(next_at, CASE WHEN NOT %s THEN held_until END) - collector.now()
 FROM collector.quotas WHERE name = %s
@@ -17,8 +14,9 @@ INSERT INTO collector.quotas AS q (name, next_at, stamped_at)
 VALUES (%(name)s, collector.now() + %(reserve)s, collector.now())
 ON CONFLICT (name) DO UPDATE
 SET next_at = excluded.next_at, stamped_at = excluded.stamped_at, held_until = NULL
-WHERE q.next_at <= collector.now()
-  AND (%(first)s OR q.held_until IS NULL OR q.held_until <= collector.now())
+WHERE q.stamped_at = %(unused)s
+   OR q.next_at <= collector.now()
+      AND (%(first)s OR q.held_until IS NULL OR q.held_until <= collector.now())
 RETURNING stamped_at
 """
 _REBASE = """
@@ -32,7 +30,7 @@ UPDATE collector.quotas SET next_at = %(next_at)s
 WHERE name = %(name)s AND (stamped_at = %(stamp)s OR next_at < %(next_at)s)
 """
 _HOLD = """
-UPDATE collector.quotas SET held_until = greatest(next_at, collector.now()) + interval '3 seconds'
+UPDATE collector.quotas SET held_until = greatest(next_at, collector.now()) + interval '5 seconds'
 WHERE name = %s
 """
 
@@ -55,10 +53,18 @@ def wait(tx: Transaction, name: str, *, first: bool = False) -> timedelta:
 
 
 def stamp(
-    tx: Transaction, name: str, interval: timedelta, *, first: bool = False
+    tx: Transaction,
+    name: str,
+    reserve: timedelta,
+    *,
+    first: bool = False,
+    unused: datetime | None = None,
 ) -> datetime | None:
-    """Take the slot if it is free, and return when. Commit this before the call leaves."""
-    arguments = {"name": name, "reserve": interval + SEND_WITHIN, "first": first}
+    """Take the slot if it is free, and return when. Commit this before the call leaves.
+
+    `unused` is a stamp of ours under which no call left, so that its slot is still free.
+    """
+    arguments = {"name": name, "reserve": reserve, "first": first, "unused": unused}
     row = tx.execute(_STAMP, arguments).fetchone()
     return row[0] if row else None
 

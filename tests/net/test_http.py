@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import ipaddress
+import socket
 import ssl
 import threading
 import zlib
@@ -18,11 +19,12 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from collector.model import limits
 from collector.model.calls import Fault, Refusal
 from collector.model.errors import UsageError
-from collector.net.http import HttpTransport, Request
+from collector.net.http import HttpTransport, Reply, Request, TooLate
 from collector.rte.credentials import ClientCredentials
 from collector.rte.settings import SoapSettings
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator, serve
 from tests.rte.soap.test_messages import SETTINGS
+from tests.support.commands import free_port
 
 
 @contextmanager
@@ -72,7 +74,8 @@ def test_request_that_would_leave_too_late_is_not_sent():
         late = HttpTransport(SoapSettings(**SETTINGS)).send(
             Request("GET", server.url, {}, leave_within=0)
         )
-        assert refusal(asyncio.run, late).code == "late"
+        with pytest.raises(TooLate):
+            asyncio.run(late)
     assert server.asked == []
 
 
@@ -106,6 +109,71 @@ def test_proxy_is_used_for_other_hosts_but_never_for_loopback(monkeypatch):
         assert get(server.url).status == 200
         refusal(get, "https://provider.invalid/")
     assert proxy.asked == ["provider.invalid:443"]
+
+
+@pytest.fixture
+def environment(monkeypatch):
+    for name in ("http", "https", "all", "no"):
+        monkeypatch.delenv(f"{name}_proxy", raising=False)
+        monkeypatch.delenv(f"{name.upper()}_PROXY", raising=False)
+    return monkeypatch.setenv
+
+
+def test_no_proxy_may_list_networks(environment):
+    with answering(502) as proxy:
+        environment("HTTPS_PROXY", proxy.url)
+        environment("NO_PROXY", "fd00::/8,10.0.0.0/8,[::1]")
+        found = refusal(get, "https://provider.invalid/")
+    assert proxy.asked == ["provider.invalid:443"]
+    assert ("through the proxy 127.0.0.1" in found.text, found.was_sent) == (True, False)
+
+
+def test_socks_proxy_is_used(environment):
+    def listen():
+        link, _ = proxy.accept()
+        with link:
+            greetings.append(link.recv(1))
+            link.sendall(b"no SOCKS here")
+
+    greetings = []
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        threading.Thread(target=listen).start()
+        environment("ALL_PROXY", f"socks5://127.0.0.1:{proxy.getsockname()[1]}")
+        found = refusal(get, "https://provider.invalid/")
+    assert greetings == [b"\x05"]
+    assert ("through the proxy" in found.text, found.was_sent) == (True, False)
+
+
+def test_proxy_that_cannot_serve_is_named_without_its_password(environment):
+    environment("ALL_PROXY", "socks4://user:hunter2@127.0.0.1:1")
+    found = refusal(get, "https://provider.invalid/")
+    assert "ALL_PROXY must be" in found.text
+    assert "hunter2" not in found.text
+
+
+def test_refused_connection_is_known_not_to_have_left():
+    assert not refusal(get, f"http://127.0.0.1:{free_port()}").was_sent
+    with answering(body=b"abc", Content_Length=99) as server:
+        assert refusal(get, server.url).was_sent
+
+
+@pytest.mark.parametrize(
+    ("header", "hours"),
+    [
+        ({"retry-after": "18000"}, 5),
+        ({"retry-after": "Tue, 03 Mar 2026 13:00:00 GMT"}, 3),
+        ({"reset": "1772539200"}, 2),
+        ({"retry-after": "999999"}, 24),
+    ],
+)
+def test_a_wait_of_hours_is_kept_up_to_a_day(header, hours):
+    reply = Reply(429, b"", header | {"date": "Tue, 03 Mar 2026 10:00:00 GMT"})
+    assert reply.wait == timedelta(hours=hours)
+
+
+def test_id_in_a_header_goes_with_the_refusal():
+    with answering(500, X_CorrelationID="Id-42") as server:
+        assert get(server.url).refusal().call_id == "Id-42"
 
 
 def token(server, now=None, **settings):

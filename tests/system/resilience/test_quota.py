@@ -6,8 +6,9 @@ from datetime import timedelta
 import pytest
 
 from collector.daemon.clock import Clock
-from collector.daemon.gate import Exchange, Gate
-from collector.net.http import Reply, Request
+from collector.daemon.gate import Gate
+from collector.model.calls import Fault, Refusal
+from collector.net.http import Reply, Request, TooLate
 from collector.rte.settings import SoapSettings
 from collector.store import quota
 from collector.store.database import Database
@@ -37,7 +38,7 @@ def database(url, clock):
 
 def stamp(database, **options):
     with database.transaction() as tx:
-        return quota.stamp(tx, "q", MINUTE, **options)
+        return quota.stamp(tx, "q", MINUTE + timedelta(seconds=0.5), **options)
 
 
 def wait(database, **options):
@@ -74,20 +75,71 @@ def test_late_reply_cannot_free_a_slot_that_another_has_taken(database, clock):
     assert wait(database) == 61.5
 
 
+class Link:
+    """A provider that takes so long to connect to, on a clock that only it and commits move."""
+
+    def __init__(self, database, clock, *, connect=0.0, answer=0.1, commit=0.0, refusal=None):
+        self.connect, self.answer, self.refusal = connect, answer, refusal
+        self.clock, self.reached, self.overruns = clock, [], []
+        clock.monotonic = lambda: clock.moment.timestamp()
+        self.gate = Gate(
+            SoapSettings(**SETTINGS), database, self, clock, lambda: self.overruns.append(1)
+        )
+        stamp = self.gate._stamp
+        self.gate._stamp = lambda *arguments: (stamp(*arguments), self.take(commit))[0]
+
+    def take(self, seconds):
+        self.clock.moment += timedelta(seconds=seconds)
+
+    async def send(self, request):
+        self.take(self.connect)
+        if self.refusal:
+            raise self.refusal
+        if self.connect > request.leave_within:
+            raise TooLate
+        self.reached.append(self.clock.now())
+        self.take(self.answer - self.connect)
+        return Reply(200, b"", {}, self.connect, self.answer)
+
+    def call(self):
+        return asyncio.run(self.gate.send(Request("GET", "", {})))
+
+    def wait(self, database):
+        with database.transaction() as tx:
+            return quota.wait(tx, self.gate._quota)
+
+
 @pytest.mark.parametrize(
-    ("written", "answered", "seconds"), [(0.01, 0.1, 61.1), (0.01, 40, 61.5), (9, 10, 70)]
+    ("connect", "answer", "seconds"), [(0.01, 0.1, 61.1), (0.01, 40, 61.5), (9, 10, 70)]
 )
 def test_interval_counts_from_when_the_call_reached_the_provider(
-    database, clock, written, answered, seconds
+    database, clock, connect, answer, seconds
 ):
-    gate = Gate(SoapSettings(**SETTINGS), database, None, clock)
-    exchange = Exchange(
-        clock.now(), timedelta(seconds=answered), Reply(200, b"", {}, written, answered)
-    )
-    assert gate.next_slot(exchange, None).next_at - clock.now() == timedelta(seconds=seconds)
+    link = Link(database, clock, connect=connect, answer=answer)
+    exchange = link.call()
+    next_at = link.gate.next_slot(exchange, None).next_at
+    assert next_at - exchange.sent_at == timedelta(seconds=seconds)
 
 
-def test_call_that_could_not_leave_within_half_a_second_is_dropped(database, clock):
-    clock.monotonic = iter([0, 0.6]).__next__
-    gate = Gate(SoapSettings(**SETTINGS), database, None, clock)
-    assert asyncio.run(gate.send(Request("GET", "", {}))) is None
+@pytest.mark.parametrize("delays", [{"commit": 0.55}, {"commit": 8}, {"connect": 0.6, "answer": 1}])
+def test_slow_link_is_allowed_for_even_if_the_process_then_dies(database, clock, delays):
+    link = Link(database, clock, **delays)
+    for _ in range(3):
+        assert isinstance(link.call().result, Reply)
+        clock.moment += link.wait(database)
+        assert clock.now() >= link.reached[-1] + MINUTE
+    assert len(link.overruns) == 1
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [{"commit": 100}, {"refusal": Refusal(Fault.UNAVAILABLE, "connection", "", was_sent=False)}],
+    ids=["slower than call_timeout", "refused connection"],
+)
+def test_call_that_never_left_says_so_and_gives_its_slot_back(database, clock, trouble):
+    link = Link(database, clock, **trouble)
+    exchange = link.call()
+    assert (exchange.result.was_sent, link.reached) == (False, [])
+    with database.transaction() as tx:
+        link.gate.settle(tx, exchange, exchange.result)
+    assert link.wait(database) == timedelta(0)

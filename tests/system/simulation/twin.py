@@ -12,7 +12,6 @@ from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, ceil, floor, to_minute
 from collector.model.values import Product, rank
 from collector.rte.planning.coverage import Coverage
-from collector.store.quota import SEND_WITHIN
 from tests.system.simulation.records import Gap, Records
 
 _RTE_PRODUCTS = list(Product)[:4]
@@ -178,9 +177,10 @@ class _Quota:
             self._twin.quotas[self._name] = now, next_at
         return max(0.0, (next_at - now).total_seconds())
 
-    def stamp(self, first):
+    def stamp(self, first, allowance, unused):
         now = self._twin.clock.now()
-        if self._twin.quotas.get(self._name, (now, now))[1] > now:
+        stamp, next_at = self._twin.quotas.get(self._name, (now, now))
+        if next_at > now and stamp != unused:
             return None
-        self._twin.quotas[self._name] = now, now + self._interval + SEND_WITHIN
+        self._twin.quotas[self._name] = now, now + self._interval + allowance
         return now
