@@ -106,5 +106,7 @@ class CallRecord:
     provider_call_id: str | None = None
     request_id: str | None = None
     """The id that we gave the request."""
+    error: str | None = None
+    """Why it brought nothing, in words."""
     points: tuple[str, ...] = ()
     """Those asked for. Empty for a whole perimeter."""

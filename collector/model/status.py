@@ -13,6 +13,24 @@ class PointState(StrEnum):
     LEFT = "left"
 
 
+class GapCause(StrEnum):
+    """Those of `metering.gaps`, from the worst."""
+
+    EXPIRED = "expired"
+    MISSING = "missing"
+    INCOMPLETE = "incomplete"
+    REFUSED = "refused"
+    UNREAD = "unread"
+
+
+class GapSummary(NamedTuple):
+    minutes: dict[str, int]
+    """By cause, summed over the points."""
+    next_expiry: datetime | None
+    lost_values: int
+    """Promised values that have expired, and that nothing has filled since."""
+
+
 class Gauge(NamedTuple):
     """A metric with a value for each source that it applies to."""
 
@@ -45,6 +63,10 @@ class SourceStatus:
     last_success: datetime | None = None
     newest_value: datetime | None = None
     """The start of the newest step that has a value."""
+    usual_lag_seconds: float | None = None
+    """The most that `newest_value` ages while all is well. None if it has no usual age."""
+    publication_delay_seconds: float | None = None
+    """How late the provider publishes, if that has been measured."""
     down_since: datetime | None = None
     """When values stopped arriving, while the source as a whole brings none."""
     backlog_calls: int = 0
@@ -58,8 +80,11 @@ class SourceStatus:
     points: dict[str, int] = field(default_factory=dict)
     """The number of points in each state."""
     gap_minutes: dict[str, int] = field(default_factory=dict)
-    """Minutes that the points lack, summed, by cause."""
+    """Minutes that the points lack, summed, by `GapCause`."""
     expired_values: int = 0
+    """All that ever expired before they were read."""
+    lost_values: int = 0
+    """Those of them that no repair or import has filled since."""
     problems: list[Problem] = field(default_factory=list)
     gauges: dict[Gauge, float] = field(default_factory=dict)
     """The provider's own metrics."""

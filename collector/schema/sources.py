@@ -5,6 +5,7 @@ from sqlalchemy import (
     CheckConstraint,
     Column,
     ForeignKey,
+    Identity,
     Index,
     Integer,
     Interval,
@@ -71,6 +72,14 @@ quotas = Table(
     Column("held_until", Timestamp),  # a command that a person is waiting for has the next slot
 )
 
+# A call names a hundred points. As ranges of these numbers, they take a few bytes.
+point_numbers = Table(
+    "point_numbers",
+    metadata,
+    key("number", Integer, Identity(always=True)),
+    Column("point", Text, nullable=False, unique=True),
+)
+
 calls = Table(
     "calls",
     metadata,
@@ -83,5 +92,8 @@ calls = Table(
     required("outcome", Text),
     Column("error_code", Text),
     Column("provider_call_id", Text),
+    Column("request_id", Text),
+    Column("error", Text),
+    Column("points", INT4MULTIRANGE),  # their point_numbers. NULL for a whole perimeter
     Index(None, "source", "started_at"),
 )

@@ -4,18 +4,14 @@
 -- another one opens no gap. Until it has delivered any, it owes all that are known.
 CREATE OR REPLACE VIEW collector.known_series AS
 SELECT s.id, s.point, s.product, s.resolution, w.held, w.valued, w.settled,
-       w.expected OR NOT EXISTS (
-           SELECT FROM collector.series other JOIN collector.watermarks ON series_id = other.id
-           WHERE (other.point, other.resolution) = (s.point, s.resolution)
-             AND expected AND held <> '{}'
-       ) AS is_owed
+       w.expected OR NOT bool_or(w.expected) OVER (PARTITION BY s.point, s.resolution) AS is_owed
 FROM collector.series s
 JOIN collector.watermarks w ON w.series_id = s.id AND w.held <> '{}';
 
 -- A new point's past was never promised, so what expires of it before we come to it is no gap.
--- Nor is what expires within five minutes, since no call is made for that (planning.policy.MARGIN).
-CREATE OR REPLACE FUNCTION collector.first_owed(f collector.follows, forgotten integer) RETURNS integer
-LANGUAGE sql IMMUTABLE PARALLEL SAFE
+-- Nor is what expires within five minutes, since no call is made for that (rte.planning.policy.MARGIN).
+CREATE OR REPLACE FUNCTION collector.first_owed(f collector.follows, forgotten integer)
+RETURNS integer LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN forgotten IS NULL THEN (f).since
             ELSE greatest((f).since, least((f).first_seen, lower((f).asked),
                                            forgotten + 5 + (f).resolution - 1))
@@ -23,7 +19,8 @@ RETURN CASE WHEN forgotten IS NULL THEN (f).since
 
 -- The mature steps that each source answers for.
 CREATE OR REPLACE VIEW collector.scopes AS
-SELECT f.source, f.point, f.resolution, f.asked, f.refused, f.presumed, src.reach, t.horizon,
+SELECT f.source, f.point, f.resolution, f.first_seen, f.asked, f.refused, f.presumed, src.reach,
+       t.horizon,
        (int4multirange(int4range(least(t.first, f.until), f.until)) + f.requested)
            * int4multirange(int4range(NULL, t.last)) AS scope
 FROM collector.follows f
@@ -72,40 +69,47 @@ COMMENT ON COLUMN metering.watermarks.complete_until IS
     'The end of the gap-free range, exclusive. NULL if no step is settled.';
 COMMENT ON COLUMN metering.watermarks.latest_ts IS 'The start of the newest step that has a value.';
 
+-- unnest(), for a set that has few ranges. The planner expects a hundred of unnest() itself, and
+-- would then find a query of the gaps costly enough to compile, which takes longer than running it.
+CREATE OR REPLACE FUNCTION collector.runs(steps int4multirange) RETURNS SETOF int4range
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE ROWS 1 COST 1
+AS 'BEGIN RETURN QUERY SELECT pg_catalog.unnest(steps); END';
+
+-- The steps that each series lacks, by cause. This is the only place that decides a gap's cause.
+-- The products are those that the point is known to have, or those presumed until it has shown any.
+CREATE OR REPLACE VIEW collector.gap_steps AS
+SELECT source, point, product, resolution, first_seen, reach, part.cause, part.steps
+FROM (
+    SELECT c.source, c.point, c.resolution, c.first_seen, c.reach, c.asked, c.refused,
+           collector.named_product(coalesce(k.product, presumed.product), l.inverted) AS product,
+           coalesce(k.valued, '{}') AS valued,
+           c.scope - coalesce(k.settled, '{}') AS unsettled,
+           int4multirange(int4range(c.horizon, NULL)) AS in_reach
+    FROM collector.scopes c
+    LEFT JOIN collector.labels l ON l.point = c.point
+    LEFT JOIN collector.known_series k
+           ON k.point = c.point AND k.resolution = c.resolution AND k.is_owed
+    LEFT JOIN LATERAL (SELECT unnest(c.presumed) WHERE k.id IS NULL) presumed (product) ON true
+    -- Unlike OFFSET 0, this keeps the sets from being worked out again for each cause and still
+    -- lets a filter on the point or the source through.
+    ORDER BY c.source
+) series
+CROSS JOIN LATERAL (VALUES
+    ('refused',    unsettled * refused),
+    ('expired',    unsettled - refused - in_reach),
+    ('unread',     (unsettled - refused) * in_reach - asked),
+    ('missing',    (unsettled - refused) * in_reach * asked - valued),
+    ('incomplete', (unsettled - refused) * in_reach * asked * valued)
+) part (cause, steps)
+WHERE product IS NOT NULL AND NOT isempty(unsettled) AND NOT isempty(part.steps);
+
 CREATE OR REPLACE VIEW metering.gaps AS
-SELECT c.source, c.point, s.product, make_interval(mins => c.resolution) AS resolution,
+SELECT source, point, product, make_interval(mins => resolution) AS resolution,
        collector.to_ts(lower(gap)) AS gap_start,
        collector.to_ts(upper(gap)) AS gap_end,
-       part.cause,
-       collector.to_ts(lower(gap) + c.reach) AS expires_at
-FROM collector.scopes c
-CROSS JOIN LATERAL (
-    -- The products that the point is known to have; or those presumed, until it has shown any.
-    WITH known AS (
-        SELECT n.product, k.valued, k.settled
-        FROM collector.known_series k JOIN collector.named_series n USING (id)
-        WHERE k.point = c.point AND k.resolution = c.resolution AND k.is_owed
-    )
-    SELECT * FROM known
-    UNION ALL
-    SELECT collector.named_product(product, l.inverted), '{}', '{}'
-    FROM unnest(c.presumed) product LEFT JOIN collector.labels l ON l.point = c.point
-    WHERE NOT EXISTS (SELECT FROM known)
-) s
-CROSS JOIN LATERAL (
-    SELECT (c.scope - s.settled) * c.refused AS refused,
-           c.scope - s.settled - c.refused AS lacking,
-           int4multirange(int4range(c.horizon, NULL)) AS in_reach
-    OFFSET 0
-) steps
-CROSS JOIN LATERAL (VALUES
-    ('refused',    steps.refused),
-    ('expired',    steps.lacking - steps.in_reach),
-    ('unread',     steps.lacking * steps.in_reach - c.asked),
-    ('missing',    steps.lacking * steps.in_reach * c.asked - s.valued),
-    ('incomplete', steps.lacking * steps.in_reach * c.asked * s.valued)
-) part (cause, steps)
-CROSS JOIN LATERAL unnest(part.steps) gap;
+       cause,
+       collector.to_ts(lower(gap) + reach) AS expires_at
+FROM collector.gap_steps, collector.runs(steps) gap;
 
 COMMENT ON VIEW metering.gaps IS
     'The steps that should have been published by now, and that have no settled value.';
@@ -116,8 +120,9 @@ COMMENT ON COLUMN metering.gaps.resolution IS 'The length of a step.';
 COMMENT ON COLUMN metering.gaps.gap_start IS 'The start of the first step.';
 COMMENT ON COLUMN metering.gaps.gap_end IS 'The end of the last step, exclusive.';
 COMMENT ON COLUMN metering.gaps.cause IS
-    'unread: not asked for yet. missing: the provider had no value. incomplete: its value is A05 '
-    'or of unknown quality. refused: outside the mandate. expired: the provider has forgotten.';
+    'unread: not asked for yet, or the provider is late. missing: the provider had no value. incomplete: '
+    'its value is A05 or of unknown quality. refused: outside the mandate. '
+    'expired: the provider has forgotten.';
 COMMENT ON COLUMN metering.gaps.expires_at IS
     'When the provider forgets the first step. NULL if it never does.';
 
@@ -151,8 +156,13 @@ COMMENT ON COLUMN metering.points.sources IS
 
 CREATE OR REPLACE VIEW metering.calls AS
 SELECT source, started_at, duration, window_start, window_end, purpose, outcome, error_code,
-       provider_call_id
-FROM collector.calls;
+       provider_call_id, request_id,
+       (SELECT array_agg(point ORDER BY point)
+        FROM collector.runs(c.points) numbers
+        JOIN collector.point_numbers ON number >= lower(numbers) AND number < upper(numbers)
+       ) AS points,
+       error
+FROM collector.calls c;
 
 COMMENT ON VIEW metering.calls IS 'Every call to a provider, and every failure to get a token.';
 COMMENT ON COLUMN metering.calls.source IS 'The source that made the call.';
@@ -165,3 +175,7 @@ COMMENT ON COLUMN metering.calls.outcome IS
     'ok, empty, throttled, unauthorized, refused, unreadable or failed.';
 COMMENT ON COLUMN metering.calls.error_code IS 'The provider''s code, or else ours.';
 COMMENT ON COLUMN metering.calls.provider_call_id IS 'The id that the provider''s hotline asks for.';
+COMMENT ON COLUMN metering.calls.request_id IS 'The id that we gave the request.';
+COMMENT ON COLUMN metering.calls.points IS
+    'The points asked for. NULL for a whole perimeter, and for a call made by release 1.0.';
+COMMENT ON COLUMN metering.calls.error IS 'Why it brought nothing, in words.';

@@ -8,7 +8,18 @@ import pytest
 from tests.support.checkout import ROOT
 
 PACKAGE = ROOT / "collector"
-SHARED = {"model", "parsing", "registry", "config", "net", "schema", "store", "files", "monitor"}
+SHARED = {
+    "model",
+    "parsing",
+    "registry",
+    "config",
+    "net",
+    "schema",
+    "store",
+    "files",
+    "export",
+    "monitor",
+}
 MAY_USE = {
     "model": set(),
     "simulator": set(),
@@ -18,7 +29,8 @@ MAY_USE = {
     "net": {"model", "parsing", "config"},
     "store": {"model", "registry", "config", "schema"},
     "files": {"model", "parsing", "registry", "config", "schema", "store"},
-    "monitor": {"model", "config", "store"},
+    "export": {"model", "schema", "store"},
+    "monitor": {"model", "config", "schema", "store", "export", "daemon.worker"},
     "daemon": SHARED,
     "cli": SHARED | {"daemon", "demo"},
     "rte": SHARED | {"daemon", "cli.common"},
