@@ -1,5 +1,6 @@
 """Times and figures as people read them. Every time is in Paris."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -15,8 +16,27 @@ class Tick(NamedTuple):
 
 
 def clock(moment: datetime | Minute, pattern: str = "%a %d %b %H:%M") -> str:
-    moment = moment if isinstance(moment, datetime) else to_datetime(moment)
-    return moment.astimezone(PARIS).strftime(pattern)
+    """A time in the hour that October repeats is followed by CEST or CET."""
+    local = (moment if isinstance(moment, datetime) else to_datetime(moment)).astimezone(PARIS)
+    is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    return local.strftime(
+        f"{pattern} %Z" if is_repeated and pattern.endswith(("%M", "%S")) else pattern
+    )
+
+
+def moment(when: datetime | Minute, now: Minute) -> str:
+    return f"{clock(when)} ({relative(when, now)})"
+
+
+def period(window: Window) -> str:
+    same_day = clock(window.start, "%F") == clock(window.end, "%F")
+    return (
+        f"{clock(window.start)} to {clock(window.end, '%H:%M') if same_day else clock(window.end)}"
+    )
+
+
+def products(names: Sequence[str]) -> str:
+    return ", ".join(name.replace("_", " ") for name in names)
 
 
 def duration(minutes: int) -> str:
@@ -57,14 +77,14 @@ def reading(value: float) -> str:
 
 def ticks(window: Window) -> list[Tick]:
     """Round hours on the Paris clock, with the date at midnight."""
-    every = 1 if window.minutes <= 12 * HOUR else 6 if window.minutes <= 3 * DAY else 24
+    every = next(hours for hours in (1, 3, 6, 24) if window.minutes <= 9 * hours * HOUR)
     found = []
     for minute in range(ceil(window.start, HOUR), window.end, HOUR):
         local = to_datetime(minute).astimezone(PARIS)
         position = round(100 * (minute - window.start) / window.minutes, 3)
         # A label is centred on its tick, and would spill over either end.
         if local.hour % every == 0 and 3 < position < 97:
-            label = f"{local:%H:%M}" if local.hour else f"{local:%a %d}"
+            label = clock(local, "%H:%M" if local.hour else "%a %d")
             major = (local.toordinal() * 24 + local.hour) // every % 2 == 0
             found.append(Tick(position, label, major))
     return found

@@ -3,56 +3,43 @@
 from typing import NamedTuple
 
 from collector.model.spans import Spans
+from collector.model.status import GapCause
 from collector.model.time import Minute, Window
 from collector.model.values import SETTLING, Product, Series
 from collector.store.database import Transaction
 from collector.store.multirange import from_sql
 
-# metering.gaps lists every gap of every product since the start. This cuts to the window first.
+# metering.gaps has a row for every gap of every product. This keeps sets, cut to the window.
 _COMPLETENESS = """
 WITH period AS (SELECT int4multirange(int4range(%(start)s, %(end)s)) AS period),
-marks AS MATERIALIZED (
-    SELECT point, resolution, max(newest) AS newest,
-           range_intersect_agg(valued) FILTER (WHERE is_owed) AS valued,
-           range_intersect_agg(settled) FILTER (WHERE is_owed) AS settled,
-           range_agg(settled) AS any_settled,
-           range_agg(held - valued) AS void, range_agg(valued - settled) AS doubted
-    FROM (
-        SELECT point, resolution, is_owed, upper(valued) - resolution AS newest,
-               held * period AS held, valued * period AS valued, settled * period AS settled
-        FROM collector.known_series, period
-        WHERE %(point)s::text IS NULL OR point = %(point)s
-        OFFSET 0
-    ) clipped
-    GROUP BY point, resolution
+stored AS MATERIALIZED (
+    SELECT point, max(upper(valued) - resolution) AS newest, range_agg(settled * period) AS settled
+    FROM collector.known_series, period
+    WHERE %(point)s::text IS NULL OR point = %(point)s
+    GROUP BY point
 ),
-owed AS MATERIALIZED (
-    SELECT point, range_agg(lacking * refused) AS refused,
-           range_agg(lacking - refused - in_reach) AS expired,
-           range_agg((lacking - refused) * in_reach - asked) AS unread,
-           range_agg((lacking - refused) * in_reach * asked - valued) AS missing,
-           range_agg((lacking - refused) * in_reach * asked * valued) AS incomplete
+lacking AS (
+    SELECT point, cause, steps FROM collector.gap_steps
+    UNION ALL
+    -- No source answers for a point known from files alone: it lacks only what they say it does.
+    SELECT point, cause, steps
+    FROM collector.series s JOIN collector.watermarks ON series_id = s.id,
+         LATERAL (VALUES ('missing', held - valued),
+                         ('incomplete', valued - settled)) part (cause, steps)
+    WHERE NOT EXISTS (SELECT FROM collector.follows WHERE point = s.point)
+),
+gaps AS MATERIALIZED (
+    SELECT point, json_object_agg(cause, steps::text) AS by_cause
     FROM (
-        SELECT point, c.refused, c.asked, coalesce(m.valued, '{}') AS valued,
-               c.scope * period - coalesce(m.settled, '{}') AS lacking,
-               int4multirange(int4range(c.horizon, NULL)) AS in_reach
-        FROM collector.scopes c LEFT JOIN marks m USING (point, resolution), period
+        SELECT point, cause, range_agg(steps * period) AS steps FROM lacking, period
         WHERE %(point)s::text IS NULL OR point = %(point)s
-        OFFSET 0
-    ) steps
+        GROUP BY point, cause
+    ) causes
     GROUP BY point
 )
-SELECT point, p.name, p.site, p.state, p.sources, m.newest, m.settled::text, o.expired::text,
-       -- A point known from files alone owes nothing, and lacks only what they say it does.
-       coalesce(o.missing, m.void)::text, coalesce(o.incomplete, m.doubted)::text,
-       o.refused::text, o.unread::text
-FROM metering.points p
-LEFT JOIN owed o USING (point)
-LEFT JOIN (
-    SELECT point, max(newest) AS newest, range_agg(any_settled) AS settled,
-           range_agg(void) AS void, range_agg(doubted) AS doubted
-    FROM marks GROUP BY point
-) m USING (point)
+SELECT point, name, site, state, sources, newest, coalesce(settled, '{}')::text,
+       coalesce(by_cause, '{}')
+FROM metering.points LEFT JOIN stored USING (point) LEFT JOIN gaps USING (point)
 WHERE %(point)s::text IS NULL OR point = %(point)s
 """
 _CURVES = """
@@ -65,9 +52,14 @@ CROSS JOIN LATERAL (
 ) v
 WHERE s.point = %(point)s AND v.starts IS NOT NULL
 """
+_ENERGY = """
+SELECT product, sum(known_energy), sum(known_minutes)
+FROM metering.energy('1 hour', collector.to_ts(%(start)s), collector.to_ts(%(end)s),
+                     ARRAY[%(point)s])
+GROUP BY product
+"""
 
-CAUSES = ("expired", "missing", "incomplete", "refused", "unread")
-"""Those of metering.gaps, from the worst."""
+CAUSES = tuple(cause.value for cause in GapCause)
 
 
 class Completeness(NamedTuple):
@@ -85,15 +77,22 @@ class Completeness(NamedTuple):
     """By cause, the minutes that any of its products lacks."""
 
     @property
-    def listed_gaps(self) -> list[tuple[Window, str]]:
-        """Each gap and its cause, in order."""
-        return sorted((gap, cause) for cause, spans in self.gaps.items() for gap in spans)
+    def due(self) -> int:
+        """The minutes that it has, or should have."""
+        return self.complete.minutes + sum(spans.minutes for spans in self.gaps.values())
 
 
 class Step(NamedTuple):
     start: Minute
     value: float
     settled: bool
+
+
+class Energy(NamedTuple):
+    total: float
+    """In kWh or kvarh."""
+    minutes: int
+    """Those that the total covers."""
 
 
 def present(tx: Transaction) -> Minute:
@@ -105,13 +104,12 @@ def completeness(tx: Transaction, window: Window, point: str | None = None) -> l
     """Every point, or one. This reads the watermarks, and no value."""
     found = []
     for row in tx.execute(_COMPLETENESS, window._asdict() | {"point": point}).fetchall():
-        code, name, site, state, sources, newest, *texts = row
-        settled, *lacking = (from_sql(text or "{}") for text in texts)
+        *labels, newest, settled, by_cause = row
         gaps, taken = {}, Spans()
-        for cause, spans in zip(CAUSES, lacking, strict=True):
-            if spans := spans - taken:
+        for cause in filter(by_cause.get, CAUSES):
+            if spans := from_sql(by_cause[cause]) - taken:
                 gaps[cause], taken = spans, taken | spans
-        found.append(Completeness(code, name, site, state, sources, newest, settled - taken, gaps))
+        found.append(Completeness._make([*labels, newest, from_sql(settled) - taken, gaps]))
     return found
 
 
@@ -124,3 +122,9 @@ def curves(tx: Transaction, point: str, window: Window) -> dict[Series, list[Ste
         )
         for product, step, starts, numbers, qualities in rows
     }
+
+
+def energies(tx: Transaction, point: str, window: Window) -> dict[str, Energy]:
+    """By product, over a window of whole hours."""
+    rows = tx.execute(_ENERGY, window._asdict() | {"point": point})
+    return {product: Energy(total, minutes) for product, total, minutes in rows}

@@ -1,4 +1,4 @@
-"""The status page: read-only, rendered on the server, with no script and no outside asset."""
+"""The status page: read-only, rendered on the server, with no outside asset."""
 
 from collector.monitor.page.handler import StatusPage
 

@@ -1,5 +1,6 @@
 """One point's load curves, as SVG paths. Nothing is drawn across a step that has no value."""
 
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -9,7 +10,7 @@ from collector.model.spans import Spans
 from collector.model.time import Window
 from collector.model.values import Series
 from collector.monitor.words import figure
-from collector.store.survey import Step
+from collector.store.survey import Energy, Step
 
 HEIGHT = 1000
 """Of the drawing, whose width is the window's minutes. The page stretches it to fit."""
@@ -23,8 +24,12 @@ class Line(NamedTuple):
     path: str
     marks: str
     """A dot on each doubtful value."""
-    last: Step
-    peak: float
+    peak: Step | None
+    """The highest value that is not doubtful."""
+    energy: Energy | None
+    """That of its product, which only one of the product's lines has."""
+    readings: str
+    """Every value, as JSON for the script."""
 
 
 class Chart(NamedTuple):
@@ -35,12 +40,14 @@ class Chart(NamedTuple):
     lines: list[Line]
 
 
-def charts(curves: Mapping[Series, Sequence[Step]], window: Window) -> list[Chart]:
+def charts(
+    curves: Mapping[Series, Sequence[Step]], energies: Mapping[str, Energy], window: Window
+) -> list[Chart]:
     """One chart for each unit that the point has values in."""
     # The highest curve comes first, and so gets the solid line.
     ordered = sorted(curves, key=lambda series: (-max(s.value for s in curves[series]), series))
     return [
-        _chart(unit, alike, window)
+        _chart(unit, alike, energies, window)
         for unit in _TITLES
         if (alike := {series: curves[series] for series in ordered if series.product.unit == unit})
     ]
@@ -53,7 +60,12 @@ def bands(spans: Spans, window: Window) -> Iterator[tuple[float, float]]:
         yield round(left, 3), round(max(width, 0.2), 3)
 
 
-def _chart(unit: str, curves: Mapping[Series, Sequence[Step]], window: Window) -> Chart:
+def _chart(
+    unit: str,
+    curves: Mapping[Series, Sequence[Step]],
+    energies: Mapping[str, Energy],
+    window: Window,
+) -> Chart:
     values = [step.value for steps in curves.values() for step in steps]
     # A power is read against zero, whereas a voltage would be a flat line.
     levels = _levels(values if unit == "V" else [0, *values])
@@ -62,6 +74,7 @@ def _chart(unit: str, curves: Mapping[Series, Sequence[Step]], window: Window) -
         return round(HEIGHT * (levels[-1] - value) / (levels[-1] - levels[0]))
 
     several_steps = len({series.resolution for series in curves}) > 1
+    first_of = {series.product: series for series in reversed(list(curves))}
     lines = [
         Line(
             series.product.replace("_", " ").removeprefix("active ").removeprefix("reactive ")
@@ -72,13 +85,24 @@ def _chart(unit: str, curves: Mapping[Series, Sequence[Step]], window: Window) -
                 for step in steps
                 if not step.settled
             ),
-            steps[-1],
-            max(step.value for step in steps),
+            max((s for s in steps if s.settled), key=lambda step: step.value, default=None),
+            energies.get(series.product) if first_of[series.product] == series else None,
+            _readings(steps, series.resolution, window),
         )
         for series, steps in curves.items()
     ]
     grid = [(100 * depth(level) / HEIGHT, _short(level, levels[1] - levels[0])) for level in levels]
     return Chart(_TITLES[unit], unit, grid, lines)
+
+
+def _readings(steps: Sequence[Step], resolution: int, window: Window) -> str:
+    """The values by step from the window's start, and which of the steps are doubtful."""
+    values: list[float | None] = [None] * (window.minutes // resolution)
+    for step in steps:
+        values[(step.start - window.start) // resolution] = step.value
+    doubtful = [(step.start - window.start) // resolution for step in steps if not step.settled]
+    found = {"resolution": resolution, "values": values, "doubtful": doubtful}
+    return json.dumps(found, separators=(",", ":"))
 
 
 def _levels(values: Sequence[float]) -> list[float]:

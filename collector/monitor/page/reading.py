@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 from collector.model.errors import CollectorError
-from collector.store.database import Database, DatabaseError, Transaction
+from collector.store.database import DatabaseError
 
 T = TypeVar("T")
 
@@ -19,11 +19,11 @@ class Unavailable(CollectorError):
 
 
 class Reader:
-    def __init__(self, database: Database, patience: float) -> None:
-        self._database, self._patience = database, patience
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
         self._turns = threading.BoundedSemaphore(_CONNECTIONS)
 
-    def read(self, query: Callable[[Transaction], T]) -> T:
+    def read(self, query: Callable[[], T]) -> T:
         """Raises Unavailable. A query that is given up on keeps its turn until it has ended."""
         deadline = time.monotonic() + self._patience
         result: Future[T] = Future()
@@ -38,11 +38,9 @@ class Reader:
         except DatabaseError as error:
             raise Unavailable(str(error)) from None
 
-    def _run(self, query: Callable[[Transaction], T], result: Future[T]) -> None:
+    def _run(self, query: Callable[[], T], result: Future[T]) -> None:
         try:
-            with self._database.transaction() as tx:
-                found = query(tx)
-            result.set_result(found)
+            result.set_result(query())
         except Exception as error:
             result.set_exception(error)
         finally:

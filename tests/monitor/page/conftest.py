@@ -25,9 +25,11 @@ def serve(database, metrics):
     """A client of the page. Whatever `listen` tells the page, it is bound to loopback."""
     with ExitStack() as stack:
 
-        def start(database=database, patience=60, **settings):
-            routes = {"/": StatusPage(HttpSettings(**settings), database, metrics, patience)}
-            address = stack.enter_context(server.serve(Address("127.0.0.1", 0), routes))
+        def start(database=database, patience=60, workers=list, **settings):
+            page = StatusPage(
+                HttpSettings(**settings), database, metrics, patience, workers=workers
+            )
+            address = stack.enter_context(server.serve(Address("127.0.0.1", 0), {"/": page}))
             client = httpx.Client(base_url=f"http://{address}/", timeout=90)
             return stack.enter_context(client)
 

@@ -1,3 +1,4 @@
+import re
 from collections import defaultdict
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -6,13 +7,14 @@ import psycopg
 from lxml import html
 
 from collector.model.spans import Spans
-from collector.model.status import Problem
+from collector.model.status import Problem, SourceStatus
 from collector.model.time import Window
 from collector.monitor import words
 from collector.monitor.page import heatmap
+from collector.simulator import Fault
 from collector.store import survey
 from collector.store.database import Database
-from tests.support import fleet
+from tests.support import autumn, damage, fleet
 from tests.support.values import at, curve, store
 
 
@@ -54,7 +56,7 @@ def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, met
     client = serve(database=None)
     page = read(client)
     assert text(page, "//h1") == "The database does not answer"
-    assert text(page, "//h2") == "speed rte-soap"
+    assert text(page, "//main//h2") == "speed rte-soap"
     assert "Up to date" not in page.text_content()
     assert client.get("/?point=1").status_code == 503
 
@@ -75,15 +77,7 @@ def test_a_stalled_database_holds_up_no_page_and_gets_two_connections_at_most(se
 
 
 def test_the_map_agrees_with_the_gaps_view(database, sql):
-    fleet.follow(sql, 6, damaged=2, hole_every=500)
-    sql("""
-        UPDATE collector.follows SET asked = int4multirange(int4range(since, upper(asked) - 900))
-        WHERE point LIKE '%2';
-        UPDATE collector.follows SET refused = int4multirange(int4range(upper(asked) - 900, NULL))
-        WHERE point LIKE '%4';
-        UPDATE collector.watermarks SET valued = held
-        WHERE series_id IN (SELECT id FROM collector.series WHERE point LIKE '%6');
-    """)
+    damage.every_cause(sql)
     with database.transaction() as tx:
         tx.execute("SELECT set_config('collector.now', now()::text, true)")
         window = heatmap.window_at(survey.present(tx))
@@ -115,7 +109,8 @@ def test_each_hour_shows_its_worst_cause_and_how_much_it_lacks(serve, database, 
         ("none q0", "Sun 13:00: nothing due"),
     ]
     assert (
-        text(page, "//h1/../p") == "57.9% of the last 48 hours is complete. 1 of 1 point has gaps."
+        text(page, "//h1/../p")
+        == "57.9% complete over the 4 h since Sun 01 Mar 09:00. 1 of 1 point has gaps."
     )
 
 
@@ -133,6 +128,97 @@ def test_of_1400_points_the_worst_come_first_and_any_can_be_found(serve, sql):
     assert "No point matches “%”" in read(client, q="%").text_content()
 
 
+def test_worst_first_goes_by_the_share_that_is_complete_whatever_the_cause(serve, sql):
+    fleet.follow(sql, 3, damaged=2, hole_every=70)
+    sql("""
+        UPDATE collector.follows SET asked = '{}', since = upper(asked) - 60,
+                                     first_seen = upper(asked) - 60 WHERE point LIKE '%3';
+        UPDATE collector.watermarks SET held = '{}', valued = '{}', settled = '{}'
+        WHERE series_id IN (SELECT id FROM collector.series WHERE point LIKE '%3')
+    """)
+    page = read(serve())
+    assert names(page) == ["Site 0003", "Site 0002", "Site 0001"]
+    shares = page.xpath("//*[contains(@class, 'point')]/*[@class='share']/text()")
+    assert [share[:3] for share in shares] == ["0.0", "98.", "100"]
+
+
+def test_a_search_finds_what_was_meant(serve, sql, metrics):
+    fleet.follow(sql, 5)
+    labels = ["Steelworks 1", "Steelworks 2", "Steelworks 12", "Wind farm 1", "Wind farm 1"]
+    for number, name in enumerate(labels, 1):
+        sql(
+            "UPDATE collector.labels SET name = %s, site = 'North 1' WHERE right(point, 1) = %s",
+            *(name, str(number)),
+        )
+    sql("""
+        INSERT INTO collector.sources (name, kind, fingerprint, publication_delay, history)
+        VALUES ('sites', 'enedis-sge', '', 60, 1440);
+        UPDATE collector.follows SET source = 'sites' WHERE point LIKE '%2'
+    """)
+    metrics.statuses.append(SourceStatus("sites", "enedis-sge"))
+    client = serve()
+    for search, found in {
+        "Steelworks 1": labels[:1],
+        "12 steel": labels[2:3],
+        "steel": labels[:3],
+        "Enedis": labels[1:2],
+        "17z0 0000 0000 0003": labels[2:3],
+        "000002": labels[1:2],
+        "17": [],
+    }.items():
+        assert names(read(client, q=search)) == found, search
+    namesakes = read(client, q="wind").xpath("//*[@role='rowheader'][a]/*[@class='quiet']/text()")
+    assert namesakes == ["North 1 · 17Z0000000000004", "North 1 · 17Z0000000000005"]
+
+
+def test_a_problem_leads_to_each_of_its_points(serve, sql, metrics):
+    fleet.follow(sql, 30)
+    codes = tuple(f"17Z{number:013}" for number in range(5, 17))
+    metrics.statuses[0].problems = [Problem("No value for two hours.", codes)]
+    client = serve()
+    first, *_, rest = read(client).xpath("//*[@class='problems']//a")
+    assert (first.text, rest.text) == ("Site 0005", "and 2 more")
+    point = html.fromstring(client.get(first.get("href")).text)
+    assert text(point, "//h1") == "Site 0005"
+    assert text(point, "//*[@class='problems']") == "No value for two hours."
+    assert len(names(html.fromstring(client.get(rest.get("href")).text))) == 12
+
+
+def test_an_outage_says_since_when_and_how_long_until_data_is_lost(serve, url, sql, metrics):
+    with autumn.collected(url, sql) as rig:
+        client, worker = serve(rig.store.database), rig.workers["speed"]
+        rig.simulator.faults.during("soap", Fault.status(503), rig.clock.now())
+        rig.run(minutes=10)
+        metrics.statuses = [worker.status()]
+        page, point = read(client), read(client, point=rig.world.points[1])
+    assert text(page, "//main//*[@class='banner bad']//h1") == "speed is down"
+    told = text(page, "//h1/../p")
+    assert re.fullmatch(
+        r"speed has brought no value since Mon 26 Oct 09:\d\d \(\d+ min ago\)\. "
+        r"Data will be lost in 3[45] h \d\d, from Tue 27 Oct 2\d:\d\d\.",
+        told,
+    )
+    assert text(page, "//dt[.='Backlog']/../dd") == "growing"
+    assert "Caught up" not in page.text_content()
+    # The gap that Steelworks 1 already had expires 36 hours after its start.
+    assert text(page, "//dt[.='Oldest gap expires']/../dd/small") == "Mon 26 Oct 14:10"
+    assert text(point, "//main//*[@class='banner bad']//p") == told
+
+
+def test_a_database_that_takes_no_writes_is_an_outage(serve, metrics):
+    metrics.database_problem = "The database is read-only."
+    metrics.database_down_since = datetime.now(UTC) - timedelta(hours=2)
+    metrics.statuses[0].expiry_slack_seconds = 34 * 3600
+    client = serve()
+    assert text(read(client), "//h1") == "The database refuses to store values"
+    assert "will be lost in 34 h," in text(read(client), "//h1/../p[2]")
+
+    # Its last status is as old as the outage once it no longer answers.
+    metrics.database_up = False
+    metrics.statuses[0].expiry_slack_seconds = 3600
+    assert text(read(client), "//h1/../p[2]").endswith("Data is being lost.")
+
+
 def test_a_share_is_never_rounded_up_to_complete():
     assert [words.share(n, 10**6) for n in (10**6, 10**6 - 1, 0)] == ["100%", "99.9%", "0.0%"]
 
@@ -140,4 +226,4 @@ def test_a_share_is_never_rounded_up_to_complete():
 def test_the_axis_keeps_to_paris_hours_when_the_clocks_change():
     start = int(at("2026-10-24T21:00").timestamp()) // 60
     labels = [tick.label for tick in words.ticks(Window(start, start + 360))]
-    assert labels == ["Sun 25", "01:00", "02:00", "02:00", "03:00"]
+    assert labels == ["Sun 25", "01:00", "02:00 CEST", "02:00 CET", "03:00"]

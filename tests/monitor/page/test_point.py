@@ -1,14 +1,22 @@
+import csv
 import re
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from lxml import html
 
-from collector.model.time import Window
+from collector.model.time import Window, to_minute
 from collector.model.values import Product, Series
+from collector.monitor import words
+from collector.monitor.explain import REASONS, explain
+from collector.monitor.explain_words import account
 from collector.monitor.page import chart
+from collector.store.database import Database
 from collector.store.survey import Step
+from tests.support import autumn, fleet
 from tests.support.commands import collector, write_settings
-from tests.support.values import POINT, curve, store
+from tests.support.values import POINT, at, curve, store
 
 MORNING = {"point": POINT, "hours": "6", "until": "2024-03-01T12:00"}
 
@@ -16,6 +24,18 @@ MORNING = {"point": POINT, "hours": "6", "until": "2024-03-01T12:00"}
 def drawn(client, kind, **query):
     page = html.fromstring(client.get("/", params=MORNING | query).text)
     return page.xpath(f"//svg[@class='plot']//path[starts-with(@class, '{kind}')]/@d")
+
+
+def plain(element):
+    return " ".join(element.text_content().split())
+
+
+def gap_rows(page):
+    return [[*map(plain, row)] for row in page.xpath("//*[@id='gaps']//tbody/tr")]
+
+
+def totals(page):
+    return {plain(term): plain(text) for term, text in page.xpath("//*[@class='totals']/div")}
 
 
 def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
@@ -26,9 +46,9 @@ def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
     expected = (["M0 0V0H10V500H20M30 750V750H40"], ["M35 750h0"])
     assert (drawn(client, "line"), drawn(client, "marks")) == expected
     page = html.fromstring(client.get("/", params=MORNING).text)
-    assert [row.xpath("td/text()") for row in page.xpath("//tbody/tr")] == [
-        ["Fri 01 06:30", "Fri 01 06:40", "10 min", "incomplete"],
-        ["Fri 01 06:20", "Fri 01 06:30", "10 min", "missing"],
+    assert [row[:2] for row in gap_rows(page)] == [
+        ["Fri 01 Mar 06:30 to 06:40 10 min", f"Incomplete. {REASONS['incomplete']}"],
+        ["Fri 01 Mar 06:20 to 06:30 10 min", f"Missing. {REASONS['missing']}"],
     ]
 
     collector("compact", config=write_settings(tmp_path, url))
@@ -44,28 +64,95 @@ def test_a_point_with_only_old_values_leads_to_them_under_its_contract_direction
     client = serve()
     page = html.fromstring(client.get("/", params={"point": f" {POINT.lower()} "}).text)
     [link] = page.xpath("//a[.='Go to the newest one']/@href")
-    assert "injected last 7, peak 7" in html.fromstring(client.get(link).text).text_content()
+    assert (
+        totals(html.fromstring(client.get(link).text))["Peak injected"] == "7 kW Fri 01 Mar 06:00"
+    )
+
+
+@pytest.mark.parametrize(
+    ("day", "midnight", "hours"),
+    [("2024-03-31", "2024-03-30T23:00", 23), ("2024-10-27", "2024-10-26T22:00", 25)],
+)
+def test_a_day_has_its_own_length_energy_and_download(serve, database, day, midnight, hours):
+    start = at(midnight) - timedelta(hours=1)
+    store(database, curve(start, [999] + [100] * hours + [999], step=60))
+    client = serve()
+    page = html.fromstring(client.get("/", params={"point": POINT, "day": day}).text)
+    assert totals(page)["Energy withdrawn"] == f"{100 * hours:,} kWh the whole period"
+    [plain], [french] = (page.xpath(f"//a[contains(., '{n}')]/@href") for n in ("CSV", "Excel"))
+    download = client.get(plain)
+    assert download.headers["Content-Disposition"] == f'attachment; filename="{POINT}_{day}.csv"'
+    rows = list(csv.DictReader(download.text.splitlines()))
+    assert [row["value"] for row in rows] == ["100"] * hours
+    assert client.get(french).text.count(";100;kW;") == hours
+
+
+def test_an_incomplete_value_is_neither_the_peak_nor_part_of_the_energy(serve, database):
+    store(database, curve("2024-03-01T05:00", [60, 120, (999_999, "A05"), 120], step=10))
+    store(database, curve("2024-03-01T05:00", [(5, "A05")], product="reactive_injected"))
+    found = totals(html.fromstring(serve().get("/", params=MORNING).text))
+    assert found["Peak withdrawn"] == "120 kW Fri 01 Mar 06:10"
+    assert found["Energy withdrawn"] == "50 kWh only 30 min of 6 h"
+    assert found["Peak injected"] == "none every value is incomplete"
+
+
+def test_every_gap_can_be_reached_and_those_about_to_expire_come_first(serve, url, sql):
+    fleet.follow(sql, 1, damaged=1, hole_every=100)
+    point, now = "17Z0000000000001", datetime.now(UTC)
+    with closing(Database(url, now=lambda: now)) as database:
+        with database.transaction() as tx:
+            starts = tx.execute(
+                "SELECT gap_start FROM metering.gaps GROUP BY gap_start, cause, expires_at ORDER BY"
+                " CASE WHEN cause <> 'expired' THEN expires_at END NULLS LAST, gap_start DESC"
+            ).fetchall()
+        client, links, rows = serve(database), [f"?point={point}"], []
+        while links:
+            page = html.fromstring(client.get(links[0]).text)
+            rows += gap_rows(page)
+            links = page.xpath("//*[@id='gaps']//a[@rel='next']/@href")
+    assert len(rows) > 80
+    assert [row[0].partition(" to")[0] for row in rows] == [words.clock(ts) for (ts,) in starts]
+    assert rows[0][3] == words.moment(starts[0][0] + timedelta(hours=36), to_minute(now))
+
+
+def test_the_page_and_the_command_give_the_same_answer(serve, url, sql):
+    with autumn.collected(url, sql) as rig:
+        point, workers, time = rig.world.points[0], rig.workers.values, "2026-10-25T01:10Z"
+        reply = serve(rig.store.database, workers=workers).get(f"/?point={point}&at={time}")
+        told = account(explain(rig.store.database, [*workers()], [], point, to_minute(at(time))))
+    page = html.fromstring(reply.text)
+    [answer] = page.xpath("//*[@aria-label='Explanation']")
+    assert told.step == answer.findtext(".//h2") == "Sun 25 Oct 2026 02:10 CET, a step of 1 min"
+    assert [(fact[0].text, fact[1].text) for fact in answer.xpath("dl/div")] == told.facts
+    cells = [[cell.text or "" for cell in row] for row in answer.xpath(".//tbody/tr")]
+    assert cells == [row for section in told.sections for row in section.rows]
+    assert gap_rows(page)[0][2:] == [dict(told.facts)[key] for key in ("Next attempt", "Expires")]
+    assert dict(told.facts)["Next attempt"] != "none planned"
 
 
 def test_a_bad_address_is_explained(serve):
     client = serve()
-    for query, status, words in [
+    for query, status, reason in [
         ("point=nowhere", 404, "No source follows nowhere"),
         ("point=%00", 400, "printable"),
         ("point=a&hours=100000", 400, "hours must be one of 6, 48, 168"),
         ("point=a&until=yesterday", 400, "until must be a date or a time"),
         ("point=a&until=9999-01-01", 400, "until must lie between"),
         ("point=a&until=2026-03-01T14:00+01:00", 404, "No such point"),
+        ("point=a&day=31/02/2026", 400, "day must be a date"),
+        ("point=a&at=2026-03-29T02:30", 400, "when Paris clocks change"),
+        ("point=a&format=pdf", 400, "format must be one of csv, excel-fr"),
+        ("point=a&format=csv", 404, "No source follows a"),
         ("page=-1", 400, "whole number"),
         (f"q={'a' * 201}", 400, "at most 200"),
     ]:
         reply = client.get(f"/?{query}")
-        assert (reply.status_code, words in reply.text) == (status, True), query
+        assert (reply.status_code, reason in reply.text) == (status, True), query
 
 
 def draw(values, product=Product.ACTIVE_WITHDRAWN):
     steps = [Step(minute, value, True) for minute, value in enumerate(values)]
-    [drawing] = chart.charts({Series(POINT, product, 1): steps}, Window(0, len(values)))
+    [drawing] = chart.charts({Series(POINT, product, 1): steps}, {}, Window(0, len(values)))
     return drawing
 
 
