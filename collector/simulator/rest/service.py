@@ -39,10 +39,12 @@ class RestService(RteService[SpeedQuery]):
         steps = self._steps(query)
         speed: list[Series] = []
         at, relapse = request.now.timestamp(), request.call.fault == "relapse"
+        values = 0
         for meter in self._meters(request, query):
-            speed += meter_series(meter, query, steps, at, self.rules, relapse)
+            curves = list(meter_series(meter, query, steps, at, self.rules, relapse))
+            speed += curves
             # Giving up early spares building a hundred megabytes only to refuse them.
-            values = sum(len(series.get("values", ())) for series in speed)
+            values += sum(len(series.get("values", ())) for series in curves)
             self._limit_size(values * _LEAST_BYTES_PER_VALUE)
         response = data_reply(request, speed, self.rules.indent)
         self._limit_size(len(response.body))

@@ -47,7 +47,7 @@ SHAPES: dict[str, Callable[[int, float], float]] = {
 """Net injection as a share of the peak, from the minute and a slow drift in [-1, 1]."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Curve:
     kind: str
     peak: float

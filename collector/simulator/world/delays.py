@@ -1,7 +1,6 @@
 """How much later than usual values are published, as that changes over time."""
 
 from bisect import insort
-from math import inf
 
 
 class Delays:
@@ -26,9 +25,3 @@ class Delays:
                 break
             moment = max(since, usually + delay)
         return moment
-
-    def longest(self, start: float = -inf, end: float = inf) -> float:
-        """The longest delay in force at any time from `start` to `end`."""
-        before = [delay for since, delay in self.changes if since <= start]
-        within = [delay for since, delay in self.changes if start < since <= end]
-        return max(before[-1:] + within, default=0.0)

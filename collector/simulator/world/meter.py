@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from collector.simulator.times import minute_of, round_up
 from collector.simulator.world.curves import PRODUCTS, Curve, Powers, chance
@@ -15,6 +16,8 @@ COLLECTED_EVERY = 5
 _FILLER: Powers = (999_999, 999_999, 999_999, 999_999)
 _SHORTFALL = 0.8
 _BEFORE_REVISION = 1.05
+# Live reads overlap, so most steps are asked for several times in a row.
+_powers = lru_cache(maxsize=2048)(Curve.powers)
 
 Version = tuple[float, str, float]
 """When it is published, its quality, and its ratio to the true value."""
@@ -111,7 +114,7 @@ class Meter:
 
     def reading(self, start: int, size: int, version: Version) -> Reading:
         published, quality, scale = version
-        powers = _FILLER if quality == MISSING else self.curve.powers(start, size, scale)
+        powers = _FILLER if quality == MISSING else _powers(self.curve, start, size, scale)
         return start, published, quality, powers
 
     def versions(self, start: int, size: int) -> list[Version]:
