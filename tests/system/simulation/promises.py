@@ -4,15 +4,47 @@ Times are minutes since 1970. The figures are those of docs/collection.md, not t
 """
 
 from bisect import bisect_left
+from itertools import pairwise
 from math import ceil, inf
 
-HOUR = 60
+from tests.system.simulation.character import NO_DATA
+from tests.system.simulation.timeline import HOUR, minutes
+
 REACH = 36 * HOUR
 PUBLICATION_DELAY = 35
+_REVIEWED_AT = 13 * HOUR
+_LONGEST_HISTORY = 96 * HOUR
+# The calls that it may take to find what spoils a call, and a size that passes.
+_TO_FIND_A_SPOILER, _TO_FIND_A_SIZE = 40, 15
+_NEARLY_TIMED_OUT = 56
 
 
-def minutes(moment, default=None):
-    return default if moment is None else moment.timestamp() / 60
+def slot(scenario):
+    """The minutes from one call to the next."""
+    return (scenario.interval.total_seconds() + scenario.rig.links.overhead) / 60
+
+
+def passes(scenario):
+    """The calls that half an hour of every point takes."""
+    points = len(scenario.rig.world.points)
+    is_halved = "soap" in scenario.character.size_limits
+    return ceil(points / (points // 2 if is_halved else scenario.group))
+
+
+def usual_lag(scenario):
+    """The period of live reading."""
+    return min(max(5, 2 * passes(scenario) * slot(scenario)), 30)
+
+
+def is_too_slow(call):
+    return call.fault == "slow" or (not call.fault and call.seconds > _NEARLY_TIMED_OUT)
+
+
+def bans(scenario, api):
+    """The start and end of each wait of hours that the provider asked for."""
+    for call in scenario.rig.simulator.calls(api):
+        if call.fault == "ban":
+            yield minutes(call.at), minutes(call.at) + scenario.character.ban.seconds / 60
 
 
 class Promises:
@@ -21,16 +53,31 @@ class Promises:
     def __init__(self, scenario, api, meter):
         self._api, self._meter, self._step = api, meter, scenario.step
         self._is_repairer = api == "rest" and len(scenario.apis) == 2
-        self._slot = scenario.interval.total_seconds() / 60
-        self._passes = ceil(len(scenario.rig.world.points) / scenario.group)
+        self._slot, self._passes = slot(scenario), passes(scenario)
+        # The backlog has at least half of the calls, and a pass brings half an hour.
+        self._pace = 2 * self._passes * self._slot / 30
         self._mandate = minutes(meter.mandate_start, -inf), minutes(meter.mandate_end, inf)
+        self._spoilers = [s for s in scenario.character.spoilers if s.api == api]
+        self._usual_lag = usual_lag(scenario)
+        # Under a size limit, REST's calls may be half as large as it, and have half of the slots.
+        limit = scenario.character.size_limits.get("rest", inf)
+        self._rest_pace = 4 * len(scenario.rig.world.points) * self._slot / limit
         calls = scenario.rig.simulator.calls()
-        self._delays = [(minutes(call.at), cost) for call in calls if (cost := _slots_lost(call))]
+        self._delays = sorted(
+            [(minutes(call.at), cost) for call in calls if (cost := _slots_lost(call))]
+            + [(minutes(moment), 1) for moment in scenario.rig.network.unsent]
+        )
         self._misled = {
             start: call.fault
             for fault in ("relapse", "no_data")
             for call in calls
             if call.fault == fault and call.window
+            for start in range(*(int(minutes(edge)) for edge in call.window))
+        }
+        self._denied = {
+            start
+            for call in calls
+            if call.is_spoiled and call.fault == NO_DATA.name
             for start in range(*(int(minutes(edge)) for edge in call.window))
         }
 
@@ -47,10 +94,12 @@ class Promises:
             start = max(start, self._mandate[0] + 2 * HOUR)
         if api == "soap":
             end = min(end, self._mandate[1])
-        calms = list(_between(start, end, scenario.disruptions[api]))
+        calms = list(_between(start, end, self._disruptions(scenario, api)))
         if scenario.follows_perimeter:
             # A point is known once SOAP has shown it, and its history counts back from then.
-            open_to_soap = _between(start, min(end, self._mandate[1]), scenario.disruptions["soap"])
+            hidden = [(s.start, s.retried_by) for s in scenario.character.spoilers if s.unnamed_too]
+            hidden += self._disruptions(scenario, "soap")
+            open_to_soap = _between(start, min(end, self._mandate[1]), hidden)
             shown = (self._first_heard(*calm) for calm in open_to_soap)
             self.first_seen = next((moment for moment in shown if moment), inf)
             self.since += self.first_seen - minutes(scenario.start)
@@ -60,20 +109,39 @@ class Promises:
         delay = 0 if scenario.follows_perimeter else 24 * HOUR
         self._calms = list(self._catching_up(calms, [(t, t + delay) for t in starts]))
 
+    def _disruptions(self, scenario, api):
+        """When this point could not be read, or calls went on finding out what fails them."""
+        found = [(minutes(a), minutes(b)) for a, b in scenario.disruptions[api]]
+        calls = scenario.rig.simulator.calls(api)
+        found += _search(calls, is_too_slow, _TO_FIND_A_SIZE)
+        for began, ended in bans(scenario, api):
+            # A wait starts again when the database's clock is set back.
+            is_reset = any(began < t < ended for *ts, _ in scenario.wrong_clocks for t in ts)
+            found.append((began, ended + is_reset * (ended - began)))
+        for spoiler in (s for s in scenario.character.spoilers if s.api == api):
+            if spoiler.point or spoiler.window:
+                found += _search(calls, spoiler.has_struck, _TO_FIND_A_SPOILER)
+            if spoiler.window:
+                # Live reading has nothing else to ask for while that window is the newest.
+                found.append(tuple(map(self._all_out, spoiler.window)))
+            elif spoiler.point is None:
+                found.append((spoiler.start, spoiler.end))
+            elif spoiler.point == self._meter.code:
+                found.append((spoiler.start, spoiler.retried_by))
+        return found
+
     def _catching_up(self, calms, joins):
         """Each calm spell, and how much of it goes on the backlog that it starts with."""
-        # The backlog has at least half of the calls, and a pass brings half an hour.
-        pace = 2 * self._passes * self._slot / 30
-        backlog, since = REACH, -inf
+        pace, backlog, since = self._pace, REACH, -inf
         for opens, closes in calms:
             # A point that joins brings a history of its own.
             is_joined = any(first < closes and since - REACH * pace < last for first, last in joins)
             backlog = REACH if is_joined else min(REACH, backlog + opens - since + HOUR)
-            yield (
-                opens,
-                closes,
-                HOUR + (backlog * pace if self._api == "soap" else 100 * self._slot),
-            )
+            wait = backlog * pace
+            if self._api == "rest":
+                unread = backlog if backlog < REACH else _LONGEST_HISTORY
+                wait = 100 * self._slot + unread * self._rest_pace
+            yield opens, closes, HOUR + wait
             backlog, since = max(0, backlog - max(0, closes - opens - HOUR) / pace), closes
 
     def owes(self, start, versions):
@@ -89,19 +157,88 @@ class Promises:
             most = 0
         elif start in self._misled and versions and versions[0][1] != "A04":
             most = 1
+        held_until = self._held_until(start)
         for count in range(most, 0, -1):
             published = versions[count - 1][0] / 60
             if count > 1 and versions[count - 2][1] == "A04":
-                is_owed = self._is_reviewed(start)
-            elif count == 1 and published <= end + PUBLICATION_DELAY:
-                is_owed = self._is_read(start, end + PUBLICATION_DELAY + 45) or self._is_guarded(
-                    start
-                )
+                is_owed = published <= start + _REVIEWED_AT and self._is_reviewed(start)
+                is_owed = is_owed and held_until < start
+            elif held_until > published:
+                is_owed = self._is_read_again(start, held_until)
+            elif count == 1 and published <= self._all_out(end):
+                is_owed = self._is_read(start, self._due(end)) or self._is_guarded(start)
+            elif count == 1 and published == self._meter.published(end) / 60:
+                # A late meter has a frontier of its own.
+                due = self._after_bursts(published, self._meter.own_delays) + 3 * HOUR
+                is_owed = self._is_read(start, due) or self._is_read_again(start, published)
             else:
                 is_owed = self._is_read_again(start, published)
             if is_owed:
                 return count
         return 0
+
+    def is_late(self, wait):
+        """Whether a live value was still not stored when nothing stood in its way."""
+        end = wait.step + self._step
+        if (
+            wait.published > self._all_out(end)
+            or wait.at >= self._mandate[1]
+            or wait.step in self._misled
+            or self._held_until(wait.step) > wait.published
+        ):
+            return False
+        lost = self._slots_lost_between(wait.published, wait.at) * self._slot
+        return any(
+            max(opens + catching_up, self._due(end)) + self._usual_lag + lost <= wait.at <= closes
+            for opens, closes, catching_up in self._calms
+        )
+
+    def could_know_of(self, wait):
+        """A perimeter's point must first be seen, and a false answer looks like any other."""
+        return wait.at >= self.first_seen and wait.step not in self._misled
+
+    def may_be_unread(self, start, now):
+        """Whether a step is too recently out, or too hard to get, to have been read for sure."""
+        end = start + self._step
+        if self._meter.published(end) / 60 > self._all_out(end):
+            published = self._meter.published(end) / 60
+            return now < self._after_bursts(published, self._meter.own_delays) + 3 * HOUR
+        return now < self._after_bursts(self._all_out(start), self._meter.provider_delays) + HOUR
+
+    def _all_out(self, end):
+        """When the provider has published the step that ends then, for all but a late meter."""
+        return self._meter.provider_delays.published((end + PUBLICATION_DELAY) * 60) / 60
+
+    def _out(self, minute):
+        """That minute, put off by as much as this meter's values then are."""
+        delays = self._meter.provider_delays, self._meter.own_delays
+        return max(delay.published(minute * 60) for delay in delays) / 60
+
+    def _due(self, end):
+        return self._after_bursts(self._all_out(end), self._meter.provider_delays) + 45
+
+    def _after_bursts(self, moment, delays):
+        """When a delay shrinks, what comes at once is a backlog."""
+        bursts = (
+            since / 60 + HOUR + (before - after) / 60 * self._pace
+            for (_, before), (since, after) in pairwise(delays.changes)
+            if after < before and since / 60 <= moment
+        )
+        return max([moment, *bursts])
+
+    def _held_until(self, start):
+        """When a step that was set aside, or falsely said to have no data, is sure to be tried."""
+        held = (
+            s.retried_by if s.window else s.end
+            for s in self._spoilers
+            if s.holds(self._meter.code, start, start + self._step)
+            and (s.window or (s.fault == NO_DATA and start in self._denied))
+        )
+        return max(held, default=-inf)
+
+    def _slots_lost_between(self, start, end):
+        first, last = (bisect_left(self._delays, (t,)) for t in (start, end))
+        return sum(cost for _, cost in self._delays[first:last])
 
     def _is_read(self, start, due, patience=1):
         """Whether the source had caught up at some time between `due` and the step's expiry."""
@@ -118,8 +255,7 @@ class Promises:
         if self._api == "rest" or start < max(self.first_seen, self._mandate[0]):
             return False
         expiry = start + REACH
-        first, last = (bisect_left(self._delays, (t,)) for t in (expiry - 30 * self._slot, expiry))
-        slots = 2 + self._passes + sum(cost for _, cost in self._delays[first:last])
+        slots = 2 + self._passes + self._slots_lost_between(expiry - 30 * self._slot, expiry)
         if self._mandate[0] > -inf:
             # It may still be refused, and each such point is tried alone, behind live reading.
             slots += self._joiners
@@ -134,27 +270,37 @@ class Promises:
         return self._is_read(start, last_chance + 90) or self._is_read(start, on_ladder, patience=3)
 
     def _is_reviewed(self, start):
-        return not self._is_repairer and self._is_read(start, start + 17 * HOUR, patience=4)
+        due = self._all_out(start) - PUBLICATION_DELAY + _REVIEWED_AT + 4 * HOUR
+        return not self._is_repairer and self._is_read(start, due, patience=4)
 
     def _first_heard(self, opens, closes):
         """The end of the first two hours in which the meter was alive."""
         for moment in range(ceil(opens) + 2 * HOUR, int(closes), 10):
             silences = ((minutes(o.start), minutes(o.end)) for o in self._meter.outages)
-            if not any(a < moment and moment - 3 * HOUR < b for a, b in silences):
+            if not any(a < moment < self._out(b) + 3 * HOUR for a, b in silences):
                 return moment
         return None
 
 
 def _slots_lost(call):
     """The longest back-off after a failure, or the calls that a refusal makes us repeat."""
+    if call.is_spoiled or is_too_slow(call):
+        return 1  # Once its cause is found, such a call holds up no other.
     looks_sound = call.api != "token" and call.fault in ("relapse", "no_data")
     if call.fault and not looks_sound:
         return 10 if call.status == 403 else 5
     return 2 if call.status != 200 and not (call.code or "").endswith("F08") else 0
 
 
+def _search(calls, has_failed, length):
+    """From the first call that failed so, until so many more have been made."""
+    first = next((n for n, call in enumerate(calls) if has_failed(call)), len(calls))
+    search = calls[first : first + length]
+    return [(minutes(search[0].at), minutes(search[-1].at))] if search else []
+
+
 def _between(start, end, disruptions):
-    for began, ended in [*((minutes(a), minutes(b)) for a, b in disruptions), (end, end)]:
+    for began, ended in [*sorted(disruptions), (end, end)]:
         if start < min(began, end):
             yield start, min(began, end)
         start = max(start, ended)

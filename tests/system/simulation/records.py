@@ -9,6 +9,8 @@ import psycopg
 
 from collector.store.database import Database
 
+_NEWEST = "SELECT point, max(latest_ts) FROM metering.watermarks GROUP BY point"
+
 
 class Gap(NamedTuple):
     source: str
@@ -45,6 +47,12 @@ class Postgres:
 
     def close(self):
         self.database.close()
+
+    def newest(self):
+        """By point: the start of the newest step that has a value."""
+        with self.database.transaction() as tx:
+            rows = tx.execute(_NEWEST).fetchall()
+        return {point: int(latest.timestamp()) // 60 for point, latest in rows if latest}
 
     def records(self, step):
         def minutes(*columns):

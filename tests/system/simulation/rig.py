@@ -1,5 +1,6 @@
 """The real cycle, wired to the simulator on a virtual clock."""
 
+import sys
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -9,12 +10,11 @@ from unittest.mock import patch
 
 from collector.config.settings import Settings
 from collector.daemon.context import Context
-from collector.model.calls import Fault, Refusal
-from collector.net.http import Reply
 from collector.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator
+from tests.system.simulation.link import Killed, Links, Network
 from tests.system.simulation.records import Postgres
-from tests.system.simulation.timeline import MachineClock, Timeline, inline, sleep
+from tests.system.simulation.timeline import MachineClock, Timeline, sleep
 from tests.system.simulation.twin import Twin
 
 START = datetime(2026, 3, 3, 9, 17, 23, tzinfo=UTC)
@@ -31,10 +31,6 @@ def rest(**settings):
     return _LOGIN | usual | settings
 
 
-class Killed(BaseException):
-    """The process died between a reply and its commit."""
-
-
 class Rig:
     def __init__(self, url=None, *, seed=0, start=START, **world):
         """With no URL the store is the twin. `world` is for the simulator."""
@@ -42,11 +38,16 @@ class Rig:
         self.clock, self.database_clock = MachineClock(self.timeline), MachineClock(self.timeline)
         self.simulator = Simulator(self.timeline.now, seed, log_size=None, **world)
         self.world = self.simulator.world
-        self.store = Postgres(url, self.database_clock) if url else Twin(self.database_clock)
+        self.store = Postgres(url, self.database_clock) if url else _Twin(self.database_clock)
         self.fired = Counter()
-        self.dies_in_next_call = False
+        self.upsets = []
+        """When the daemon was stopped or killed, or a clock was set."""
+        self.purposes = {}
+        """By the simulator's id of a call: what the product made it for."""
         self.workers, self.metrics = {}, _NoMetrics()
         self._random = Random(f"network {seed}")
+        self.metrics.count_call = self._note_purpose
+        self.links, self.network = Links(), Network(self, seed, self._random)
         self._tasks = []
 
     def configure(self, *, replicas=1, group=None, **sources):
@@ -59,12 +60,16 @@ class Rig:
             self._tasks.append(self.timeline.spawn(self._serve(name), self._random.random()))
 
     def stop(self):
+        self.upsets.append(self.timeline.now())
         while self._tasks:
             self._tasks.pop().close()
 
     def run(self, **duration):
-        with _without_threads_or_logs():
+        with _without_threads_or_logs(self):
             self.timeline.run(timedelta(**duration))
+
+    def problems(self):
+        return [problem for worker in self.workers.values() for problem in worker.status().problems]
 
     def close(self):
         self.timeline.close()
@@ -77,6 +82,7 @@ class Rig:
                 while True:
                     await sleep(0 if await cycle.turn() else self._pause(cycle))
             except Killed:
+                self.upsets.append(self.timeline.now())
                 self.fired["kill in mid-call"] += 1
                 await sleep(self._random.uniform(0.5, 20))
 
@@ -87,7 +93,8 @@ class Rig:
         return wait if wait > 1e-3 else 2 * interval if cycle.policy.repairs else min(interval, 45)
 
     def _boot(self, name):
-        context = Context(self.settings, self.store.database, self.metrics, self.clock, self._wire)
+        database, transport = self.store.database, self.network.transport
+        context = Context(self.settings, database, self.metrics, self.clock, transport)
         worker = self.workers[name] = RteWorker(name, context)
         cycle = worker.cycle
         if self._group:
@@ -97,41 +104,30 @@ class Rig:
         worker.register()
         return cycle
 
-    def _wire(self, settings):
-        return _Wire(self, settings.call_timeout.total_seconds(), settings.call_interval)
+    def _note_purpose(self, record):
+        api = self.settings.sources[record.source].kind.removeprefix("rte-")
+        self.purposes.setdefault(self.network.last_call_id.get(api), record.purpose)
 
 
-class _Wire:
-    """The network."""
+class _Twin(Twin):
+    def __init__(self, clock):
+        super().__init__(clock)
+        self._newest = {}
 
-    def __init__(self, rig, timeout, interval):
-        self._rig, self._timeout = rig, timeout
-        self._scale = min(1.0, interval.total_seconds() / 10)
+    def write(self, batch):
+        super().write(batch)
+        for curve in batch:
+            if curve.valued:
+                point, _, step = curve.series
+                self._newest[point] = max(self._newest.get(point, 0), curve.valued.end - step)
 
-    async def send(self, request):
-        rig = self._rig
-        outward, back = (self._scale * rig._random.uniform(0.01, most) for most in (0.3, 3))
-        await sleep(outward)
-        response = rig.simulator.handle(request.method, request.url, request.headers, request.body)
-        if rig.dies_in_next_call:
-            rig.dies_in_next_call = False
-            raise Killed
-        back += response.delay + response.drip
-        await sleep(min(back, self._timeout))
-        if back > self._timeout:
-            raise Refusal(Fault.UNAVAILABLE, "timeout", "no complete reply within call_timeout")
-        if response.dropped:
-            raise Refusal(Fault.UNAVAILABLE, "connection", "the connection was closed")
-        headers = {name.lower(): value for name, value in response.headers.items()}
-        return Reply(response.status, response.body, headers, outward, outward + back)
+    def newest(self):
+        return self._newest
 
 
 class _NoMetrics:
-    def count_call(self, record):
-        pass
-
-    def count_values(self, source, tally):
-        pass
+    def __getattr__(self, name):
+        return lambda *arguments, **options: None
 
 
 class _NoLog:
@@ -141,16 +137,21 @@ class _NoLog:
     def info(self, event, **details):
         pass
 
-    warning = info
+    debug = warning = error = info
 
     def exception(self, event, **details):
         raise AssertionError(event)
 
 
 @contextmanager
-def _without_threads_or_logs():
+def _without_threads_or_logs(rig):
+    def in_thread(*arguments, **options):
+        return rig.links.in_thread(*arguments, **options)
+
     with ExitStack() as stack:
-        stack.enter_context(patch("collector.daemon.gate.in_thread", inline))
-        stack.enter_context(patch("collector.rte.cycle.in_thread", inline))
-        stack.enter_context(patch("collector.rte.cycle.log", _NoLog()))
+        for name, module in list(sys.modules.items()):
+            if name.startswith(("collector.rte.", "collector.daemon.gate")):
+                for attribute, stand_in in ("in_thread", in_thread), ("log", _NoLog()):
+                    if hasattr(module, attribute):
+                        stack.enter_context(patch.object(module, attribute, stand_in))
         yield

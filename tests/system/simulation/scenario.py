@@ -1,12 +1,15 @@
-"""All that a seed decides: a customer, some days of trouble, and then a quiet spell."""
+"""All that a seed decides: a customer, a provider, days of trouble, and then a quiet spell."""
 
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
+from math import inf
 from random import Random
 
 from collector.simulator import Fault, Publication
+from tests.system.simulation.character import TRAITS, Character
 from tests.system.simulation.rig import Rig, rest, soap
-from tests.system.simulation.timeline import sleep
+from tests.system.simulation.timeline import minutes, sleep, text
+from tests.system.simulation.watch import Watch
 
 LAYOUTS = ("named", "perimeter", "rest", "repaired")
 HOUR = timedelta(hours=1)
@@ -27,7 +30,7 @@ _MISHAPS = (
 class Scenario:
     """Twelve seeds in a row give every layout at every resolution."""
 
-    def __init__(self, seed, url=None, *, brief=False):
+    def __init__(self, seed, url=None, *, brief=False, traits=TRAITS):
         """A `brief` one has fewer points and a slower quota, so the same days take fewer calls."""
         self.seed = seed
         self._random = random = Random(f"scenario {seed}")
@@ -42,10 +45,13 @@ class Scenario:
             random.randint(3, 4) if brief else random.randint(4, 9)
         )
         self._trouble = sum((calm + length for _, calm, length in self._episodes), timedelta(0))
-        self.duration = self._trouble + _QUIET_HOURS * HOUR
+        self.character = Character(seed, traits)
+        self.duration = self._trouble + _QUIET_HOURS * HOUR + self.character.aftermath
         landmark = [*CLOCK_CHANGES.values(), _NEW_YEAR][seed % 5 % 3]
         self.start = (landmark - self._trouble * random.random()).replace(microsecond=0)
+        self.calm_from = self.start + self._trouble
         publication = Publication(
+            delay=self.character.usual_delay,
             late_share=random.choice([0.001, 0.02]),
             revised_share=0.01,
             revised_after=(2 * HOUR, 8 * HOUR),
@@ -61,18 +67,40 @@ class Scenario:
         )
         self.disruptions = defaultdict(list)
         """By API: when it could not be used, for a fault of ours or of the provider's."""
+        self.wrong_clocks = []
+        self._past = []
         self._script_meters()
         self._configure()
+        self.watch = Watch(self)
+        self.directors = [self._direct, self.watch.run]
+        """What runs beside the daemon."""
+        self.character.shape(self)
 
     def __str__(self):
         return (
             f"seed {self.seed}: {self.layout}, {len(self.rig.world.points)} points, "
-            f"PT{self.step}M, {self.duration / HOUR / 24:.1f} days"
+            f"PT{self.step}M, {self.duration / HOUR / 24:.1f} days, "
+            f"{' '.join(self.character.traits) or 'as the guides say'}"
         )
+
+    def story(self):
+        yield (
+            f"from {text(minutes(self.start))} to {text(minutes(self.start + self.duration))}, "
+            f"{self.replicas} × a call every {self.interval.seconds} s for {self.group} points"
+            f"{', the whole perimeter' * self.follows_perimeter}"
+        )
+        yield from self.character.story
+        for number, meter in enumerate(self.rig.world.meters.values()):
+            mandate = minutes(meter.mandate_start, -inf), minutes(meter.mandate_end, inf)
+            yield f"point {number}, {meter.code}: mandate {' to '.join(map(text, mandate))}"
+            for o in meter.outages:
+                how = ("absent" if o.absent else "A02") + ", made up later" * o.recovers
+                yield f"  dead {text(minutes(o.start))} to {text(minutes(o.end))}: {how}"
+        yield from self._past
 
     def play(self):
         rig, random = self.rig, self._random
-        end = self.start + self._trouble
+        end = self.calm_from
         for api in self.apis:
             for fault in _MISHAPS:
                 rig.simulator.faults.randomly(api, fault, random.uniform(0.001, 0.008), end=end)
@@ -81,7 +109,8 @@ class Scenario:
         for fault in (Fault.status(500), Fault.hang(), Fault.no_data()):
             rig.simulator.faults.randomly("token", fault, 0.05, end=end)
         rig.start()
-        rig.timeline.spawn(self._direct())
+        for director in self.directors:
+            rig.timeline.spawn(director())
         rig.run(seconds=self.duration.total_seconds())
         rig.stop()
         for name, moment in CLOCK_CHANGES.items():
@@ -148,6 +177,10 @@ class Scenario:
         for episode, calm, length in self._episodes:
             await sleep(calm.total_seconds())
             began = self.rig.timeline.now()
+            self._past.append(
+                f"{episode.__name__.strip('_').replace('_', ' ')} "
+                f"{text(minutes(began))} to {text(minutes(began + length))}"
+            )
             for api in await episode(length):
                 self.disruptions[api].append((began, self.rig.timeline.now()))
 
@@ -177,6 +210,10 @@ class Scenario:
         self.rig.fired["clock set forward"] += 1
         # A lone daemon shares its machine, and so its clock, with the database.
         clocks = [self.rig.clock, self.rig.database_clock][: 2 if self.replicas == 1 else 1]
+        now = self.rig.timeline.now()
+        self.rig.upsets += [now, now + length]
+        self.wrong_clocks.append((minutes(now), minutes(now + length), error.total_seconds() / 60))
+        self._past[-1] += f", by {error.total_seconds() / 60:+.0f} minutes"
         for clock in clocks:
             clock.error = error
         await sleep(length.total_seconds())
@@ -189,7 +226,7 @@ class Scenario:
             self.rig.fired["restart"] += 1
             self.rig.stop()
             self.rig.start()
-            self.rig.dies_in_next_call = self._random.random() < 0.6
+            self.rig.network.dies_in_next_call = self._random.random() < 0.6
             await sleep(length.total_seconds() / 4)
         return []
 

@@ -20,8 +20,8 @@ class Story(Rig):
     def soap(self, *, group=None, **settings):
         return self._launch(group, soap=soap(**{"points": self.points, "history": "1h"} | settings))
 
-    def rest(self, **settings):
-        return self._launch(None, rest=rest(**{"points": self.points, "history": "1h"} | settings))
+    def rest(self, *, group=None, **settings):
+        return self._launch(group, rest=rest(**{"points": self.points, "history": "1h"} | settings))
 
     def both(self, in_means="injected", history="1h", points=None, **common):
         points = self.points if points is None else points
@@ -69,6 +69,15 @@ class Story(Rig):
             if stored.get((row.point, row.product), {}).get(to_minute(row.ts))
             != (row.value, row.quality)
         ]
+
+    def lag(self, start, points=None):
+        """For how long the oldest value that is not stored has been published."""
+        lacking = self.lacks(start, self.now, points)
+        return self.now - min((row.published_at for row in lacking), default=self.now)
+
+    def blamed(self):
+        """The points that a problem names."""
+        return {point for problem in self.problems() for point in problem.points}
 
     def gaps(self, point):
         """Those of one product, but for what live reading is about to fetch."""

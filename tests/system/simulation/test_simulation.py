@@ -102,6 +102,6 @@ def shift_values_by_a_step(monkeypatch):
 )
 def test_the_oracle_catches_a_broken_rule_and_says_how_to_reproduce(monkeypatch, sabotage, breach):
     sabotage(monkeypatch)
-    verdict = soak.judge(36, brief=True)
-    assert any(found.startswith(breach) for found in verdict.breaches)
-    assert "python -m tests.system.simulation.soak --seed 36 --days 1 --brief" in str(verdict)
+    verdict = soak.judge(36, brief=True, traits=())
+    assert breach in {found.rule for found in verdict.breaches}
+    assert "python -m tests.system.simulation.soak --seeds 36 --brief --traits" in str(verdict)

@@ -3,9 +3,12 @@
 import heapq
 import itertools
 import types
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from math import isfinite
 
 from collector.daemon.clock import Clock
+
+HOUR = 60
 
 
 @types.coroutine
@@ -13,9 +16,19 @@ def sleep(seconds):
     yield seconds
 
 
-async def inline(function, *arguments, **options):
-    """Stands in for `in_thread`: a seed must give the same run every time."""
-    return function(*arguments, **options)
+def minutes(moment, default=None):
+    """Since 1970, which is how the judge counts time."""
+    return default if moment is None else moment.timestamp() / 60
+
+
+def moment(minute):
+    return datetime.fromtimestamp(minute * 60, UTC) if isfinite(minute) else None
+
+
+def text(minute):
+    if isfinite(minute):
+        return f"{moment(minute):%m-%d %H:%M}"
+    return "the end" if minute > 0 else "the start"
 
 
 class Timeline:
