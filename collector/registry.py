@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from collector.config.source import SourceSettings
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
+    from collector.files.readers import Readers
     from collector.store.database import Transaction
 
 PACKAGES = [
@@ -35,11 +36,18 @@ class Provider(ABC):
     def workers(self, context: "Context") -> list["Worker"]:
         """One for each of its sources in the settings, in the order to check them. No I/O."""
 
+    def readers(self) -> "Readers | None":
+        """Its file formats, and how to read its archived replies again."""
+        return None
+
     def add_commands(self, app: "Typer") -> None:  # noqa: B027 (a provider may have none)
         """Add its own commands to `collector`."""
 
     def drop_old_records(self, tx: "Transaction", before: datetime) -> None:  # noqa: B027
         """Delete from its own tables what `archive_for` no longer keeps."""
+
+    def drop_old_values(self, tx: "Transaction", before: datetime) -> None:  # noqa: B027
+        """Delete from its own tables what `keep_for` no longer keeps."""
 
 
 @cache
@@ -53,3 +61,9 @@ def kinds() -> dict[str, type["SourceSettings"]]:
 
 def workers(context: "Context") -> list["Worker"]:
     return [worker for provider in providers() for worker in provider.workers(context)]
+
+
+def readers(kind: str | None = None) -> list["Readers"]:
+    """Every provider's, or only those of the provider of one kind of source."""
+    asked = (provider for provider in providers() if kind is None or kind in provider.kinds)
+    return [found for provider in asked if (found := provider.readers())]

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from collector import registry
 from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
-from collector.files.contents import Contents, DocumentState, Format, Part
+from collector.files.contents import Contents, DocumentState
 from collector.model.batch import Curve
 from collector.model.errors import one_line
 from collector.model.precedence import Tally
@@ -45,7 +46,7 @@ def import_files(
     in_means: InMeansOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Load saved RTE replies and Enedis files, bare, gzipped, zipped or encrypted."""
+    """Load providers' files and saved replies, bare, gzipped, zipped or encrypted."""
     from collector.files import importing
 
     settings, told = read_settings(config), _told(stamp, in_means)
@@ -83,10 +84,10 @@ def inspect(
     _, contents = importing.read_path(path, instructions, datetime.now(UTC))
     for part in contents.parts:
         out.print(f"{one_line(part.name)}: {part.format}", style="bold")
-    # An outline is for writing a mapping, and documents in one zip are alike.
-    unknown = (p for p in contents.parts if p.format in (Format.IFJ, Format.OTHER_JSON))
-    if first := next(unknown, None):
-        _print_outline(first)
+    # Documents in one zip are alike, so the advice on one is enough.
+    advice = (readers.advice(part) for part in contents.parts for readers in registry.readers())
+    if lines := next(filter(None, advice), None):
+        out.print("", *lines, sep="\n")
     for curve in sorted(contents.batch, key=lambda curve: curve.series):
         _print_curve(curve)
     out.print(f"\n{len(contents.batch):,} values, {contents.batch.rejected:,} rejected.")
@@ -113,16 +114,6 @@ def _report_trouble(path: Path, contents: Contents) -> bool:
     if batch.rejected > len(batch.reasons):
         complain(f"{name}: {batch.rejected:,} values were rejected in all.")
     return bool(batch.rejected) or contents.state is DocumentState.UNREADABLE
-
-
-def _print_outline(part: Part) -> None:
-    from collector.enedis.formats.ifj import outline
-
-    paths = outline(part.json)
-    width = min(60, max(len(path) for path, _, _ in paths))
-    out.print("\nIts paths, for a mapping:")
-    for path, count, samples in paths:
-        out.print(f"  {path:{width}}  {count:>5} ×  {', '.join(samples)}")
 
 
 def _print_curve(curve: Curve) -> None:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
+    from collector.files.readers import Readers
     from collector.store.database import Transaction
 
 
@@ -21,6 +22,11 @@ class Enedis(Provider):
         from collector.enedis.worker import EnedisWorker
 
         return [EnedisWorker(name, context) for name in context.settings.sources_of(EnedisSettings)]
+
+    def readers(self) -> "Readers":
+        from collector.enedis.readers import EnedisReaders
+
+        return EnedisReaders()
 
     def add_commands(self, app: "Typer") -> None:
         from collector.enedis.commands import enedis

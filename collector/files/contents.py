@@ -8,6 +8,8 @@ from collector.model.batch import Batch
 from collector.model.errors import one_line
 from collector.model.time import Window
 
+UNKNOWN = "unknown format"
+
 
 class DocumentState(StrEnum):
     """From the least understood to the most."""
@@ -27,24 +29,12 @@ class DocumentState(StrEnum):
         return self.rank < DocumentState.STORED.rank
 
 
-class Format(StrEnum):
-    SOAP = "RTE SOAP reply"
-    REST = "RTE REST reply"
-    IFJ = "Enedis IFJ"
-    R63_JSON = "Enedis R63 JSON"
-    R63_CSV = "Enedis R63 CSV"
-    R4X = "Enedis R4x"
-    HISTORY = "Enedis historique CSV"
-    OTHER_JSON = "JSON with no load curve"
-    UNKNOWN = "unknown format"
-
-
 @dataclass
 class Part:
     """A bare file, or one member of an archive."""
 
     name: str
-    format: Format = Format.UNKNOWN
+    format: str = UNKNOWN
     state: DocumentState = DocumentState.LOADED
     detail: str | None = None
     json: Any = None
@@ -52,7 +42,7 @@ class Part:
     point: str | None = None
     request_id: str | None = None
     failed: bool = False
-    """Whether Enedis says in it that the request brought nothing."""
+    """Whether it says that the request brought nothing."""
 
 
 @dataclass
@@ -71,7 +61,7 @@ class Contents:
         return min(waiting, key=lambda s: s.rank) if waiting else max(states, key=lambda s: s.rank)
 
     @property
-    def has_spoken(self) -> bool:
+    def was_read(self) -> bool:
         """Whether the batch is what the file says. If not, what it once said should stand."""
         return any(not part.state.is_waiting for part in self.parts)
 
@@ -80,7 +70,7 @@ class Contents:
         return all(part.failed for part in self.parts)
 
     @property
-    def formats(self) -> list[Format]:
+    def formats(self) -> list[str]:
         return sorted({part.format for part in self.parts})
 
     @property

@@ -1,13 +1,19 @@
 """What it takes to read a file, beyond its bytes."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from pydantic import SecretStr
 
+from collector import registry
+from collector.config.fields import Section
 from collector.config.settings import Settings
-from collector.enedis.formats.settings import IfjMapping, Stamp
-from collector.enedis.settings import EnedisSettings
-from collector.rte.settings import InMeans, RestSettings
+
+IMPORT = "import"
+"""The source of whatever `collector import` loads."""
+
+Stamp = Literal["start", "end"]
+InMeans = Literal["injected", "withdrawn"]
 
 
 @dataclass(frozen=True)
@@ -15,32 +21,22 @@ class Instructions:
     """What a file does not say about itself."""
 
     keys: tuple[SecretStr, ...] = ()
-    mappings: tuple[IfjMapping, ...] = ()
+    mappings: tuple[Section, ...] = ()
+    """Tables of the settings that say where things are in a document of no fixed layout."""
     stamp: Stamp | None = None
     in_means: InMeans | None = None
     curveless: frozenset[str] = frozenset()
-    """The meters of which no load curve is asked."""
+    """The points of which no load curve is asked."""
     delivered: bool = False
-    """Whether the file is from an inbox, where any JSON is Enedis's."""
+    """Whether the file is from a source's inbox."""
 
     @staticmethod
     def of(settings: Settings, source: str | None = None) -> "Instructions":
-        """From one Enedis source, or else from all the sources together."""
-        own = settings.sources.get(source or "")
-        every = settings.sources.values()
-        enedis = [s for s in every if isinstance(s, EnedisSettings)]
-        enedis = [own] if isinstance(own, EnedisSettings) else enedis
-        stamps = {s.stamp for s in enedis if s.stamp}
-        meanings = {s.in_means for s in every if isinstance(s, RestSettings)}
-        meters = [meter for s in enedis for meter in s.meters]
-        return Instructions(
-            keys=tuple(key for s in enedis for key in s.keys),
-            mappings=tuple(s.ifj for s in enedis if s.ifj),
-            stamp=stamps.pop() if len(stamps) == 1 else None,
-            in_means=meanings.pop() if len(meanings) == 1 else None,
-            curveless=frozenset(meter.prm for meter in meters if "load_curve" not in meter.data),
-            delivered=source not in (None, "import"),
-        )
+        """From the source that received the file, or else from all the sources together."""
+        found = Instructions(delivered=source not in (None, IMPORT))
+        for readers in registry.readers():
+            found = replace(found, **readers.instructions(settings, source))
+        return found
 
     def told(self, stamp: Stamp | None, in_means: InMeans | None) -> "Instructions":
         """With what the user said of one file, which outranks the settings."""

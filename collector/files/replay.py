@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from collector import registry
 from collector.config.settings import Settings
 from collector.files import importing, reading
 from collector.files.contents import DocumentState
@@ -10,10 +11,6 @@ from collector.model.calls import Refusal
 from collector.model.errors import Unreadable
 from collector.model.precedence import Tally
 from collector.model.time import Window
-from collector.parsing.json import parse_json
-from collector.rte.rest import reply as rest
-from collector.rte.settings import RestSettings
-from collector.rte.soap import reply as soap
 from collector.store import archive
 from collector.store.archive import Archived
 from collector.store.database import Database
@@ -57,15 +54,9 @@ def _replay_reply(database: Database, settings: Settings, archived: Archived) ->
     label = f"{original.source}'s reply of {original.stated_at:%Y-%m-%dT%H:%M:%SZ}"
     batch = Batch(received_at, Window(*hints["window"]) if "window" in hints else None)
     try:
-        if hints.get("kind") == "rte-rest":
-            source = settings.sources.get(original.source)
-            # The setting may have been mended since. But a repairing source had proven its own.
-            in_means = hints["in_means"]
-            if isinstance(source, RestSettings) and not source.repairs:
-                in_means = source.in_means
-            rest.read(parse_json(original.body), batch, in_means, hints["resolution"])
-        else:
-            soap.read(original.body, batch)
+        if not (found := registry.readers(hints["kind"])):
+            raise Unreadable("no provider of this release reads it")
+        found[0].read_reply(original, settings, batch)
     except (Unreadable, Refusal) as error:
         with database.transaction() as tx:
             regressed = archive.has_spoken(tx, statement)

@@ -52,6 +52,10 @@ class Batch:
             curve.reworked, curve.raw_steps = True, set(curve.readings)
         return curve
 
+    def clear(self) -> None:
+        """Forget what was added, to read the same file another way."""
+        self.curves, self.rejected, self.reasons = {}, 0, []
+
     def reject(self, reason: str, count: int = 1) -> None:
         self.rejected += count
         if self.rejected > limits.VALUES:

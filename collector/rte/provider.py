@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
+    from collector.files.readers import Readers
 
 
 class Rte(Provider):
@@ -22,6 +23,11 @@ class Rte(Provider):
         sources_of = context.settings.sources_of
         soap = [RteWorker(name, context) for name in sources_of(SoapSettings)]
         return [*soap, *(RteWorker(name, context, soap) for name in sources_of(RestSettings))]
+
+    def readers(self) -> "Readers":
+        from collector.rte.readers import RteReaders
+
+        return RteReaders()
 
     def add_commands(self, app: "Typer") -> None:
         from collector.rte.commands import backfill

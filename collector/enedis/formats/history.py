@@ -1,41 +1,40 @@
 """The "historique de mesures" CSV: a row that describes a curve, then its times and values."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, pairwise
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.codes import skeleton
+from collector.enedis.formats.curves import Rows, every
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns
-from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
+from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns, header_of
+from collector.enedis.formats.times import Times
+from collector.files.contents import Part
+from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import DAY, Minute, to_text
-from collector.model.values import Product
 
 _STEPS = (1, 5, 10, 15, 30, 60)
 
 
 @dataclass
 class _Block:
-    point: str
-    product: Product
-    divisor: int
+    rows: Rows
     step: int | None
     opening: set[Minute]
     """The midnight that opens its period, whichever way round the date is written."""
     closing: set[Minute]
-    minutes: list[Minute] = field(default_factory=list)
-    values: list[float | None] = field(default_factory=list)
 
 
-def read(sheet: Sheet, batch: Batch, stamp: Stamp | None, *, may_grow: bool) -> None:
-    """`stamp` serves where the file does not show what its times mark. Raises Unreadable.
-
-    A file that `may_grow` lies bare in an inbox, where it can be seen half uploaded.
-    """
+def _read(file: File, _: Part, batch: Batch) -> None:
+    sheet = Sheet(file)
+    # A file that lies bare in an inbox can be seen half uploaded.
+    may_grow = file.instructions.delivered and file.is_bare
     rows = iter(sheet)
     header = sheet.header
     minute_of, number_of = sheet.times.minute, sheet.number
@@ -48,7 +47,7 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None, *, may_grow: bool) -> 
         if TIME not in body or VALUE not in body:
             raise Unreadable(f"{sheet.line}: a load curve has the columns Horodate and Valeur")
         time_at, value_at, header = body[TIME], body[VALUE], {}
-        whole, width = block.divisor > 1, max(body.values()) + 1
+        whole, width = block.rows.divisor > 1, max(body.values()) + 1
         for row in rows:
             try:
                 minute = minute_of(row[time_at] if time_at < len(row) else "")
@@ -59,16 +58,15 @@ def read(sheet: Sheet, batch: Batch, stamp: Stamp | None, *, may_grow: bool) -> 
                 if PRM in (found := columns(row)):
                     header = found
                     break
-                sheet.reject(row, error, batch, any_good=bool(block.minutes))
+                sheet.reject(row, error, batch, any_good=bool(block.rows.times))
                 continue
-            block.minutes.append(minute)
-            block.values.append(value)
-        if block.minutes:
+            block.rows.add(minute, value)
+        if block.rows.times:
             # A number that is cut short is still a number, so only the period can tell.
-            stops_early = max(block.minutes) + DAY < min(block.closing, default=0)
+            stops_early = max(block.rows.times) + DAY < min(block.closing, default=0)
             if may_grow and sheet.is_open_ended and stops_early and not header:
                 raise Unreadable(CUT_SHORT)
-            _load(block, batch, stamp)
+            block.rows.load(batch, partial(_timing, block, file.instructions.stamp))
 
 
 def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
@@ -87,7 +85,9 @@ def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
     if not step or (step[1] and int(step[1]) not in _STEPS):
         raise Unreadable(f"{sheet.line}: {quoted(cell('Pas en minutes'))} is not a step in minutes")
     opening, closing = _either_way(cell("Date de début")), _either_way(cell("Date de fin"))
-    return _Block(point, product, divisor, int(step[1]) if step[1] else None, opening, closing)
+    return _Block(
+        Rows(point, product, divisor), int(step[1]) if step[1] else None, opening, closing
+    )
 
 
 def _either_way(date: str) -> set[Minute]:
@@ -98,9 +98,8 @@ def _either_way(date: str) -> set[Minute]:
     return found
 
 
-def _load(block: _Block, batch: Batch, stamp: Stamp | None) -> None:
-    unknown = untangle(block.minutes)
-    ordered = sorted(dict.fromkeys(block.minutes))
+def _timing(block: _Block, stamp: Stamp | None, times: list[Minute]) -> Iterable[tuple[int, Stamp]]:
+    ordered = sorted(dict.fromkeys(times))
     if ordered[0] in block.opening:
         stamp = "start"
     elif stamp is None:
@@ -109,16 +108,10 @@ def _load(block: _Block, batch: Batch, stamp: Stamp | None) -> None:
             "mark the start or the end of a step. Say which with --stamp, or with `stamp` in the "
             "source's settings. Linky meters mark the end"
         )
-    steps = [block.step] if block.step else _infer_steps(ordered, stamp)
-    curves = {step: batch.curve(block.point, block.product, step) for step in set(steps)}
-    step_of = dict(zip(ordered, steps, strict=True)) if len(curves) > 1 else {}
-    usual, divisor, back = steps[0], block.divisor, stamp == "end"
-    for index, (minute, value) in enumerate(zip(block.minutes, block.values, strict=True)):
-        step = step_of.get(minute, usual)
-        if index in unknown:
-            curves[step].reject(minute - step * back, UNKNOWN_PASS)
-        else:
-            curves[step].add(minute - step * back, value and value / divisor, None)
+    if block.step:
+        return every(block.step, stamp)(times)
+    step_of = dict(zip(ordered, _infer_steps(ordered, stamp), strict=True))
+    return ((step_of[time], stamp) for time in times)
 
 
 def _infer_steps(ordered: list[Minute], stamp: Stamp) -> list[int]:
@@ -142,3 +135,6 @@ def _infer_steps(ordered: list[Minute], stamp: Stamp) -> list[int]:
         step = gap if sure else step
         steps += [step] * count
     return steps + steps[-1:] if stamp == "start" else steps[:1] + steps
+
+
+FORMAT = Format("Enedis historique CSV", lambda file: PRM in header_of(file), _read)

@@ -1,17 +1,18 @@
 """Infra-J's own document. Its layout is not public, so a mapping in the settings reads it."""
 
-import json
 import re
-from collections import defaultdict
+from datetime import UTC, datetime
 from typing import Any
 
 import jmespath
 
 from collector.enedis.formats import codes
+from collector.enedis.formats.curves import Rows, every
 from collector.enedis.formats.settings import IfjMapping
-from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
-from collector.files.contents import Contents, DocumentState, Format, Part
-from collector.model.batch import Batch, Curve
+from collector.enedis.formats.times import Times
+from collector.files.contents import Contents, DocumentState, Part
+from collector.files.formats import File, Format
+from collector.model.batch import Batch
 from collector.model.errors import one_line, quoted
 from collector.parsing.scalars import to_number, to_prm
 
@@ -22,17 +23,21 @@ NO_MAPPING = (
 
 _NAME = re.compile(r"(?i)(?<![a-z])IFJ_([a-z0-9-]{1,64})_([0-9]{14})(?![0-9])", re.ASCII)
 _FAILURES = ("ECHEC", "ÉCHEC", "NON_RECEVABLE")
-_OUTLINE_PATHS = 200
 
 
-def is_ifj(names: str, body: bytes) -> bool:
-    return bool(
-        re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", names)
-    ) or b"pasIntegrationCdc" in body.replace(b"\0", b"")
+def _is_ifj(file: File) -> bool:
+    if not file.is_json:
+        return False
+    if re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", file.names) or file.mentions("pasIntegrationCdc"):
+        return True
+    # A mapping that finds values in it shows what it is, whatever its name.
+    part = Part(file.name, json=file.json, point=identify(file.names)[1])
+    _read(file, part, batch := Batch(datetime.now(UTC)))
+    return bool(len(batch))
 
 
 def holds_ifj(contents: Contents) -> bool:
-    return Format.IFJ in contents.formats
+    return FORMAT.name in contents.formats
 
 
 def identify(names: str) -> tuple[str | None, str | None]:
@@ -41,7 +46,24 @@ def identify(names: str) -> tuple[str | None, str | None]:
     return (found[1], found[2]) if found else (None, None)
 
 
-def read(part: Part, mapping: IfjMapping, batch: Batch) -> None:
+def _read(file: File, part: Part, batch: Batch) -> None:
+    """With the first mapping that fits."""
+    why = NO_MAPPING
+    for mapping in file.instructions.mappings:
+        try:
+            if isinstance(mapping, IfjMapping):
+                return _apply(part, mapping, batch)
+        except ValueError as error:
+            why = f"the mapping does not fit: {error}. Compare it with `collector inspect`"
+            batch.clear()
+    if part.point in file.instructions.curveless:
+        part.state = DocumentState.STORED
+    else:
+        part.state, part.detail = DocumentState.UNMAPPED, why
+    return None
+
+
+def _apply(part: Part, mapping: IfjMapping, batch: Batch) -> None:
     """Fill the batch, and the part's state. A ValueError says why the mapping does not fit."""
     if mapping.point:
         part.point = to_prm(_search("point", mapping.point, part.json))
@@ -64,8 +86,8 @@ def read(part: Part, mapping: IfjMapping, batch: Batch) -> None:
             )
         if part.point is None:
             raise ValueError('the file\'s name holds no PRM: add point = "<its path>"')
-        curve = batch.curve(part.point, product, _step(mapping, part.json))
-        _read_curve(rows, curve, mapping.stamp == "end", times, batch)
+        timing = every(_step(mapping, part.json), mapping.stamp)
+        _gather(rows, Rows(part.point, product), times, batch).load(batch, timing)
     if not any(value is not None for curve in batch for value, _ in curve.readings.values()):
         if batch.reasons:
             raise ValueError(batch.reasons[0])
@@ -95,46 +117,16 @@ def _step(mapping: IfjMapping, document: Any) -> int:
     return int(seconds) // 60
 
 
-def _read_curve(rows: list[Any], curve: Curve, at_end: bool, times: Times, batch: Batch) -> None:
-    minutes, readings = [], []
-    for row in rows:
+def _gather(found: list[Any], rows: Rows, times: Times, batch: Batch) -> Rows:
+    for row in found:
         try:
             if not isinstance(row, dict):
                 raise ValueError(f"{quoted(row)} is not a {{time, value}}")
-            value = to_number(row.get("value"))
-            minutes.append(times.minute(codes.text(row.get("time"))))
+            value, time = to_number(row.get("value")), times.minute(codes.text(row.get("time")))
+            rows.add(time, value, codes.quality(codes.text(row.get("quality"))))
         except ValueError as error:
-            batch.reject(f"{curve.series.point} {curve.series.product}: {error}")
-        else:
-            readings.append((value, codes.quality(codes.text(row.get("quality")))))
-    unknown = untangle(minutes)
-    for index, (minute, reading) in enumerate(zip(minutes, readings, strict=True)):
-        start = minute - curve.series.resolution * at_end
-        if index in unknown:
-            curve.reject(start, UNKNOWN_PASS)
-        else:
-            curve.add(start, *reading)
+            batch.reject(f"{rows.point} {rows.product}: {error}")
+    return rows
 
 
-def outline(document: Any) -> list[tuple[str, int, list[str]]]:
-    """Each path to a value, in JMESPath, with how often it occurs and a few of its values."""
-    counts: dict[str, int] = defaultdict(int)
-    samples: dict[str, list[str]] = defaultdict(list)
-
-    def visit(node: Any, path: str) -> None:
-        if isinstance(node, dict) and node:
-            for key, child in node.items():
-                plain = re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key)
-                step = key if plain else '"' + one_line(key, 80).replace('"', '\\"') + '"'
-                visit(child, f"{path}.{step}" if path else step)
-        elif isinstance(node, list) and node:
-            for child in node:
-                visit(child, f"{path}[]")
-        elif path in counts or len(counts) < _OUTLINE_PATHS:
-            counts[path] += 1
-            if len(samples[path]) < 3:
-                shown = quoted(node, 40) if isinstance(node, str) else json.dumps(node)[:40]
-                samples[path] += [shown] * (shown not in samples[path])
-
-    visit(document, "")
-    return [(path or "@", count, samples[path]) for path, count in counts.items()]
+FORMAT = Format("Enedis IFJ", _is_ifj, _read)

@@ -4,7 +4,10 @@ from contextlib import suppress
 from datetime import datetime
 
 from collector.enedis.formats import codes
-from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
+from collector.enedis.formats.curves import Rows, every
+from collector.enedis.formats.times import Times
+from collector.files.contents import Part
+from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import quoted
 from collector.model.time import PARIS
@@ -14,14 +17,9 @@ from collector.parsing.xml import Element, fields, iter_xml, local_name
 _MEASURE = ("Grandeur_Metier", "Grandeur_Physique", "Unite_Mesure")
 
 
-def is_r4x(body: bytes) -> bool:
-    return b"Donnees_Courbe" in body.replace(b"\0", b"")
-
-
-def read(body: bytes, batch: Batch) -> None:
-    """Raises Unreadable."""
+def _read(file: File, _: Part, batch: Batch) -> None:
     times = Times()
-    for element in iter_xml(body, "Date_Creation", "Corps"):
+    for element in iter_xml(file.body, "Date_Creation", "Corps"):
         if local_name(element) == "Date_Creation":
             with suppress(ValueError):
                 made = datetime.fromisoformat((element.text or "").strip())
@@ -34,27 +32,23 @@ def read(body: bytes, batch: Batch) -> None:
 
 
 def _read_curve(point: str, element: Element, times: Times, batch: Batch) -> None:
-    header, rows = fields(element), element.findall("{*}Donnees_Point_Mesure")
+    header, found = fields(element), element.findall("{*}Donnees_Point_Mesure")
     try:
         product, divisor = codes.measure(*(header.get(key, "") for key in _MEASURE))
         if not (step := header.get("Granularite", "")).isdecimal():
             raise ValueError(f"its Granularite {quoted(step)} is not a number of minutes")
-        curve = batch.curve(to_prm(point), product, int(step))
+        rows = Rows(to_prm(point), product, divisor)
     except ValueError as error:
-        batch.reject(f"a curve of {quoted(point)}: {error}", max(1, len(rows)))
+        batch.reject(f"a curve of {quoted(point)}: {error}", max(1, len(found)))
         return
-    minutes, readings = [], []
-    for row in rows:
+    for row in found:
         try:
             value = to_number(row.get("Valeur_Point"))
-            minutes.append(times.minute(row.get("Horodatage", "")))
+            time = times.minute(row.get("Horodatage", ""))
+            rows.add(time, value, codes.quality(row.get("Statut_Point", "")))
         except ValueError as error:
-            batch.reject(f"{curve.series.point} {product}: {error}")
-        else:
-            readings.append((value and value / divisor, codes.quality(row.get("Statut_Point", ""))))
-    unknown = untangle(minutes)
-    for index, (start, reading) in enumerate(zip(minutes, readings, strict=True)):
-        if index in unknown:
-            curve.reject(start, UNKNOWN_PASS)
-        else:
-            curve.add(start, *reading)
+            batch.reject(f"{rows.point} {product}: {error}")
+    rows.load(batch, every(int(step), "start"))
+
+
+FORMAT = Format("Enedis R4x", lambda file: file.is_xml and file.mentions("Donnees_Courbe"), _read)

@@ -7,9 +7,12 @@ from typing import Any
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.codes import skeleton, text
+from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import CUT_SHORT, TIME, VALUE, Sheet
-from collector.enedis.formats.times import UNKNOWN_PASS, Times, untangle
+from collector.enedis.formats.sheets import CUT_SHORT, TIME, VALUE, Sheet, header_of
+from collector.enedis.formats.times import Times
+from collector.files.contents import Part
+from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import Minute
@@ -22,42 +25,27 @@ _step = lru_cache(maxsize=64)(iso_minutes)
 
 
 class _Rows:
-    """One curve's rows, held back until their order has settled October's repeated hour."""
-
     def __init__(self, point: str, direction: str, quantity: str, unit: str) -> None:
-        self.point = point
-        self.product, self.divisor = codes.measure(direction, quantity, unit)
-        self.minutes: list[Minute] = []
-        self._rest: list[tuple[float | None, int, str, str | None]] = []
+        self.rows = Rows(point, *codes.measure(direction, quantity, unit))
+        self._kinds: list[tuple[int, str]] = []
 
     def add(self, minute: Minute, value: float | None, step: str, nature: str, iv: str) -> None:
         """Raises ValueError."""
-        self._rest.append((value, _step(step), nature.strip().upper(), codes.quality(nature, iv)))
-        self.minutes.append(minute)
+        self._kinds.append((_step(step), nature.strip().upper()))
+        self.rows.add(minute, value, codes.quality(nature, iv))
 
     def load(self, batch: Batch, stamp: Stamp | None) -> None:
-        unknown = untangle(self.minutes)
         # Linky (B) stamps the end of a step, and other meters (R) its start. A corrected or
         # estimated row does not say which meter it is from, so it goes with its curve, or else
         # with what the user says.
-        natures = {nature for _, _, nature, _ in self._rest}
+        natures = {nature for _, nature in self._kinds}
         ending = natures if "R" not in natures and ("B" in natures or stamp == "end") else {"B"}
-        curves = {}
-        for index, (value, step, nature, quality) in enumerate(self._rest):
-            if step not in curves:
-                try:
-                    curves[step] = batch.curve(self.point, self.product, step)
-                except ValueError as error:
-                    batch.reject(f"{self.point}: {error}")
-                    continue
-            start = self.minutes[index] - step * (nature in ending)
-            if index in unknown:
-                curves[step].reject(start, UNKNOWN_PASS)
-            else:
-                curves[step].add(start, value and value / self.divisor, quality)
+        self.rows.load(
+            batch, lambda _: ((s, "end" if n in ending else "start") for s, n in self._kinds)
+        )
 
 
-def is_json(document: object) -> bool:
+def _is_json(document: object) -> bool:
     """Other flows, such as daily energies, have the same shape but no step on each point."""
     if not isinstance(document, dict) or not isinstance(document.get("mesures"), list | dict):
         return False
@@ -69,9 +57,9 @@ def is_json(document: object) -> bool:
     )
 
 
-def read_json(document: dict[str, Any], batch: Batch, stamp: Stamp | None) -> None:
+def _read_json(file: File, _: Part, batch: Batch) -> None:
     times = Times()
-    for entry, curve in _curves(document):
+    for entry, curve in _curves(file.json):
         points = _listed(curve, "points")
         try:
             what = (text(curve.get(key)) for key in ("grandeurMetier", "grandeurPhysique", "unite"))
@@ -87,8 +75,8 @@ def read_json(document: dict[str, Any], batch: Batch, stamp: Stamp | None) -> No
                 step, nature, iv = (text(point.get(key)) for key in ("p", "n", "iv"))
                 rows.add(times.minute(text(point.get("d"))), value, step, nature, iv)
             except ValueError as error:
-                batch.reject(f"{rows.point}: {error}")
-        rows.load(batch, stamp)
+                batch.reject(f"{rows.rows.point}: {error}")
+        rows.load(batch, file.instructions.stamp)
 
 
 def _curves(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -106,11 +94,8 @@ def _objects(parent: dict[str, Any], key: str) -> Iterator[dict[str, Any]]:
     return (child for child in _listed(parent, key) if isinstance(child, dict))
 
 
-def is_csv(sheet: Sheet) -> bool:
-    return TIME in sheet.header and VALUE in sheet.header
-
-
-def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
+def _read_csv(file: File, _: Part, batch: Batch) -> None:
+    sheet = Sheet(file)
     header = sheet.header
     if lacking := [label for label in _CURVE + _ROW if skeleton(label) not in header]:
         raise Unreadable(f"it is not an R63 load curve, which has the column {lacking[0]}")
@@ -131,14 +116,18 @@ def read_csv(sheet: Sheet, batch: Batch, stamp: Stamp | None) -> None:
             if (rows := known.get(key := curve_of(line))) is None:
                 rows = _Rows(sheet.prm(key[0]), *key[1:])
                 rows = known[key] = curves.setdefault(
-                    (rows.point, rows.product, rows.divisor), rows
+                    (rows.rows.point, rows.rows.product, rows.rows.divisor), rows
                 )
             iv = line[iv_at] if iv_at is not None and iv_at < len(line) else ""
-            rows.add(minute, sheet.number(value, whole=rows.divisor > 1), step, nature, iv)
+            rows.add(minute, sheet.number(value, whole=rows.rows.divisor > 1), step, nature, iv)
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(curves))
     # Without its last cells, a doubtful value would pass for a good one, and then outrank itself.
     if sheet.is_open_ended and len(last) < len(before) and "".join(last[:1]).strip().isdecimal():
         raise Unreadable(CUT_SHORT)
     for rows in curves.values():
-        rows.load(batch, stamp)
+        rows.load(batch, file.instructions.stamp)
+
+
+JSON = Format("Enedis R63 JSON", lambda file: _is_json(file.json), _read_json)
+CSV = Format("Enedis R63 CSV", lambda file: {TIME, VALUE} <= header_of(file).keys(), _read_csv)

@@ -7,10 +7,10 @@ from functools import cache
 
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.times import Times
+from collector.files.formats import File
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.parsing.scalars import SLASHED, slashed_date, to_prm
-from collector.parsing.tables import Table, open_table
 
 PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
@@ -25,7 +25,9 @@ _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[
 
 
 class Sheet:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, file: File) -> None:
+        table = file.table(_is_header)
+        assert table
         self.header = columns(table.header)
         self.is_open_ended = not table.text.endswith(("\n", "\r"))
         """Whether its last line may have been cut short."""
@@ -101,10 +103,14 @@ class Sheet:
         )
 
 
-def open_sheet(body: bytes) -> Sheet | None:
-    """None unless a header near the top names the PRM."""
-    table = open_table(body, lambda row: PRM in columns(row) and len(columns(row)) > 2)
-    return Sheet(table) if table else None
+def header_of(file: File) -> dict[str, int]:
+    """The columns of a file's first header, or none if it is not one of Enedis's tables."""
+    table = file.table(_is_header)
+    return columns(table.header) if table else {}
+
+
+def _is_header(row: list[str]) -> bool:
+    return len(labels := columns(row)) > 2 and PRM in labels
 
 
 def columns(row: list[str]) -> dict[str, int]:

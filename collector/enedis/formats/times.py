@@ -133,9 +133,6 @@ def untangle(minutes: list[Minute]) -> set[int]:
     return unknown
 
 
-UNKNOWN_PASS = "October's clock change repeats this hour, and the rows' order does not say which"
-
-
 def made_at(name: str) -> datetime | None:
     """When Enedis made a file, if its name ends with that, as ENEDIS_…_20260301143000.zip does."""
     if found := re.fullmatch(r"(?i)enedis_.*_(20[0-9]{12})(\.\w+)*", name[:255]):

@@ -6,7 +6,7 @@ import re
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from collector.files.contents import Contents, DocumentState, Format
+from collector.files.contents import Contents, DocumentState
 from collector.store.database import Transaction
 
 _LARGEST_BODY = 16 * 2**20
@@ -66,8 +66,10 @@ def state_of(tx: Transaction, original_id: int) -> DocumentState | None:
     return next((DocumentState(state) for (state,) in tx.execute(query, (original_id,))), None)
 
 
-def record(tx: Transaction, original_id: int, contents: Contents, request_id: str | None) -> None:
-    what = (Format.IFJ in contents.formats, contents.failed, contents.point, request_id)
+def record(
+    tx: Transaction, original_id: int, contents: Contents, request_id: str | None, *, is_ifj: bool
+) -> None:
+    what = (is_ifj, contents.failed, contents.point, request_id)
     tx.execute(_RECORD, (original_id, *what, str(contents.state), contents.detail, _body(contents)))
 
 

@@ -1,0 +1,53 @@
+"""What a provider hands to `files/`. Only `formats` is required."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, ClassVar, NamedTuple
+
+from collector.config.settings import Settings
+from collector.files.contents import Contents, DocumentState, Part
+from collector.files.formats import Format
+from collector.model.batch import Batch
+from collector.model.originals import Original
+from collector.model.precedence import Statement
+from collector.store.database import Transaction
+
+
+class Naming(NamedTuple):
+    """What a file's name says."""
+
+    request_id: str | None = None
+    point: str | None = None
+    made_at: datetime | None = None
+
+
+class Readers:
+    formats: ClassVar[Sequence[Format]]
+    """In the order to try them."""
+
+    def instructions(self, settings: Settings, source: str | None) -> dict[str, Any]:
+        """Fields of `Instructions`, from the settings of one source or else of them all."""
+        return {}
+
+    def naming(self, name: str) -> Naming:
+        return Naming()
+
+    def advice(self, part: Part) -> list[str]:
+        """Lines that `inspect` prints about a file, beside its values."""
+        return []
+
+    def read_reply(self, reply: Original, settings: Settings, batch: Batch) -> None:
+        """Read an archived reply to one of its sources again. Raises Unreadable or a Refusal."""
+        raise NotImplementedError
+
+    # A provider that keeps its own record of files is called within the storing of each one.
+
+    def lock(self, tx: Transaction, source: str, contents: Contents) -> None:
+        """Called before anything else is locked."""
+
+    def state_of(self, tx: Transaction, original_id: int) -> DocumentState | None:
+        """What became of a file when it was last read."""
+        return None
+
+    def record(self, tx: Transaction, source: str, file: Statement, contents: Contents) -> None:
+        """Called once the file is archived and its curves are written."""
