@@ -1,7 +1,7 @@
 """What the commands share: their options, and how they print."""
 
+import sys
 from datetime import datetime, timedelta
-from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +9,13 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from collector import VERSION
 from collector.config import loading
 from collector.config.fields import parse_duration
 from collector.config.settings import Settings
 from collector.model.errors import UsageError, quoted
 from collector.model.time import parse_moment
+from collector.monitor import logs
 
 app = typer.Typer(
     help="Brings French grid metering data into PostgreSQL in near real time.",
@@ -31,7 +33,7 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"collector {metadata.version('collector')}")
+        print(f"collector {VERSION}")
         raise typer.Exit
 
 
@@ -55,14 +57,16 @@ ConfigOption = Annotated[
 ]
 
 
-def read_settings(config: Path | None, *, required: bool = False) -> Settings:
+def read_settings(
+    config: Path | None, *, required: bool = False, provider_secrets: bool = True
+) -> Settings:
     path = loading.find(config)
     if path is None and required:
         raise UsageError(
             "There is no ./config.toml or /etc/collector/config.toml. Start from "
             "config.example.toml and name it with --config, or try `collector demo`."
         )
-    return loading.load(path)
+    return loading.load(path, provider_secrets=provider_secrets)
 
 
 def parse_time(text: str, option: str) -> datetime:
@@ -88,7 +92,9 @@ def parse_span(text: str, option: str) -> timedelta:
 
 
 def complain(text: str) -> None:
-    err.print(text, style="red")
+    err.print(
+        logs.with_priority("error", text) if logs.is_journal(sys.stderr) else text, style="red"
+    )
 
 
 def progress() -> Progress:

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import shlex
 from dataclasses import dataclass
 from datetime import timedelta
 from difflib import get_close_matches
@@ -15,18 +16,23 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainSerializer,
     SecretStr,
     ValidationInfo,
     model_validator,
 )
 
-from collector.model.errors import quoted
+from collector.config.origin import Origin, SystemdCopy
+from collector.model.errors import Unreadable, quoted
 from collector.model.values import point_code
+from collector.parsing.text import decode
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _DURATION_PART = r"(\d{1,9}(?:\.\d{1,9})?) ?(ms|s|m|h|d) ?"
 _CENTURY = 36500 * _SECONDS["d"]
 _SECRET_BYTES = 64 * 1024
+_UNREAD_SECRET = "0" * 64
+"""Stands in for a secret that the command has no use for. It has the shape of any kind."""
 
 
 @dataclass(frozen=True)
@@ -118,15 +124,24 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     """Relative paths start from the folder of the settings file."""
     if "\0" in str(path):
         raise ValueError("is not a path")
-    folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises on an unknown user)
+    context = info.context or {}
+    written = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on an unknown user)
+    origin: Origin = context.get("origin") or Origin()
+    return origin.locate(written, context.get("folder", Path.cwd()) / written)
+
+
+def _as_written(path: Path) -> str:
+    """So that a source has the same fingerprint in the unit and outside it."""
+    return str(path.original if isinstance(path, SystemdCopy) else path)
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Url = Annotated[str, AfterValidator(_check_url)]
 Text = Annotated[str, AfterValidator(_check_text)]
 PointCode = Annotated[str, AfterValidator(_check_code)]
-LocalPath = Annotated[Path, AfterValidator(_resolve)]
+LocalPath = Annotated[
+    Path, AfterValidator(_resolve), PlainSerializer(_as_written, when_used="json")
+]
 NotMistaken = BeforeValidator(_unless_mistaken)
 Secret = Annotated[SecretStr, NotMistaken, AfterValidator(_check_secret)]
 
@@ -141,6 +156,7 @@ class Section(BaseModel):
         extra="forbid", frozen=True, hide_input_in_errors=True, defer_build=True
     )
     secrets: ClassVar[tuple[str, ...]] = ()
+    always_needs_secrets: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
@@ -164,6 +180,9 @@ class Section(BaseModel):
                 )
             elif given:
                 table[name] = _fetch(*given.popitem(), info)
+                is_needed = cls.always_needs_secrets or (info.context or {}).get("secrets", True)
+                if isinstance(table[name], Mistake) and not is_needed:
+                    table[name] = _UNREAD_SECRET
         for name, field in cls.model_fields.items():
             if field.is_required() and field.description:
                 table.setdefault(name, Mistake(f"is missing: {field.description}"))
@@ -180,24 +199,19 @@ def _fetch(way: str, where: object, info: ValidationInfo) -> object:
         unset = Mistake(f"names the environment variable {quoted(where)}, which is not set", way)
         return os.environ.get(where, unset)
     path = _resolve(Path(where), info)
-    # systemd's LoadCredential= puts secrets in a folder of its own choosing.
-    credential = Path(os.environ.get("CREDENTIALS_DIRECTORY", path.parent), where)
     try:
-        if "CREDENTIALS_DIRECTORY" in os.environ and credential.exists():
-            path = credential
         with path.open("rb") as file:
             return decode(file.read(_SECRET_BYTES))
+    except Unreadable as error:
+        return Mistake(f"cannot be read: {path}: {error}", way)
     except OSError as error:
-        return Mistake(
-            f"cannot be read: {path}: {error.strerror}. Check its path and its owner", way
-        )
+        remedy = "Check its path"
+        if isinstance(error, PermissionError):
+            remedy = f"Let the user who runs collector read it: {share_with_daemon(path)}"
+        return Mistake(f"cannot be read: {path}: {error.strerror}. {remedy}", way)
 
 
-def decode(data: bytes) -> str:
-    """Text as editors save it: UTF-8 with or without a BOM, UTF-16 or Windows-1252."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+def share_with_daemon(path: Path) -> str:
+    """The command that lets the systemd unit read a secret, and no other user."""
+    name = shlex.quote(str(path))
+    return f"`chgrp collector {name} && chmod 640 {name}`"

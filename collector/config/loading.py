@@ -8,9 +8,12 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from collector.config.fields import Mistake, decode
+from collector.config import points_file
+from collector.config.fields import Mistake
+from collector.config.origin import Origin
 from collector.config.settings import Settings
-from collector.model.errors import UsageError, one_line
+from collector.model.errors import Unreadable, UsageError, one_line
+from collector.parsing.text import decode
 
 _PLACES = (Path("config.toml"), Path("/etc/collector/config.toml"))
 _LARGEST = 4 * 2**20
@@ -34,33 +37,49 @@ def find(given: Path | None) -> Path | None:
     return next((place for place in _PLACES if os.path.exists(place)), None)  # noqa: PTH110
 
 
-def load(path: Path | None) -> Settings:
-    """The settings in a file, or the defaults where there is none."""
+def load(path: Path | None, *, provider_secrets: bool = True) -> Settings:
+    """The settings in a file, or the defaults where there is none.
+
+    Without `provider_secrets`, only the database's secrets have to be readable.
+    """
     if path is None:
         return Settings()
     try:
         with path.open("rb") as file:
-            return parse(file.read(_LARGEST + 1), path)
+            return parse(file.read(_LARGEST + 1), path, provider_secrets=provider_secrets)
     except OSError as error:
         raise UsageError(
             f"{path}: {error.strerror}. Start from config.example.toml, and name it with --config."
         ) from None
 
 
-def parse(data: bytes, path: Path) -> Settings:
+def parse(data: bytes, path: Path, *, provider_secrets: bool = True) -> Settings:
     if len(data) > _LARGEST:
         raise UsageError(f"{path}: a settings file is at most {_LARGEST // 2**20} MiB.")
     try:
         table = tomllib.loads(decode(data).replace("\r\n", "\n").replace("\r", "\n"))
+    except Unreadable as error:
+        raise UsageError(f"{path}: {error}.") from None
     except (ValueError, RecursionError) as error:
         raise UsageError(
             f'{path}: this is not TOML: {one_line(error)}. Text goes in straight quotes: key = "…".'
         ) from None
+    context = {
+        "folder": path.absolute().parent,
+        "origin": Origin(path.absolute(), data),
+        "secrets": provider_secrets,
+    }
     try:
-        return Settings.model_validate(table, context={"folder": path.absolute().parent})
+        settings = Settings.model_validate(table, context=context)
     except ValidationError as error:
         lines = (f"{path}: {one_line(_describe(problem), 500)}" for problem in error.errors())
         raise UsageError("\n".join(lines)) from None
+    if not settings.points_file:
+        return settings
+    points, portfolios = points_file.merge(
+        settings.points_file, settings.points, settings.portfolios
+    )
+    return settings.model_copy(update={"points": points, "portfolios": portfolios})
 
 
 def _describe(problem: ErrorDetails) -> str:

@@ -4,7 +4,7 @@ import os
 import re
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, ClassVar, NamedTuple, Self, TypeVar
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeVar
 
 from psycopg import ProgrammingError
 from psycopg.conninfo import conninfo_to_dict
@@ -12,6 +12,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    PrivateAttr,
     SecretStr,
     ValidationInfo,
     model_validator,
@@ -29,6 +30,7 @@ from collector.config.fields import (
     at_least,
 )
 from collector.config.labels import PointLabel, Portfolio
+from collector.config.origin import Origin
 from collector.config.source import SourceSettings
 
 S = TypeVar("S", bound=SourceSettings)
@@ -52,6 +54,7 @@ def _check_database_url(url: SecretStr) -> SecretStr:
 
 class DatabaseSettings(Section):
     secrets: ClassVar[tuple[str, ...]] = ("url", "password")
+    always_needs_secrets: ClassVar[bool] = True
 
     url: Annotated[Secret, AfterValidator(_check_database_url)] | None = None
     password: Secret | None = None
@@ -78,6 +81,14 @@ class HttpSettings(Section):
 
     listen: Annotated[Address, BeforeValidator(_parse_address)] = Address("127.0.0.1", 9464)
     password: Secret | None = None
+    cert_file: LocalPath | None = None
+    key_file: LocalPath | None = None
+
+    @model_validator(mode="after")
+    def _check_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("has key_file without cert_file: add the server's certificate")
+        return self
 
 
 class StorageSettings(Section):
@@ -113,17 +124,32 @@ def _read_source(table: object, info: ValidationInfo) -> object:
 
 
 SourceName = Annotated[Text, AfterValidator(_check_name)]
+LogLevel = Annotated[
+    Literal["debug", "info", "warning", "error"], BeforeValidator(lambda text: str(text).lower())
+]
 Source = Annotated[SourceSettings, BeforeValidator(_read_source)]
 
 
 class Settings(Section):
     state_dir: LocalPath = Field(default_factory=_default_state_dir)
+    log_level: LogLevel = "info"
     database: DatabaseSettings = DatabaseSettings()
     http: HttpSettings = HttpSettings()
     storage: StorageSettings = StorageSettings()
     sources: dict[SourceName, Source] = Field(default_factory=dict)
+    points_file: LocalPath | None = None
     points: dict[PointCode, PointLabel] | None = None
     portfolios: dict[Text, Portfolio] | None = None
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @model_validator(mode="after")
+    def _keep_origin(self, info: ValidationInfo) -> Self:
+        self._origin = (info.context or {}).get("origin", self._origin)
+        return self
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
 
     @model_validator(mode="after")
     def _relate_sources(self) -> Self:

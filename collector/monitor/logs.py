@@ -1,11 +1,14 @@
 """Logs go to standard error: JSON, or plain lines on a terminal."""
 
 import logging
+import os
 import sys
 from typing import TextIO
 
 import structlog
-from structlog.typing import Processor
+from structlog.typing import EventDict, Processor
+
+_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
 
 
 def configure(stream: TextIO | None = None, level: int = logging.INFO) -> None:
@@ -19,6 +22,8 @@ def configure(stream: TextIO | None = None, level: int = logging.INFO) -> None:
     render: Processor = structlog.processors.JSONRenderer()
     if stream.isatty():
         render = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
+    elif is_journal(stream):
+        render = _render_for_journal
     structlog.configure(
         processors=[*common, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
@@ -33,3 +38,29 @@ def configure(stream: TextIO | None = None, level: int = logging.INFO) -> None:
         )
     )
     logging.basicConfig(handlers=[handler], level=logging.ERROR, force=True)
+
+
+def set_level(name: str) -> None:
+    level = logging.getLevelNamesMapping()[name.upper()]
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(level))
+
+
+def is_journal(stream: TextIO) -> bool:
+    """The variable alone does not tell, as a child whose output is redirected inherits it."""
+    if journal := os.environ.get("JOURNAL_STREAM"):
+        try:
+            found = os.fstat(stream.fileno())
+        except OSError:
+            return False
+        return journal == f"{found.st_dev}:{found.st_ino}"
+    return False
+
+
+def with_priority(level: str, text: str) -> str:
+    """journald takes a prefix such as <4> off each line, and files the line under it."""
+    return "\n".join(f"<{_PRIORITIES.get(level, 6)}>{line}" for line in text.splitlines())
+
+
+def _render_for_journal(logger: object, method: str, event: EventDict) -> str:
+    line = structlog.processors.JSONRenderer()(logger, method, event)
+    return with_priority(event["level"], str(line))
