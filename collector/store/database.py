@@ -10,9 +10,12 @@ from typing import Any, TypeAlias, cast
 
 import psycopg
 import sqlalchemy
-from psycopg.conninfo import conninfo_to_dict
+from psycopg import pq
+from psycopg.conninfo import conninfo_attempts, conninfo_to_dict
 
 from collector.model.errors import CollectorError, one_line
+from collector.store import login
+from collector.store.login import Login
 
 Transaction: TypeAlias = psycopg.Connection[tuple[Any, ...]]
 
@@ -45,8 +48,6 @@ WHERE datname = current_database() AND usename = current_user
               WHERE wait_event_type = 'Lock')
 """
 _SHORTEST_STATEMENT = 20.0
-# A failure to connect carries no SQLSTATE.
-_REFUSED_LOGIN = ("authentication failed", "no password supplied", "pg_hba.conf", "does not exist")
 
 
 class DatabaseError(CollectorError):
@@ -55,6 +56,20 @@ class DatabaseError(CollectorError):
 
 class DatabaseDown(DatabaseError):
     """It cannot be reached, and may come back."""
+
+
+class DatabaseReadOnly(DatabaseDown):
+    """It is a standby, and may yet be promoted, or its name be moved to the primary."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The database is read-only, so nothing is collected. Promote it, or point "
+            "database.url at the primary."
+        )
+
+
+class LoginRefused(DatabaseError):
+    """The user, the password or the database is wrong, and waiting will not mend that."""
 
 
 class Database:
@@ -68,14 +83,13 @@ class Database:
     ) -> None:
         """`revive` restarts a server of our own. `now` replaces its clock, for a simulation."""
         self.revive = revive
-        self._options: dict[str, Any] = _CONNECTION_DEFAULTS | conninfo_to_dict(url)
+        self._login: dict[str, Any] = conninfo_to_dict(url)
         if password:
-            self._options["password"] = password
+            self._login["password"] = password
         self._now = now
         self.engine = sqlalchemy.create_engine(
             "postgresql+psycopg://",
-            # PgBouncer before 1.22 cannot follow prepared statements.
-            creator=lambda: psycopg.connect(**self._options, prepare_threshold=None),
+            creator=lambda: self._connect(self._login),
             hide_parameters=True,
             pool_size=4,
             max_overflow=28,
@@ -102,6 +116,9 @@ class Database:
             except BaseException as error:
                 is_lost = connection.closed
                 pooled.invalidate()
+                if isinstance(error, DatabaseReadOnly | psycopg.errors.ReadOnlySqlTransaction):
+                    # After a failover, only new connections lead to the new primary.
+                    self.engine.dispose()
                 # psycopg trips over a connection that PgBouncer ends in the middle of a COPY.
                 if is_lost and isinstance(error, ValueError):
                     raise psycopg.OperationalError("the connection was lost") from None
@@ -115,6 +132,26 @@ class Database:
         with self.transaction() as tx:
             return tx.execute(_EVICT).rowcount
 
+    def require_writable(self) -> None:
+        with self.transaction() as tx:
+            if tx.execute("SHOW transaction_read_only").fetchone() == ("on",):
+                raise DatabaseReadOnly
+
+    def change_password(self, password: str | None) -> None:
+        """For new connections. If the server refuses it, the old one stays."""
+        changed = self._login | {"password": password}
+        with suppress(DatabaseDown):
+            self._connect(changed).close()
+        self._login = changed
+
+    def environment(self) -> dict[str, str]:
+        """The login as libpq's variables, which unlike arguments other users cannot read."""
+        return {
+            option.envvar.decode(): str(value)
+            for option in pq.Conninfo.get_defaults()
+            if option.envvar and (value := self._login.get(option.keyword.decode()))
+        }
+
     def close(self) -> None:
         self.engine.dispose()
 
@@ -125,6 +162,26 @@ class Database:
             yield
         except (psycopg.Error, sqlalchemy.exc.DBAPIError, sqlalchemy.exc.TimeoutError) as error:
             raise self._explain(getattr(error, "orig", None) or error) from None
+
+    def _connect(self, given: dict[str, Any]) -> Transaction:
+        options: dict[str, Any] = _CONNECTION_DEFAULTS | given
+        try:
+            # PgBouncer before 1.22 cannot follow prepared statements.
+            return psycopg.connect(**options, prepare_threshold=None)
+        except psycopg.OperationalError as error:
+            text, outcomes = _describe(error, given), set()
+            if not isinstance(error, psycopg.errors.ConnectionTimeout):
+                with suppress(psycopg.OperationalError):  # Its name does not resolve.
+                    outcomes = {login.attempt(host, 5) for host in conninfo_attempts(options)}
+        if Login.REFUSED in outcomes:
+            raise LoginRefused(
+                f"The database refused the login: {text}. Check database.url and its password."
+            )
+        if Login.TLS_FAILED in outcomes:
+            raise DatabaseError(
+                f"TLS with the database failed: {text}. Check sslmode and sslrootcert in its url."
+            )
+        raise _unreachable(text)
 
     def _begin(self, patience: float | None) -> tuple[sqlalchemy.PoolProxiedConnection, "_Cutter"]:
         pooled = self.engine.raw_connection()
@@ -154,15 +211,9 @@ class Database:
 
     def _explain(self, error: BaseException) -> DatabaseError:
         state = getattr(error, "sqlstate", None) or ""
-        primary = error.diag.message_primary if isinstance(error, psycopg.Error) else None
-        text = (primary or str(error)).split("\n")[0].rpartition("FATAL:")[2]
-        if len(password := str(self._options.get("password", ""))) >= 8:
-            text = text.replace(password, "[secret]")
-        text = one_line(text).rstrip(".")
-        if not state and any(words in text for words in _REFUSED_LOGIN):
-            return DatabaseError(
-                f"The database refused the login: {text}. Check database.url and its password."
-            )
+        text = _describe(error, self._login)
+        if state == "25006":
+            return DatabaseReadOnly()
         if state in ("42P01", "3F000"):
             return DatabaseError(f"The schema is not there ({text}): run `collector migrate`.")
         if state == "42501":
@@ -170,15 +221,23 @@ class Database:
                 f"The database user lacks a right: {text}. Every command but `export` needs the "
                 "login that owns the database."
             )
-        if "SSL" in text and "closed" not in text and "SYSCALL" not in text:
-            return DatabaseError(
-                f"TLS with the database failed: {text}. Check sslmode and sslrootcert in its url."
-            )
         if not state or state.startswith(("08", "57P")):
-            return DatabaseDown(
-                f"The database cannot be reached: {text}. Check that it runs, and database.url."
-            )
+            return _unreachable(text)
         return DatabaseError(f"The database failed: {text} (SQLSTATE {state}).")
+
+
+def _describe(error: BaseException, given: dict[str, Any]) -> str:
+    primary = error.diag.message_primary if isinstance(error, psycopg.Error) else None
+    text = (primary or str(error)).split("\n")[0].rpartition("FATAL:")[2]
+    if len(password := str(given.get("password") or "")) >= 8:
+        text = text.replace(password, "[secret]")
+    return one_line(text).rstrip(".")
+
+
+def _unreachable(text: str) -> DatabaseDown:
+    return DatabaseDown(
+        f"The database cannot be reached: {text}. Check that it runs, and database.url."
+    )
 
 
 class _StaleConnection(psycopg.OperationalError):

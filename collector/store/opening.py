@@ -1,5 +1,6 @@
 """Open the database that the settings name, or the private one."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
@@ -24,20 +25,24 @@ def connect(settings: Settings) -> Iterator[Database]:
         yield stack.enter_context(closing(database))
 
 
-def prepare(database: Database, settings: Settings) -> None:
-    """What every writer does first: migrate, and apply the names and portfolios."""
+def prepare(database: Database, settings: Settings, *, remove: bool = False) -> list[str]:
+    """What every writer does first: migrate, and apply the names and portfolios.
+
+    With `remove`, those that the settings lack are deleted. Returns what the user must be told.
+    """
     if settings.database.migrate:
         migrating.migrate(database)
     else:
         migrating.require_current(database)
     with database.transaction() as tx:
-        labels.apply(tx, settings)
+        return labels.apply(tx, settings, remove=remove)
 
 
 @contextmanager
 def for_writing(settings: Settings) -> Iterator[Database]:
     with connect(settings) as database:
-        prepare(database, settings)
+        for note in prepare(database, settings):
+            print(note, file=sys.stderr)
         yield database
 
 

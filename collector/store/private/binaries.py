@@ -19,12 +19,7 @@ _INSTALL = (
 
 def folder(version: str | None = None) -> Path:
     """The folder of the release that made a cluster, or else of the newest one installed."""
-    on_path = shutil.which("pg_ctl")
-    places = [
-        *(place for pattern in _PLACES for place in Path("/usr").glob(pattern)),
-        *([Path(on_path).resolve().parent] if on_path else []),
-    ]
-    found = {_version(place): place for place in places if (place / "initdb").exists()}
+    found = {number: path.parent for number, path in installed("initdb").items()}
     chosen = int(version) if version else max(found, default=0)
     if version and chosen not in found:
         raise CollectorError(
@@ -36,10 +31,19 @@ def folder(version: str | None = None) -> Path:
     return found[chosen]
 
 
+def installed(program: str) -> dict[int, Path]:
+    """A program of each major version that is installed, oldest first."""
+    on_path = shutil.which(program)
+    # Debian's /usr/bin/pg_dump is a wrapper, which chooses among the others by its own rules.
+    paths = [
+        *([Path(on_path).resolve()] if on_path else []),
+        *(path for pattern in _PLACES for path in Path("/usr").glob(f"{pattern}/{program}")),
+    ]
+    return dict(sorted({_version(path): path for path in paths if path.name == program}.items()))
+
+
 @cache
-def _version(place: Path) -> int:
-    text = subprocess.run(
-        [place / "pg_ctl", "--version"], capture_output=True, text=True, check=False
-    )
+def _version(program: Path) -> int:
+    text = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
     found = re.search(r"\) (\d+)", text.stdout)
     return int(found[1]) if found else 0

@@ -19,13 +19,18 @@ from typing import Any
 from urllib.parse import quote
 
 import psycopg
-from psycopg import pq
+from psycopg.conninfo import conninfo_to_dict
 
 from collector.model.errors import CollectorError, one_line
+from collector.store import login
+from collector.store.database import DatabaseDown
+from collector.store.login import Login
 from collector.store.private import binaries
 
 _LONGEST_SOCKET_FOLDER = 88
 _ATTEMPTS = 5
+_FROZEN_AFTER = 20
+_UNITS_STATE = Path("/var/lib")
 _START = ("start", "-t", "600", "-l", "{home}/log", "-o", "-k '{sockets}'")
 _HAS_DATABASE = "SELECT FROM pg_database WHERE datname = 'metering'"
 _SETTINGS = """
@@ -62,6 +67,9 @@ class PrivatePostgres:
             with self._turn():
                 fcntl.flock(self._users, fcntl.LOCK_SH)
                 self._start()
+        except CollectorError:
+            self._exit.close()
+            raise
         except OSError as error:
             self._exit.close()
             raise CollectorError(
@@ -106,7 +114,8 @@ class PrivatePostgres:
             link.symlink_to(self._home)
         self._await_server()
         try:
-            with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            url = self.url("postgres")
+            with psycopg.connect(url, autocommit=True, connect_timeout=_FROZEN_AFTER) as connection:
                 if not connection.execute(_HAS_DATABASE).rowcount:
                     connection.execute("CREATE DATABASE metering")
         except psycopg.Error as error:
@@ -115,8 +124,18 @@ class PrivatePostgres:
     def _await_server(self) -> None:
         """One that a killed command left starting, recovering or stopping is waited for."""
         failures = 0
-        while (state := pq.PGconn.ping(self.url("postgres").encode())) != pq.Ping.OK:
-            if state != pq.Ping.REJECT:
+        options = conninfo_to_dict(self.url("postgres"))
+        while (state := login.attempt(options, _FROZEN_AFTER)) not in (
+            Login.ACCEPTED,
+            Login.REFUSED,
+        ):
+            if state is Login.NO_ANSWER:
+                raise DatabaseDown(
+                    f"The private PostgreSQL has not answered for {_FROZEN_AFTER} s. "
+                    f"Check its disk, or end the process that "
+                    f"{self._home}/data/postmaster.pid names."
+                )
+            if state is not Login.NOT_NOW:
                 if self._run("pg_ctl", *_START).returncode == 0:
                     return
                 failures += 1
@@ -131,6 +150,7 @@ class PrivatePostgres:
 
     def _create(self) -> None:
         if os.geteuid() == 0 and self._home.lstat().st_uid == 0:
+            _hand_to_unit(self._state_dir)
             os.chown(self._home, *_unprivileged(self._state_dir), follow_symlinks=False)
         # Built aside and then renamed, so that a kill leaves no half-made cluster.
         draft = self._home / f"draft-{os.getpid()}"
@@ -185,6 +205,14 @@ class PrivatePostgres:
             return self._home
         name = hashlib.sha256(os.fsencode(self._home)).hexdigest()[:16]
         return Path("/tmp", f"collector-{os.geteuid()}", name)
+
+
+def _hand_to_unit(state_dir: Path) -> None:
+    """When the unit starts, systemd would do this itself, and under a running server."""
+    if state_dir.parent == _UNITS_STATE and state_dir.stat().st_uid == 0:
+        with suppress(KeyError):
+            account = pwd.getpwnam("collector")
+            os.chown(state_dir, account.pw_uid, account.pw_gid)
 
 
 def _unprivileged(state_dir: Path) -> tuple[int, int]:

@@ -2,17 +2,21 @@
 
 import os
 import shutil
+import signal
 import stat
 import subprocess
 import sys
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psycopg
 import pytest
 
 from collector.model.errors import CollectorError
-from collector.store.private import binaries
+from collector.store.database import DatabaseDown
+from collector.store.private import binaries, server
 from collector.store.private.server import PrivatePostgres
 from tests.support.commands import collector, daemon, eventually, write_settings
 
@@ -43,7 +47,7 @@ def test_it_works_for_an_ordinary_user(root_goes_first):
     # The interpreter may be where only root can read it, so all is imported before the switch.
     script = (
         "import os, sys, psycopg, encodings.idna; from pathlib import Path\n"
-        "from collector.store.private import PrivatePostgres\n"
+        "from collector.store.private.server import PrivatePostgres\n"
         "os.setgid(65534); os.setuid(65534)\n"
         "with PrivatePostgres(Path(sys.argv[1])) as server, psycopg.connect(server.url()) as c:\n"
         "    print(*c.execute('SELECT current_database()').fetchone())"
@@ -67,3 +71,20 @@ def test_missing_binaries_are_met_with_how_to_install_them(tmp_path, monkeypatch
         PrivatePostgres(tmp_path),
     ):
         pass
+
+
+def test_frozen_server_is_named_and_holds_up_no_other_thread(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "_FROZEN_AFTER", 2)
+    with PrivatePostgres(tmp_path) as private, ThreadPoolExecutor() as pool:
+        postmaster = int((tmp_path / "postgres/data/postmaster.pid").read_text().split()[0])
+        os.kill(postmaster, signal.SIGSTOP)
+        try:
+            revival, turns = pool.submit(private.revive), 0
+            while not revival.done():
+                turns += 1
+                time.sleep(0.01)
+        finally:
+            os.kill(postmaster, signal.SIGCONT)
+        with pytest.raises(DatabaseDown, match="has not answered"):
+            revival.result()
+    assert turns > 10

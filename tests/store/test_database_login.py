@@ -1,0 +1,77 @@
+"""Why a connection fails is told from its SQLSTATE, and not from its words."""
+
+import socket
+import socketserver
+import struct
+import threading
+from contextlib import closing, contextmanager
+
+import pytest
+
+from collector.store import login
+from collector.store.database import Database, DatabaseDown, DatabaseError, LoginRefused
+from collector.store.login import Login
+from tests.support.commands import free_port
+from tests.support.link import link_to
+
+
+@contextmanager
+def french_server(sqlstate, text):
+    """It asks for a password, and then turns the client away."""
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.read_message()
+            self.wfile.write(b"R" + struct.pack("!ii", 8, 3))
+            self.rfile.read(1)
+            self.read_message()
+            fields = f"SFATAL\0VFATAL\0C{sqlstate}\0M{text}\0\0".encode()
+            self.wfile.write(b"E" + struct.pack("!i", len(fields) + 4) + fields)
+
+        def read_message(self):
+            self.rfile.read(int.from_bytes(self.rfile.read(4)) - 4)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            port = server.server_address[1]
+            yield f"postgresql://me:pw@127.0.0.1:{port}/x?sslmode=disable&gssencmode=disable"
+        finally:
+            server.shutdown()
+
+
+def failure(url):
+    with closing(Database(url)) as database, pytest.raises(DatabaseError) as caught:
+        database.require_writable()
+    return caught.value
+
+
+@pytest.mark.parametrize(
+    ("sqlstate", "text", "kind"),
+    [
+        ("28P01", "authentification par mot de passe échouée pour « me »", LoginRefused),
+        ("3D000", "la base de données « x » n'existe pas", LoginRefused),
+        ("08P01", "as PgBouncer says it", LoginRefused),
+        ("53300", "désolé, trop de clients sont déjà connectés", DatabaseDown),
+        ("57P03", "le système de bases de données se lance", DatabaseDown),
+    ],
+)
+def test_server_that_speaks_french_is_understood(sqlstate, text, kind):
+    with french_server(sqlstate, text) as url:
+        error = failure(url)
+    assert type(error) is kind
+    assert text in str(error)
+
+
+def test_tls_that_fails_is_told_from_a_server_that_is_away(url):
+    assert type(failure(f"postgresql://127.0.0.1:{free_port()}/x")) is DatabaseDown
+    with link_to(url) as link:
+        assert "Check sslmode" in str(failure(f"{link.url}?sslmode=require"))
+        link.down = True
+        assert type(failure(f"{link.url}?sslmode=require")) is DatabaseDown
+
+
+def test_server_that_says_nothing_is_given_up_on():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        options = {"host": "127.0.0.1", "port": silent.getsockname()[1]}
+        assert login.attempt(options, 0.1) is Login.NO_ANSWER
