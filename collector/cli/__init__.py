@@ -13,7 +13,7 @@ from collector.monitor import logs
 
 # Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
 # is heavy only once it runs, so that every other command starts quickly.
-_COMMANDS = "demo check run status files replay export migrate compact pg simulate"
+_COMMANDS = "demo check run status explain files replay export migrate compact backup pg simulate"
 
 
 def main() -> None:
@@ -28,6 +28,8 @@ def main() -> None:
     logs.configure(level=logging.ERROR)
     # Leave as Ctrl-C does, so that the private PostgreSQL is stopped on the way out.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         app(prog_name="collector")
     except CollectorError as error:

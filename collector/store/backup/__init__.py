@@ -1,0 +1,1 @@
+"""Back the database up and restore it, with PostgreSQL's own programs."""

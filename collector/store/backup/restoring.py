@@ -1,0 +1,147 @@
+"""Load a dump in one transaction, whoever owned the database that it came from.
+
+collector's own objects and every table's rows must load. Grants, and what analysts had built, may
+name roles or extensions that this server lacks: each of those that fails is skipped and reported.
+"""
+
+import re
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from typing import IO
+
+from psycopg import sql
+
+from collector.model.errors import CollectorError, one_line
+from collector.store import daemons
+from collector.store.backup import programs
+from collector.store.database import Database, Transaction
+
+# A line of `pg_restore --list` is like `231; 1259 16400 TABLE DATA collector series owner`.
+_GRANT = re.compile(rb"\d+; \d+ \d+ (DEFAULT )?ACL ")
+_ESSENTIAL = re.compile(rb"\d+; \d+ \d+ (TABLE DATA|[A-Z ]+( -)? (collector|metering)) ")
+_IS_OURS = re.compile(rb"(?m)^\d+; \d+ \d+ TABLE DATA collector alembic_version ")
+_FORMER_OWNER = re.compile(rb'(?m)^(ALTER DEFAULT PRIVILEGES) FOR ROLE ("(?:[^"]|"")*"|\S+)')
+
+_MUST_SUCCEED = b"\\set ON_ERROR_STOP on\n\\set ON_ERROR_ROLLBACK off\n"
+_MAY_FAIL = b"\\set ON_ERROR_STOP off\n\\set ON_ERROR_ROLLBACK on\n"
+_BEGIN = b"""
+BEGIN;
+SET client_min_messages = error;
+DO $$ BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('collector.migrate'));
+    IF to_regclass('collector.receipts') IS NOT NULL THEN
+        LOCK collector.receipts;
+        IF EXISTS (SELECT FROM collector.receipts) THEN RAISE 'it now holds values'; END IF;
+    END IF;
+    IF to_regrole('metering_reader') IS NULL THEN CREATE ROLE metering_reader NOLOGIN; END IF;
+EXCEPTION WHEN insufficient_privilege THEN NULL;
+END $$;
+DROP SCHEMA IF EXISTS metering, collector CASCADE;
+"""
+_COMMIT = b"COMMIT;\nANALYZE;\n"
+
+_WORTH_KEEPING = ("receipts", "watermarks", "documents")
+_FOREIGN_RELATIONS = """
+SELECT c.oid::regclass::text FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
+WHERE relkind IN ('r', 'p', 'v', 'm') AND nspname !~ '^(pg_.*|information_schema|collector)$'
+  AND NOT (nspname = 'metering' AND relkind = 'v' AND relowner = nspowner)
+  AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype = 'e')
+ORDER BY 1 LIMIT 3
+"""
+_EMPTY_ONE = "A restore needs an empty database: docs/operating.md says how to make one."
+
+
+def restore(database: Database, dump: Path) -> list[str]:
+    """Returns what was skipped, in PostgreSQL's words. If this raises, nothing has changed."""
+    tools, entries = _open(dump, programs.folders(programs.server_version(database)))
+    database.require_writable()
+    with database.transaction() as tx:
+        _require_empty(tx)
+    psql = subprocess.Popen(
+        [tools / "psql", "--no-psqlrc", "--no-password", "--quiet", "--set=VERBOSITY=terse"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        env=programs.environment(database),
+    )
+    assert psql.stdin
+    assert psql.stderr
+    failure = None
+    with psql, ThreadPoolExecutor(1) as pool:
+        complaints = pool.submit(psql.stderr.read)
+        try:
+            with suppress(BrokenPipeError), psql.stdin:
+                _send(psql.stdin, tools / "pg_restore", dump.absolute(), entries)
+        except CollectorError as error:
+            failure = error
+    said = complaints.result()
+    if psql.returncode or failure:
+        cause = failure or programs.failure("psql", b" ".join(said.splitlines()[-2:]))
+        raise CollectorError(f"Nothing was restored. {cause}")
+    return list(dict.fromkeys(map(one_line, said.decode(errors="replace").splitlines())))
+
+
+def _open(dump: Path, folders: list[Path]) -> tuple[Path, list[bytes]]:
+    """The oldest programs that can read a dump, and its table of contents."""
+    try:
+        dump.open("rb").close()
+    except OSError as error:
+        raise CollectorError(f"Cannot read {dump}: {error.strerror}.") from None
+    for tools in folders:
+        try:
+            listing = programs.run(tools / "pg_restore", "--list", dump.absolute())
+        except CollectorError as error:
+            why = str(error)
+            continue
+        if not _IS_OURS.search(listing):
+            raise CollectorError(f"{dump} is a dump, but not of a database of collector's.")
+        return tools, [line for line in listing.splitlines() if line[:1].isdigit()]
+    raise CollectorError(
+        f"{dump} is not a dump that can be read here. {why} It must come from `collector backup` "
+        "or `pg_dump --format=custom`, of a version no later than the client that is installed."
+    )
+
+
+def _require_empty(tx: Transaction) -> None:
+    """One that `check` or `migrate` has prepared is as good as empty."""
+    tables = {
+        t for (t,) in tx.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'collector'")
+    }
+    for table in tables.intersection(_WORTH_KEEPING):
+        any_row = sql.SQL("SELECT FROM {} LIMIT 1").format(sql.Identifier("collector", table))
+        if tx.execute(any_row).rowcount:
+            raise CollectorError(f"The database already holds values. {_EMPTY_ONE}")
+    if "daemons" in tables and (running := daemons.running(tx)):
+        raise CollectorError(f"A daemon on {running[0].host} uses the database: stop it first.")
+    if foreign := [name for (name,) in tx.execute(_FOREIGN_RELATIONS)]:
+        raise CollectorError(f"The database already holds {', '.join(foreign)}. {_EMPTY_ONE}")
+
+
+def _send(script: IO[bytes], pg_restore: Path, dump: Path, entries: list[bytes]) -> None:
+    """Unless this gets as far as COMMIT, the server takes everything back."""
+    command: list[str | Path] = [pg_restore, "--no-owner", "--no-tablespaces", "--file=-"]
+    command += ["--use-list=/dev/stdin", dump]
+    script.write(_MUST_SUCCEED + _BEGIN)
+    for is_essential, group in groupby(entries, _is_essential):
+        listed = b"\n".join(group) + b"\n"
+        script.write(_MUST_SUCCEED if is_essential else _MAY_FAIL)
+        if not is_essential:
+            script.write(_FORMER_OWNER.sub(rb"\1", programs.run(*command, given=listed)))
+            continue
+        # The rows go straight from one program to the other.
+        script.flush()
+        done = subprocess.run(command, input=listed, stdout=script, stderr=subprocess.PIPE)
+        # Then it is psql that stopped first, and that has the cause.
+        if done.returncode == -signal.SIGPIPE:
+            raise BrokenPipeError
+        if done.returncode:
+            raise programs.failure("pg_restore", done.stderr)
+    script.write(_MUST_SUCCEED + _COMMIT)
+
+
+def _is_essential(entry: bytes) -> bool:
+    return bool(_ESSENTIAL.match(entry)) and not _GRANT.match(entry)
