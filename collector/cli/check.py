@@ -4,9 +4,11 @@ from typing import Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
+from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
 from collector.config.source import EndpointSettings
 from collector.daemon.worker import Finding
+from collector.model.errors import UsageError
 from collector.store import opening
 
 _STYLES = {"ok": "green", "warning": "yellow", "failed": "red"}
@@ -18,15 +20,26 @@ def check(
     config: ConfigOption = None,
 ) -> None:
     """Check the settings, the database and each source, and say what to fix."""
+    from collector.daemon import unit
+    from collector.monitor.server import tls_context
     from collector.net.http import HttpTransport
 
     settings = read_settings(config, required=True)
+    if unfilled := placeholders(settings):
+        raise UsageError("\n".join(f"{settings.origin.path}: {text}" for text in unfilled))
+    # These load the certificates, and call no one.
+    tls_context(settings.http)
     for source in settings.sources_of(EndpointSettings).values():
-        HttpTransport(source)  # This loads the certificates, and calls no one.
-    _show(Finding("ok", "settings", f"valid; sources: {', '.join(settings.sources) or 'none'}"))
-    for warning in settings.warnings():
-        _show(Finding("warning", "settings", warning))
-    if not offline and not asyncio.run(_check_online(settings)):
+        HttpTransport(source)
+    findings = [
+        Finding("ok", "settings", f"valid; sources: {', '.join(settings.sources) or 'none'}"),
+        *(Finding("warning", "settings", warning) for warning in settings.warnings()),
+        *unit.findings(settings),
+    ]
+    for finding in findings:
+        _show(finding)
+    passed = offline or asyncio.run(_check_online(settings))
+    if not passed or any(finding.level == "failed" for finding in findings):
         raise typer.Exit(1)
 
 

@@ -16,7 +16,9 @@ _STOP_WITHIN = 4.5
 
 @app.command()
 def run(config: ConfigOption = None) -> None:
-    """Collect, until SIGTERM or Ctrl-C."""
+    """Collect, until SIGTERM or Ctrl-C. SIGHUP reloads the settings and the secrets."""
+    early_reloads = []
+    signal.signal(signal.SIGHUP, lambda *_: early_reloads.append(True))
     with suppress(KeyboardInterrupt):
         from collector.daemon.service import Service
 
@@ -25,7 +27,17 @@ def run(config: ConfigOption = None) -> None:
         # What the imports made lives for ever, and searching it for garbage slows a large reply.
         gc.freeze()
         with opening.connect(settings) as database:
-            asyncio.run(until_signalled(Service(settings, database).run()))
+            service = Service(settings, database)
+
+            async def serve() -> None:
+                asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.reload)
+                if early_reloads:
+                    service.reload()
+                await until_signalled(service.run())
+
+            asyncio.run(serve())
+            # A reload must not end the process before it has stopped the private PostgreSQL.
+            signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
 
 async def until_signalled(work: Coroutine[Any, Any, None]) -> None:

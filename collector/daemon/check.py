@@ -8,6 +8,7 @@ from collector.daemon.context import Context
 from collector.daemon.worker import Finding
 from collector.model.errors import CollectorError
 from collector.store import inspection, opening
+from collector.store.backup import programs
 
 
 async def everything(context: Context) -> AsyncIterator[Finding]:
@@ -33,13 +34,19 @@ def _database(context: Context) -> Iterator[Finding]:
         skew = abs(server.now - context.clock.now()).total_seconds()
         if problem := _unfit(server):
             raise CollectorError(problem)
-        opening.prepare(context.database, context.settings)
+        notes = opening.prepare(context.database, context.settings)
         has_reader = inspection.describe(context.database).has_reader
     except CollectorError as error:
         yield Finding("failed", "database", str(error))
         return
     text = f"PostgreSQL {server.version}, {server.database} as {server.user}, schema up to date"
     yield Finding("ok", "database", text)
+    for note in notes:
+        yield Finding("warning", "settings", note)
+    try:
+        programs.folders(server.version)
+    except CollectorError as error:
+        yield Finding("warning", "backup", str(error))
     if skew > 60:
         yield Finding(
             "failed", "database", f"its clock is {skew:.0f} s from ours: run NTP on both."

@@ -25,7 +25,11 @@ class Scheduler:
         # The default grace of one second would drop a tick whenever the loop is busy.
         defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults=defaults)
-        self._deadlines: dict[str, float] = {}
+        self._queues: dict[str, list[Job]] = defaultdict(list)
+        """The jobs that take turns, by their quota. Any other job has a queue to itself."""
+        self._jobs_of: dict[str | None, list[Job]] = defaultdict(list)
+        self._running: dict[Job, asyncio.Event] = {}
+        self._deadlines: dict[str, tuple[str, float]] = {}
         self._complaints: dict[str, float] = {}
 
     def start(self) -> None:
@@ -35,34 +39,38 @@ class Scheduler:
         """Cancel whatever runs. A transaction that is under way commits whole or not at all."""
         self._scheduler.shutdown(wait=False)
 
-    def add(self, jobs: Iterable[Job]) -> None:
-        queues = defaultdict(list)
+    def add(self, jobs: Iterable[Job], source: str | None = None) -> None:
         for job in jobs:
-            queues[job.quota or job.name].append(job)
-        for queue in queues.values():
-            name = ", ".join(job.name for job in queue)
-            every, delay = min(job.every for job in queue), queue[0].delay
-            self._allow(name, queue, delay + every)
-            self._scheduler.add_job(
-                self._run,
-                "interval",
-                args=[name, queue, every],
-                seconds=every.total_seconds(),
-                next_run_time=datetime.now(UTC) + delay,
-            )
+            key = job.quota or job.name
+            self._queues[key].append(job)
+            self._jobs_of[source].append(job)
+            self._schedule(key)
+
+    async def remove(self, source: str) -> None:
+        """Start none of a source's jobs again, and wait for those that are running to end."""
+        jobs = self._jobs_of.pop(source, [])
+        for job in jobs:
+            key = job.quota or job.name
+            self._queues[key].remove(job)
+            self._schedule(key)
+        for job in jobs:
+            if ended := self._running.get(job):
+                await ended.wait()
 
     @property
     def stuck(self) -> list[str]:
         """The jobs that should have come round again by now."""
         now = time.monotonic()
-        return [name for name, deadline in list(self._deadlines.items()) if deadline < now]
+        return [name for name, deadline in list(self._deadlines.values()) if deadline < now]
 
-    def realign(self) -> None:
+    async def follow_clock(self) -> None:
         """APScheduler goes by the wall clock: set back an hour, it would sit out that hour."""
-        now = datetime.now(UTC)
-        for job in self._scheduler.get_jobs():
-            if job.next_run_time > now + job.trigger.interval + timedelta(seconds=2):
-                job.modify(next_run_time=now)
+        while True:
+            await asyncio.sleep(1)
+            now = datetime.now(UTC)
+            for job in self._scheduler.get_jobs():
+                if job.next_run_time > now + job.trigger.interval + timedelta(seconds=2):
+                    job.modify(next_run_time=now)
 
     def complain(self, error: CollectorError) -> None:
         """Log an expected failure, at most once a minute however many ticks run into it."""
@@ -74,17 +82,36 @@ class Scheduler:
             self._complaints[str(error)] = now
             log.error(str(error))
 
-    async def _run(self, name: str, queue: list[Job], every: timedelta) -> None:
+    def _schedule(self, key: str) -> None:
+        """Make the timer of a queue fit the jobs that are now in it."""
+        if queue := self._queues[key]:
+            self._scheduler.add_job(
+                self._run,
+                "interval",
+                args=[key],
+                seconds=min(job.every for job in queue).total_seconds(),
+                next_run_time=datetime.now(UTC) + queue[0].delay,
+                id=key,
+                replace_existing=True,
+            )
+        else:
+            self._scheduler.remove_job(key)
+        # A run that is under way keeps its deadline, so that a reload cannot hide a stuck job.
+        if not any(key == (job.quota or job.name) for job in self._running):
+            self._set_deadline(key)
+
+    async def _run(self, key: str) -> None:
         """Offer the turn to each job. One that makes a call goes to the back of the queue."""
+        queue = self._queues[key]
         with suppress(asyncio.CancelledError):
             for job in list(queue):
-                if await self._attempt(job) and job.quota:
-                    queue.remove(job)
-                    queue.append(job)
+                if job in queue and await self._attempt(job) and job.quota:
+                    queue.sort(key=lambda other: other == job)
                     break
-        self._allow(name, queue, every)
+        self._set_deadline(key)
 
     async def _attempt(self, job: Job) -> object:
+        self._running[job] = asyncio.Event()
         try:
             return await job.run()
         except CollectorError as error:
@@ -93,8 +120,15 @@ class Scheduler:
             log.exception("a job failed, and will run again", job=job.name)
             # Its ticks may be milliseconds apart.
             await asyncio.sleep(1)
+        finally:
+            self._running.pop(job).set()
         return None
 
-    def _allow(self, name: str, queue: list[Job], wait: timedelta) -> None:
-        longest = sum((job.longest for job in queue), wait)
-        self._deadlines[name] = time.monotonic() + longest.total_seconds()
+    def _set_deadline(self, key: str) -> None:
+        if queue := self._queues[key]:
+            wait = queue[0].delay + min(job.every for job in queue)
+            longest = sum((job.longest for job in queue), wait)
+            names = ", ".join(job.name for job in queue)
+            self._deadlines[key] = (names, time.monotonic() + longest.total_seconds())
+        else:
+            self._deadlines.pop(key, None)

@@ -1,26 +1,31 @@
-"""`collector run`: wait for the database, schedule every source, and serve metrics and health."""
+"""`collector run`: wait for the database, schedule every source, serve, and reload."""
 
 import asyncio
-import time
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from datetime import timedelta
 
 import structlog
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from collector import registry
+from collector import VERSION, registry
+from collector.config import reloading
+from collector.config.placeholders import placeholders
 from collector.config.settings import Address, Settings
+from collector.config.source import EndpointSettings
 from collector.daemon import systemd
 from collector.daemon.context import Context
 from collector.daemon.scheduler import Scheduler
+from collector.daemon.sources import RunningSources
 from collector.daemon.threads import in_thread
+from collector.daemon.watch import DatabaseWatch
 from collector.daemon.worker import Job
-from collector.monitor import server
+from collector.model.errors import CollectorError, one_line
+from collector.monitor import logs, server
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
-from collector.monitor.server import Request, Response
-from collector.store import opening, sources
+from collector.monitor.routes import routes
+from collector.store import daemons, opening, sources
+from collector.store.backup import history
 from collector.store.compaction.compactor import compact
 from collector.store.database import Database, DatabaseDown, DatabaseError
 
@@ -29,110 +34,164 @@ log = structlog.get_logger()
 _SECOND, _DAY = timedelta(seconds=1), timedelta(days=1)
 # A stalled link is cut within two minutes, and a job has a few transactions.
 _STALL = timedelta(minutes=5)
-_SILENCE_BEFORE_DOWN = 10.0
+
+
+class _Setup:
+    """All that is built from the settings, and that a reload replaces. It fails whole."""
+
+    def __init__(self, settings: Settings, database: Database, metrics: Metrics) -> None:
+        context = Context(settings, database, metrics)
+        for source in settings.sources_of(EndpointSettings).values():
+            context.transport(source)  # A worker may load its certificates only when it calls.
+        self.settings = settings
+        self.workers = registry.workers(context)
+        self.tls = server.tls_context(settings.http)
+        self.page = StatusPage(settings.http, database, metrics, workers=lambda: self.workers)
 
 
 class Service:
     def __init__(self, settings: Settings, database: Database) -> None:
-        self._settings, self._database = settings, database
+        self._database = database
         self.metrics = Metrics(list(settings.sources))
-        self._workers = registry.workers(Context(settings, database, self.metrics))
+        self._setup = _Setup(settings, database, self.metrics)
+        self._applied: _Setup | None = None
         self._scheduler = Scheduler()
-        self._answered_at = -_SILENCE_BEFORE_DOWN
+        self._sources = RunningSources(self._scheduler)
+        self._watch = DatabaseWatch(database, self.metrics)
+        self._reload_asked = asyncio.Event()
+        self._problem_after_reload: str | None = None
+
+    def reload(self) -> None:
+        """Read the settings and the secrets again, soon."""
+        self._reload_asked.set()
 
     async def run(self, listening: Callable[[Address], None] = lambda _: None) -> None:
         """Run until cancelled."""
-        routes: server.Routes = {
-            "/": StatusPage(
-                self._settings.http, self._database, self.metrics, workers=lambda: self._workers
-            ),
-            "/metrics": self._scrape,
-            "/healthz": self._health,
-            "/readyz": self._readiness,
-        }
-        with server.serve(self._settings.http.listen, routes) as address:
-            log.info("started", listen=str(address), sources=list(self._settings.sources))
-            for warning in self._settings.warnings():
-                log.warning(warning)
+        settings = self._setup.settings
+        served = routes(lambda r: self._setup.page(r), self.metrics, lambda: self._scheduler.stuck)
+        with server.serve(settings.http.listen, served, lambda: self._setup.tls) as address:
+            log.info("started", version=VERSION, listen=str(address), sources=self.metrics.sources)
+            _log_settings(settings)
             listening(address)
             self._scheduler.start()
             try:
                 beat = systemd.watchdog_period() * _SECOND
                 self._scheduler.add([Job("heartbeat", beat, self._beat, 30 * _SECOND)])
-                await self._prepare()
-                self._scheduler.add(self._jobs())
-                while True:
-                    await asyncio.sleep(1)
-                    self._scheduler.realign()
+                await asyncio.gather(self._scheduler.follow_clock(), self._follow_settings())
             finally:
                 systemd.notify("STOPPING=1")
                 self._scheduler.stop()
+                with suppress(DatabaseError, TimeoutError):
+                    await asyncio.wait_for(in_thread(self._watch.leave), 1)
                 log.info("stopped")
 
-    async def _prepare(self) -> None:
-        """A database that is down is waited for. One that refuses us ends the daemon."""
+    async def _follow_settings(self) -> None:
         while True:
-            try:
-                await in_thread(opening.prepare, self._database, self._settings)
-                for worker in self._workers:
-                    await in_thread(worker.register)
-            except DatabaseDown as error:
-                self._scheduler.complain(error)
-                systemd.notify("READY=1\nSTATUS=Waiting for the database")
-                await asyncio.sleep(1)
-            else:
-                await in_thread(self._refresh)
-                await in_thread(self._ping)
-                systemd.notify("READY=1\nSTATUS=Collecting")
+            if self._applied is not self._setup:
+                await self._try_to_apply()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._reload_asked.wait(), 1)
+            if self._reload_asked.is_set():
+                self._reload_asked.clear()
+                await self._reread(secrets_only=False)
+            elif self._may_lack_a_secret() and self._setup.settings.origin.has_changed():
+                await self._reread(secrets_only=True)
+
+    async def _try_to_apply(self) -> None:
+        """A database that is down is waited for. A refusal at the start ends the daemon."""
+        try:
+            await self._apply()
+        except DatabaseDown as error:
+            self._watch.note(error)
+            self._scheduler.complain(error)
+        except Exception as error:
+            if not self._applied:
+                raise
+            self.metrics.settings_problem = f"The reload is not complete: {one_line(error)}"
+            self._scheduler.complain(CollectorError(self.metrics.settings_problem))
+        systemd.notify(f"READY=1\nSTATUS={systemd.status_line(self.metrics)}")
+
+    async def _apply(self) -> None:
+        setup, is_first = self._setup, self._applied is None
+        await in_thread(self._database.require_writable)
+        for change in await in_thread(opening.prepare, self._database, setup.settings, remove=True):
+            log.warning(change)
+        await self._sources.switch_to(setup.workers)
+        self.metrics.follow(list(setup.settings.sources))
+        self.metrics.settings_problem = self._problem_after_reload
+        await in_thread(self._refresh)
+        await in_thread(self._watch.ping)
+        self._applied = setup
+        if is_first:
+            self._scheduler.add(self._jobs())
+        else:
+            log.info("reloaded", sources=self.metrics.sources)
+
+    def _may_lack_a_secret(self) -> bool:
+        """Any problem counts: a wrong key or SFTP password shows as no refusal of credentials."""
+        return self._watch.login_is_refused or any(s.problems for s in self.metrics.statuses)
+
+    async def _reread(self, *, secrets_only: bool) -> None:
+        running = self._setup.settings
+        read = reloading.with_new_secrets if secrets_only else reloading.reread
+        try:
+            settings, waiting = await in_thread(read, running)
+            setup = await in_thread(_Setup, settings, self._database, self.metrics)
+            if (password := settings.database.password) != running.database.password:
+                text = password.get_secret_value() if password else None
+                await in_thread(self._database.change_password, text)
+        except Exception as error:  # Whatever is wrong with the new, the old must carry on.
+            if secrets_only:
+                # The file may be half written, and is looked at again when it next changes.
+                log.warning("a changed file is of no use yet", error=str(error))
                 return
+            log.error("the reload was refused, and the old settings carry on", error=str(error))
+            self.metrics.settings_valid = False
+            self._set_problem(f"The last reload was refused: {one_line(error, 1000)}")
+            return
+        for change in waiting:
+            log.warning(change)
+        if secrets_only:
+            log.info("read the secrets again, as a file has changed")
+        else:
+            self.metrics.settings_valid = True
+            self._set_problem(" ".join(waiting) or None)
+            _log_settings(settings)
+        self._setup = setup
+
+    def _set_problem(self, text: str | None) -> None:
+        self.metrics.settings_problem = self._problem_after_reload = text
 
     def _jobs(self) -> list[Job]:
-        intervals = (source.call_interval for source in self._settings.sources.values())
+        intervals = (source.call_interval for source in self._setup.settings.sources.values())
         often = max(_SECOND, min([*intervals, 5 * _SECOND]))
         return [
-            *(replace(job, name=f"{w.name} {job.name}") for w in self._workers for job in w.jobs()),
-            Job("database", _SECOND, lambda: in_thread(self._ping), _STALL),
+            Job("database", _SECOND, lambda: in_thread(self._watch.ping), _STALL),
             Job("metrics", often, lambda: in_thread(self._refresh), _STALL),
             # Soon after the start, so that a daemon that is restarted daily still gets to it.
             Job("compaction", _DAY, lambda: in_thread(self._compact), 7 * _DAY, delay=_STALL),
         ]
 
     async def _beat(self) -> None:
-        if time.monotonic() - self._answered_at > _SILENCE_BEFORE_DOWN:
-            self.metrics.database_up = False
-        if not self._scheduler.stuck:
-            systemd.notify("WATCHDOG=1")
-
-    def _ping(self) -> None:
-        try:
-            if evicted := self._database.evict_frozen():
-                log.warning("ended the transaction of a frozen replica", count=evicted)
-        except DatabaseError:
-            self.metrics.database_up = False
-            self._database.revive()
-            raise
-        if not self.metrics.database_up:
-            log.info("the database answers")
-        self._answered_at, self.metrics.database_up = time.monotonic(), True
+        self._watch.notice_silence()
+        alive = "" if self._scheduler.stuck else "WATCHDOG=1\n"
+        systemd.notify(f"{alive}STATUS={systemd.status_line(self.metrics)}")
 
     def _refresh(self) -> None:
-        self.metrics.statuses = [worker.status() for worker in self._workers]
+        self.metrics.statuses = [worker.status() for worker in self._setup.workers]
+        with self._database.transaction() as tx:
+            self.metrics.last_backup = history.last(tx)
 
     def _compact(self) -> None:
+        settings = self._setup.settings
         with self._database.transaction() as tx:
-            for name in sources.retire_all_but(tx, list(self._settings.sources)):
+            daemons.forget_dead(tx)
+            for name in sources.retire_all_but(tx, list(settings.sources)):
                 log.warning("a source that is no longer in the settings was retired", source=name)
-        log.info("compacted", **vars(compact(self._database, self._settings.storage)))
+        log.info("compacted", **vars(compact(self._database, settings.storage)))
 
-    def _scrape(self, _: Request) -> Response:
-        return Response(200, self.metrics.render(), CONTENT_TYPE_PLAIN_0_0_4)
 
-    def _health(self, _: Request) -> Response:
-        if stuck := self._scheduler.stuck:
-            return Response(503, f"stuck: {'; '.join(stuck)}\n".encode())
-        return Response(200, b"ok\n")
-
-    def _readiness(self, _: Request) -> Response:
-        if not self.metrics.database_up:
-            return Response(503, b"the database does not answer\n")
-        return Response(200, b"ok\n")
+def _log_settings(settings: Settings) -> None:
+    logs.set_level(settings.log_level)
+    for warning in [*placeholders(settings), *settings.warnings()]:
+        log.warning(warning)

@@ -4,6 +4,9 @@ import os
 import socket
 from contextlib import suppress
 
+from collector.model.errors import one_line
+from collector.monitor.metrics import Metrics
+
 
 def notify(message: str) -> None:
     if path := os.environ.get("NOTIFY_SOCKET"):
@@ -16,3 +19,18 @@ def watchdog_period() -> float:
     """Seconds between signs of life: well within what the unit allows, and one at most."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     return min(1.0, int(microseconds) / 3e6 or 1.0) if microseconds.isdecimal() else 1.0
+
+
+def status_line(metrics: Metrics) -> str:
+    """What `systemctl status` shows: the worst that is true."""
+    if metrics.database_problem or not metrics.database_up:
+        return one_line(f"Waiting for the database. {metrics.database_problem or ''}")
+    worst_first = sorted(metrics.statuses, key=lambda status: status.down_since is None)
+    problems = [f"{s.name}: {problem}" for s in worst_first for problem in s.problems]
+    problems += filter(None, [metrics.settings_problem])
+    if problems:
+        more = f" (+{len(problems) - 1} more in `collector status`)" if problems[1:] else ""
+        return one_line(problems[0]) + more
+    if backlog := sum(status.backlog_calls for status in metrics.statuses):
+        return f"Catching up, with {backlog:,} calls to go"
+    return "Collecting" if metrics.statuses else "The settings have no source"

@@ -13,6 +13,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from collector import VERSION
 from collector.model.calls import CallRecord, Outcome
 from collector.model.precedence import Tally
 from collector.model.status import Gauge, PointState, SourceStatus
@@ -23,10 +24,22 @@ _LAST_SUCCESS = Gauge(
 _NEWEST_VALUE = Gauge(
     "newest_value_timestamp_seconds", "The start of the newest step that has a value. 0 if none."
 )
+_USUAL_LAG = Gauge("usual_lag_seconds", "The most that the newest value ages while all is well.")
+_DELAY = Gauge("publication_delay_seconds", "How late the provider publishes, as measured.")
+_DOWN_SINCE = Gauge(
+    "down_since_timestamp_seconds", "When values stopped arriving. 0 while they do."
+)
+_LOST = Gauge("lost_values", "Values that expired, and that no repair or import has filled.")
 _BACKLOG = Gauge("backlog_calls", "Calls needed to catch up.")
 _SLACK = Gauge("expiry_slack_seconds", "Time to spare before unread data expires.")
 _LOAD = Gauge("load_ratio", "The share of the quota that staying level takes.")
 _PROBLEMS = Gauge("problems", "Problems that `collector status` lists.")
+_DATABASE_UP = Gauge("database_up", "1 if the database answers and takes writes.")
+_READ_ONLY = Gauge("database_read_only", "1 if the database answers, but as a standby.")
+_SETTINGS_VALID = Gauge("settings_valid", "0 after a reload that was refused.")
+_LAST_BACKUP = Gauge(
+    "last_backup_timestamp_seconds", "The last `collector backup` that succeeded. 0 if none."
+)
 
 
 class Metrics(Collector):
@@ -39,6 +52,11 @@ class Metrics(Collector):
         """Why nothing can be stored, with the remedy: it is down, or read-only."""
         self.database_down_since: datetime | None = None
         """Since when there has been such a problem."""
+        self.settings_valid = True
+        self.settings_problem: str | None = None
+        """Why the daemon does not run on what its settings file says."""
+        self.last_backup: datetime | None = None
+        self.sources: list[str] = []
         self._registry = CollectorRegistry()
         self._calls = Counter(
             "collector_calls",
@@ -56,18 +74,40 @@ class Metrics(Collector):
         self._values = Counter(
             "collector_values", "Values received.", ["source", "result"], registry=self._registry
         )
+        self._overruns = Counter(
+            "collector_slot_overruns",
+            "Calls that were too slow to leave, and took a new slot.",
+            ["source"],
+            registry=self._registry,
+        )
+        ProcessCollector(registry=self._registry)
+        self._registry.register(self)
+        self.follow(list(sources))
+
+    def follow(self, sources: list[str]) -> None:
+        """Count for these sources, and no longer for any other."""
+        for source in set(self.sources) - set(sources):
+            self._duration.remove(source)
+            self._overruns.remove(source)
+            for result in vars(Tally()):
+                self._values.remove(source, result)
+            for outcome in Outcome:
+                self._calls.remove(source, outcome)
+        self.sources = sources
         # A counter that first appears at 1 shows no increase.
         for source in sources:
             self._duration.labels(source)
+            self._overruns.labels(source)
             self.count_values(source, Tally())
             for outcome in Outcome:
                 self._calls.labels(source, outcome)
-        ProcessCollector(registry=self._registry)
-        self._registry.register(self)
 
     def count_call(self, call: CallRecord) -> None:
         self._calls.labels(call.source, call.outcome).inc()
         self._duration.labels(call.source).observe(call.duration.total_seconds())
+
+    def count_overrun(self, source: str) -> None:
+        self._overruns.labels(source).inc()
 
     def count_values(self, source: str, tally: Tally) -> None:
         for result, count in vars(tally).items():
@@ -82,7 +122,9 @@ class Metrics(Collector):
             "collector_points", "Points by state.", labels=["source", "state"]
         )
         expired = CounterMetricFamily(
-            "collector_expired_values", "Values lost for good.", labels=["source"]
+            "collector_expired_values",
+            "Values that expired before they were read.",
+            labels=["source"],
         )
         for status in self.statuses:
             for gauge, value in _readings(status).items():
@@ -95,19 +137,38 @@ class Metrics(Collector):
             expired.add_metric([status.name], status.expired_values)
         yield from gauges.values()
         yield from (points, expired)
-        yield GaugeMetricFamily(
-            "collector_database_up", "1 if the database answers.", self.database_up
-        )
+        yield from self._of_daemon()
+
+    def _of_daemon(self) -> Iterator[Metric]:
+        is_read_only = self.database_up and self.database_problem is not None
+        for gauge, value in {
+            _DATABASE_UP: self.database_up and not is_read_only,
+            _READ_ONLY: is_read_only,
+            _SETTINGS_VALID: self.settings_valid,
+            _LAST_BACKUP: _timestamp(self.last_backup),
+        }.items():
+            yield GaugeMetricFamily(f"collector_{gauge.name}", gauge.meaning, value)
+        build = GaugeMetricFamily("collector_build_info", "Always 1.", labels=["version"])
+        build.add_metric([VERSION], 1)
+        yield build
 
 
 def _readings(status: SourceStatus) -> dict[Gauge, float]:
-    success, newest, slack = status.last_success, status.newest_value, status.expiry_slack_seconds
+    slack = status.expiry_slack_seconds
+    measured = {_USUAL_LAG: status.usual_lag_seconds, _DELAY: status.publication_delay_seconds}
     return {
-        _LAST_SUCCESS: success.timestamp() if success else 0,
-        _NEWEST_VALUE: newest.timestamp() if newest else 0,
+        **{gauge: seconds for gauge, seconds in measured.items() if seconds is not None},
+        _DOWN_SINCE: _timestamp(status.down_since),
+        _LOST: status.lost_values,
+        _LAST_SUCCESS: _timestamp(status.last_success),
+        _NEWEST_VALUE: _timestamp(status.newest_value),
         _BACKLOG: status.backlog_calls,
         _SLACK: float("inf") if slack is None else slack,
         _LOAD: status.load_ratio,
         _PROBLEMS: len(status.problems),
         **status.gauges,
     }
+
+
+def _timestamp(moment: datetime | None) -> float:
+    return moment.timestamp() if moment else 0

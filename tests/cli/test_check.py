@@ -1,24 +1,17 @@
 """`collector check`, `status`, and what `run` says when it cannot start."""
 
-import asyncio
 import json
-import math
 import re
 import socket
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
-from collector.config.settings import Settings
-from collector.daemon.context import Context
-from collector.net.http import HttpTransport
-from collector.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, Fault, RestRules, SoapRules
 from tests.support.commands import collector, daemon, eventually, free_port, get, write_settings
-from tests.support.providers import NOT_LATE, ago, is_read, provider, rest, soap
+from tests.support.providers import ago, is_read, provider, rest, soap
 
 
 def check(tmp_path, url, expect, **sources):
@@ -74,25 +67,6 @@ def test_each_failure_comes_with_its_remedy_and_call_id(tmp_path, url):
     assert has(findings, "failed view: direction", 'set in_means = "withdrawn"')
 
 
-@pytest.mark.parametrize(("slow_calls", "level"), [(1, "ok"), (99, "failed")])
-def test_slow_connection_fails_the_check_only_if_it_lasts(database, slow_calls, level):
-    leeways = iter([0] * slow_calls)
-
-    class Slow(HttpTransport):
-        async def send(self, request):
-            if request.leave_within < math.inf:
-                request = replace(request, leave_within=next(leeways, math.inf))
-            return await super().send(request)
-
-    async def levels(worker):
-        return {finding.subject: finding.level async for finding in worker.check()}
-
-    with provider() as simulator:
-        settings = Settings.model_validate({"sources": {"speed": soap(simulator)}})
-        worker = RteWorker("speed", Context(settings, database, transport=Slow))
-        assert asyncio.run(levels(worker))["recent values"] == level
-
-
 def test_sandbox_is_checked_and_never_collected(tmp_path, url, sql):
     with provider() as simulator:
         sources = {
@@ -137,12 +111,12 @@ def test_status_and_metrics_tell_the_same_story(tmp_path, url, sql):
     assert (status["name"], status["kind"], status["backlog_calls"]) == ("speed", "rte-soap", 0)
     assert datetime.fromisoformat(status["newest_value"]) == newest
     assert 35 * 3600 < status["expiry_slack_seconds"] < 36 * 3600
-    [problem] = [text for text in status["problems"] if "outside its slot" not in text]
+    [problem] = status["problems"]
     assert simulator.world.points[0] in problem
     assert "2 active, 1 silent" in collector("status", config=config).stdout
     assert 'collector_points{source="speed",state="silent"} 1.0' in metrics
     failed = re.search(r'collector_calls_total{outcome="failed",source="speed"} (.+)', metrics)[1]
-    assert 1 <= float(failed) <= 1 + len(sql(f"SELECT FROM metering.calls WHERE NOT {NOT_LATE}"))
+    assert float(failed) == 1
     assert 'collector_expired_values_total{source="speed"} 0.0' in metrics
 
 
@@ -213,4 +187,4 @@ def test_source_that_sends_nothing_but_bad_values_does_not_look_healthy(tmp_path
                 )
             )
         assert "every value is bad" in collector("check", config=config, expect=1).stdout
-    assert sql(f"SELECT DISTINCT outcome FROM metering.calls WHERE {NOT_LATE}") == [("unreadable",)]
+    assert sql("SELECT DISTINCT outcome FROM metering.calls") == [("unreadable",)]

@@ -1,0 +1,90 @@
+"""How everything is doing, from the database alone: what `status` and `report` show."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import select
+
+from collector import registry
+from collector.config.settings import Settings
+from collector.daemon.context import Context
+from collector.model.status import GapCause, SourceStatus
+from collector.net.http import Reply, Request
+from collector.schema.sources import sources as source_rows
+from collector.store import daemons, gaps
+from collector.store.backup import history
+from collector.store.core import run
+from collector.store.daemons import Daemon
+from collector.store.database import Database, DatabaseReadOnly
+
+
+@dataclass(frozen=True)
+class Overview:
+    sources: list[SourceStatus]
+    gaps: dict[str, dict[str, int]]
+    """Point-minutes by source and cause, also for sources that have left the settings."""
+    daemons: list[Daemon]
+    last_backup: datetime | None
+    problems: list[str]
+    """Those that are of no one source."""
+
+    def is_collected(self, source: SourceStatus) -> bool:
+        return any(source.name in daemon.sources for daemon in self.daemons)
+
+    @property
+    def is_well(self) -> bool:
+        return not self.problems and not any(source.problems for source in self.sources)
+
+    def as_json(self) -> dict[str, Any]:
+        """Its times are still datetimes."""
+        return {
+            "sources": [
+                {key: value for key, value in vars(source).items() if key != "gauges"}
+                | {
+                    "problems": [problem.text for problem in source.problems],
+                    "gap_minutes": _with_doubtful(self.gaps[source.name]),
+                    "running": self.is_collected(source),
+                }
+                for source in self.sources
+            ],
+            "daemons": [daemon._asdict() for daemon in self.daemons],
+            "last_backup": self.last_backup,
+            "problems": self.problems,
+        }
+
+
+def _with_doubtful(minutes: dict[str, int]) -> dict[str, int]:
+    """Release 1.0.0 gave two causes under this one key."""
+    return minutes | {"doubtful": minutes[GapCause.MISSING] + minutes[GapCause.INCOMPLETE]}
+
+
+class _NoTransport:
+    """A real one would load the client certificate, whose key is a secret."""
+
+    async def send(self, request: Request) -> Reply:
+        raise AssertionError("a status comes from the database alone")
+
+
+def read(settings: Settings, database: Database) -> Overview:
+    context = Context(settings, database, transport=lambda _: _NoTransport())
+    found = {worker.name: worker.status() for worker in registry.workers(context)}
+    with database.transaction() as tx:
+        running, last_backup = daemons.running(tx), history.last(tx)
+        names = [name for (name,) in run(tx, select(source_rows.c.name))]
+        lacking = {name: gaps.summarise(tx, name).minutes for name in {*names, *settings.sources}}
+    problems = [f"The daemon on {d.host}: {d.problem}" for d in running if d.problem]
+    idle = [name for name in settings.sources if not any(name in d.sources for d in running)]
+    if not running:
+        problems.append("No daemon is running: start `collector run`, or read its log.")
+    elif idle:
+        problems.append(f"No daemon collects {', '.join(idle)}: reload the settings.")
+    try:
+        database.require_writable()
+    except DatabaseReadOnly as error:
+        problems.insert(0, str(error))
+    sources = [
+        replace(found[name], caught_up_at=None) if name in idle else found[name]
+        for name in settings.sources
+    ]
+    return Overview(sources, lacking, running, last_backup, problems)

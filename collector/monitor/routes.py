@@ -1,0 +1,31 @@
+"""What the daemon serves."""
+
+from collections.abc import Callable
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from collector.monitor.metrics import Metrics
+from collector.monitor.server import Request, Response, Routes
+
+_OK = Response(200, b"ok\n")
+
+
+def routes(
+    page: Callable[[Request], Response], metrics: Metrics, stuck_jobs: Callable[[], list[str]]
+) -> Routes:
+    def health(_: Request) -> Response:
+        stuck = stuck_jobs()
+        return Response(503, f"stuck: {'; '.join(stuck)}\n".encode()) if stuck else _OK
+
+    def readiness(_: Request) -> Response:
+        # The problem's own text names the server and the user, and this route has no password.
+        if not metrics.database_up:
+            return Response(503, b"the database does not answer\n")
+        return Response(503, b"the database is read-only\n") if metrics.database_problem else _OK
+
+    return {
+        "/": page,
+        "/metrics": lambda _: Response(200, metrics.render(), CONTENT_TYPE_PLAIN_0_0_4),
+        "/healthz": health,
+        "/readyz": readiness,
+    }
