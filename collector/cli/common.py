@@ -9,12 +9,12 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from collector import VERSION
 from collector.config import loading
 from collector.config.fields import parse_duration
 from collector.config.settings import Settings
 from collector.model.errors import UsageError, quoted
 from collector.model.time import parse_moment
+from collector.model.version import VERSION
 from collector.monitor import logs
 
 app = typer.Typer(

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from collector import registry
 from collector.config.settings import Settings
 from collector.daemon.context import Context
+from collector.daemon.worker import Worker
 from collector.model.status import GapCause, SourceStatus
 from collector.net.http import Reply, Request
 from collector.schema.sources import sources as source_rows
@@ -66,9 +67,13 @@ class _NoTransport:
         raise AssertionError("a status comes from the database alone")
 
 
+def workers(settings: Settings, database: Database) -> list[Worker]:
+    """For a command that only looks, and so needs no provider's secret."""
+    return registry.workers(Context(settings, database, transport=lambda _: _NoTransport()))
+
+
 def read(settings: Settings, database: Database) -> Overview:
-    context = Context(settings, database, transport=lambda _: _NoTransport())
-    found = {worker.name: worker.status() for worker in registry.workers(context)}
+    found = {worker.name: worker.status() for worker in workers(settings, database)}
     with database.transaction() as tx:
         running, last_backup = daemons.running(tx), history.last(tx)
         names = [name for (name,) in run(tx, select(source_rows.c.name))]

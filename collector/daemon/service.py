@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import structlog
 
-from collector import VERSION, registry
+from collector import registry
 from collector.config import reloading
 from collector.config.placeholders import placeholders
 from collector.config.settings import Address, Settings
@@ -20,6 +20,7 @@ from collector.daemon.threads import in_thread
 from collector.daemon.watch import DatabaseWatch
 from collector.daemon.worker import Job
 from collector.model.errors import CollectorError, one_line
+from collector.model.version import VERSION
 from collector.monitor import logs, server
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage

@@ -13,10 +13,10 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from collector import VERSION
 from collector.model.calls import CallRecord, Outcome
 from collector.model.precedence import Tally
 from collector.model.status import Gauge, PointState, SourceStatus
+from collector.model.version import VERSION
 
 _LAST_SUCCESS = Gauge(
     "last_success_timestamp_seconds", "When the provider last answered a call. 0 if never."

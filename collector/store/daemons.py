@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlalchemy import delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from collector import VERSION
+from collector.model.version import VERSION
 from collector.schema.operations import daemons
 from collector.store.core import run
 from collector.store.database import Transaction

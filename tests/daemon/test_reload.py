@@ -7,7 +7,7 @@ from datetime import timedelta
 import httpx
 import pytest
 
-from collector import VERSION
+from collector.model.version import VERSION
 from collector.simulator import CLIENT_SECRET, Fault
 from tests.support.certificates import write_certificate
 from tests.support.commands import daemon, eventually, write_settings
