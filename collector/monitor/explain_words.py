@@ -37,7 +37,7 @@ class Account(NamedTuple):
 
 def account(found: Explanation) -> Account:
     facts = [
-        (gap.cause.capitalize(), f"{words.period(gap.window)}: {words.products(gap.products)}")
+        ("Gap", f"{gap.cause} from {words.period(gap.window)}: {words.products(gap.products)}")
         for gap in found.gaps
     ]
     if found.state != "stored":

@@ -1,5 +1,6 @@
 """Times and figures as people read them. Every time is in Paris."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -36,7 +37,15 @@ def period(window: Window) -> str:
 
 
 def products(names: Sequence[str]) -> str:
-    return ", ".join(name.replace("_", " ") for name in names)
+    """Such as "active both ways, reactive injected"."""
+    ways = defaultdict(list)
+    for name in names:
+        quantity, _, way = name.partition("_")
+        ways[quantity].append(way)
+    return ", ".join(
+        f"{quantity} {'both ways' if len(found) > 1 else found[0]}".strip()
+        for quantity, found in ways.items()
+    )
 
 
 def duration(minutes: int) -> str:

@@ -1,10 +1,10 @@
 """Completeness by point and by hour."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import accumulate, compress, count, cycle
 from typing import NamedTuple
 
-from collector.model.spans import Spans
 from collector.model.time import HOUR, Minute, Window, floor
 from collector.monitor.words import clock, share
 from collector.store.survey import CAUSES, Completeness
@@ -19,13 +19,14 @@ class Cell(NamedTuple):
     quarters: int
     title: str
     first_lacking: Minute | None
+    """The first minute that has the worst cause."""
 
 
 class Row(NamedTuple):
     cells: list[Cell]
     share: str
     summary: str
-    held: Spans
+    held: list[Minute]
     """The minutes that `share` is measured over: those that any of the points has or lacks."""
 
 
@@ -37,41 +38,36 @@ def window_at(now: Minute) -> Window:
 
 def row(points: Sequence[Completeness], window: Window) -> Row:
     """The hours of one point, or of several taken together."""
-    hours: list[Counter[str]] = [Counter() for _ in range(window.minutes // HOUR)]
-    first_lacking: dict[int, Minute] = {}
-    held = Spans()
-    # Most points have the same coverage, which is then measured once.
-    alike = Counter(part for p in points for part in [("complete", p.complete), *p.gaps.items()])
-    for (kind, spans), count in alike.items():
-        held |= spans
-        for hour, (start, end) in _by_hour(spans, window.start):
-            hours[hour][kind] += (end - start) * count
-            if kind != "complete":
-                first_lacking[hour] = min(start, first_lacking.get(hour, start))
-    total = sum(hours, Counter())
+    counts = _points_by_minute(points, window)
     unit = "min" if len(points) == 1 else "point-minutes"
-    cells = [
-        _cell(window.start + n * HOUR, hour, unit, first_lacking.get(n))
-        for n, hour in enumerate(hours)
-    ]
+    cells, total = [], Counter[str]()
+    for offset in range(0, window.minutes, HOUR):
+        hour = {kind: by_minute[offset : offset + HOUR] for kind, by_minute in counts.items()}
+        minutes = Counter({kind: sum(by_minute) for kind, by_minute in hour.items()})
+        look = next((kind for kind in (*CAUSES, "complete") if minutes[kind]), "none")
+        start = window.start + offset
+        first = next(compress(count(start), hour[look])) if look in CAUSES else None
+        title = f"{clock(start, '%a %H:%M')}: {_describe(minutes, unit)}"
+        cells.append(Cell(look, _quarters(minutes), title, first))
+        total += minutes
+    held = list(compress(count(window.start), map(any, zip(*counts.values(), strict=True))))
     return Row(cells, share(total["complete"], total.total()), _describe(total, unit), held)
 
 
-def _by_hour(spans: Spans, origin: Minute) -> Iterator[tuple[int, Window]]:
-    for start, end in spans:
-        for hour in range(floor(start, HOUR), end, HOUR):
-            yield (hour - origin) // HOUR, Window(max(start, hour), min(end, hour + HOUR))
+def _points_by_minute(points: Sequence[Completeness], window: Window) -> dict[str, list[int]]:
+    """For "complete" and for each cause: how many points it applies to at each minute."""
+    changes: dict[str, list[int]] = defaultdict(lambda: [0] * (window.minutes + 1))
+    for point in points:
+        for kind, spans in [("complete", point.complete), *point.gaps.items()]:
+            for edge, change in zip(spans.edges, cycle((1, -1)), strict=False):
+                changes[kind][edge - window.start] += change
+    return {kind: list(accumulate(by_minute)) for kind, by_minute in changes.items()}
 
 
-def _cell(start: Minute, minutes: Counter[str], unit: str, first_lacking: Minute | None) -> Cell:
-    look = next((kind for kind in (*CAUSES, "complete") if minutes[kind]), "none")
+def _quarters(minutes: Counter[str]) -> int:
     lacking = minutes.total() - minutes["complete"]
     # Among many points some minute is always lacking, and that gets no more than a thin line.
-    quarters = (
-        -(-4 * lacking // minutes.total()) if lacking * HOUR >= max(minutes.total(), 1) else 0
-    )
-    title = f"{clock(start, '%a %H:%M')}: {_describe(minutes, unit)}"
-    return Cell(look, quarters, title, first_lacking)
+    return -(-4 * lacking // minutes.total()) if lacking * HOUR >= max(minutes.total(), 1) else 0
 
 
 def _describe(minutes: Counter[str], unit: str) -> str:
