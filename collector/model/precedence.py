@@ -1,7 +1,8 @@
-"""Which of two statements about one step stands."""
+"""Which of two statements about one step is stored."""
 
 from dataclasses import dataclass
 from datetime import datetime
+from operator import add
 from typing import NamedTuple
 
 from collector.model.values import Reading, rank
@@ -15,11 +16,15 @@ class Statement(NamedTuple):
     """The archived reply or file."""
     stated_at: datetime
     """When the call was sent, or the file made."""
+    reworked: bool = False
+    """Whether the provider has gone over the raw value. A file may hold both kinds."""
 
 
-def weight(statement: Statement, reading: Reading) -> tuple[int, datetime, int]:
-    """The heaviest stands: better quality wins, then the later statement."""
-    return rank(reading[1]), statement.stated_at, statement.original
+def weight(statement: Statement, reading: Reading) -> tuple[bool, int, datetime, int]:
+    """The heaviest is stored: a reworked number, then better quality, then the later statement."""
+    value, quality = reading
+    is_reworked = statement.reworked and value is not None
+    return is_reworked, rank(quality), statement.stated_at, statement.original
 
 
 @dataclass
@@ -29,16 +34,12 @@ class Tally:
     new: int = 0
     corrected: int = 0
     unchanged: int = 0
-    """Already stored, or outranked by what is."""
     rejected: int = 0
+    overruled: int = 0
+    """Lost to a different value that is stored."""
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.new + other.new,
-            self.corrected + other.corrected,
-            self.unchanged + other.unchanged,
-            self.rejected + other.rejected,
-        )
+        return Tally(*map(add, vars(self).values(), vars(other).values()))
 
     def __str__(self) -> str:
         return ", ".join(f"{count:,} {result}" for result, count in vars(self).items())

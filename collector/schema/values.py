@@ -85,7 +85,8 @@ replaced_values = Table(
 
 # The steps at which an original agreed with what is stored, whether or not it wrote them. An
 # unchanged value writes nothing, so only this shows that a newer original has confirmed it. It
-# also tells a replay what the original said before. It is kept as long as originals.
+# also tells a replay what the original said before. It is kept as long as originals,
+# but a reworked claim as long as its values, since nothing else says that they are reworked.
 claims = Table(
     "claims",
     metadata,
@@ -93,6 +94,7 @@ claims = Table(
     required("receipt_id", Integer),  # it confirms no version of a later receipt
     required("series_ids", ARRAY(Integer)),
     required("steps", INT4MULTIRANGE),
+    required("reworked", Boolean, default="false"),
     Index(None, "original_id"),
     Index(None, "steps", postgresql_using="gist"),
 )
@@ -108,6 +110,7 @@ overruled = Table(
     required("noted_at", Timestamp, default=NOW),
     required("series_id", Integer),
     required("readings", JSONB),  # [[minute, value, quality], …]
+    required("reworked", Boolean, default="false"),
     Index(None, "original_id"),
     Index(None, "series_id"),
 )

@@ -18,10 +18,10 @@ def at(text):
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def curve(start, readings, *, point=POINT, product="active_withdrawn", step=1, into=None):
+def curve(start, readings, *, point=POINT, product="active_withdrawn", step=1, into=None, **marks):
     """A batch of consecutive steps. Each is a number (A04), None (A02) or (value, quality)."""
     batch = Batch(datetime.now(UTC)) if into is None else into
-    target = batch.curve(point, Product(product), step)
+    target = batch.curve(point, Product(product), step, **marks)
     first = to_minute(at(start) if isinstance(start, str) else start)
     for index, reading in enumerate(readings):
         value, quality = reading if isinstance(reading, tuple) else (reading, "A04")
@@ -29,9 +29,9 @@ def curve(start, readings, *, point=POINT, product="active_withdrawn", step=1, i
     return batch
 
 
-def store(database, batch, *, stated_at=None, source="speed", again=None):
-    """Store a batch as a new reply, or as a replay of the statement `again`."""
+def store(database, batch, *, stated_at=None, source="speed", again=None, file=None):
+    """Store a batch as a new reply or a named file, or as a replay of the statement `again`."""
     with database.transaction(None) as tx:
-        original = Original(source, b"", stated_at or datetime.now(UTC))
+        original = Original(source, (file or "").encode(), stated_at or datetime.now(UTC), file)
         statement = again or archive.keep(tx, original)
         return statement, writer.write(tx, statement, batch)

@@ -23,7 +23,8 @@ WHERE received_at < %s AND digest IS NOT NULL AND body IS NOT NULL
 """
 _DROP_CLAIMS = """
 DELETE FROM collector.claims c
-WHERE NOT EXISTS (SELECT FROM collector.originals WHERE id = c.original_id AND body IS NOT NULL)
+WHERE NOT EXISTS (SELECT FROM collector.originals
+                  WHERE id = c.original_id AND (body IS NOT NULL OR c.reworked))
 """
 _FORGO = """
 UPDATE collector.follows
@@ -55,6 +56,7 @@ SELECT (SELECT count(*) FROM rows) + coalesce(sum(bit_count(held::bit(64))), 0) 
 """
 _DROP_RECORDS = (
     "DELETE FROM collector.replaced_values WHERE ts < %s",
+    "DELETE FROM collector.claims WHERE reworked AND upper(steps) <= collector.to_minute(%s)",
     "DELETE FROM collector.calls WHERE started_at < %s",
     # No step starts more than an hour after its receipt, so these have no value left.
     "DELETE FROM collector.receipts WHERE received_at < %s - interval '1 day'",

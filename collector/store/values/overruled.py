@@ -1,4 +1,4 @@
-"""What originals say where another prevails. The schema says why this is kept."""
+"""The values that lost to another original's. The schema says why this is kept."""
 
 import json
 from collections import defaultdict
@@ -10,27 +10,28 @@ from collector.model.time import Minute
 from collector.model.values import Reading
 from collector.store.database import Transaction
 
-Sayings: TypeAlias = defaultdict[Statement, defaultdict[int, dict[Minute, Reading]]]
+Readings: TypeAlias = defaultdict[Statement, defaultdict[int, dict[Minute, Reading]]]
 """Readings by statement and series id."""
 
 _KEEP = """
-INSERT INTO collector.overruled (source, original_id, stated_at, series_id, readings)
-SELECT * FROM unnest(%s::text[], %s::bigint[], %s::timestamptz[], %s::integer[], %s::jsonb[])
+INSERT INTO collector.overruled (source, original_id, stated_at, reworked, series_id, readings)
+SELECT * FROM unnest(%s::text[], %s::bigint[], %s::timestamptz[], %s::boolean[], %s::integer[],
+                     %s::jsonb[])
 """
 _FIND = """
-SELECT source, original_id, stated_at, series_id, readings FROM collector.overruled
+SELECT source, original_id, stated_at, reworked, series_id, readings FROM collector.overruled
 WHERE series_id = ANY(%s)
 """
 
 
-def sayings() -> Sayings:
+def nothing() -> Readings:
     return defaultdict(lambda: defaultdict(dict))
 
 
-def keep(tx: Transaction, said: Sayings) -> None:
+def keep(tx: Transaction, lost: Readings) -> None:
     rows = [
         (*statement, series_id, json.dumps([(start, *r) for start, r in readings.items()]))
-        for statement, curves in said.items()
+        for statement, curves in lost.items()
         for series_id, readings in curves.items()
     ]
     if rows:
@@ -41,16 +42,14 @@ def withdraw(tx: Transaction, statement: Statement) -> None:
     tx.execute("DELETE FROM collector.overruled WHERE original_id = %s", (statement.original,))
 
 
-def best(tx: Transaction, steps: Mapping[int, Collection[Minute]]) -> Sayings:
+def best(tx: Transaction, steps: Mapping[int, Collection[Minute]]) -> Readings:
     """For each of these steps, by series id, the reading that outranks the others."""
     found: defaultdict[tuple[int, Minute], list[tuple[Statement, Reading]]] = defaultdict(list)
-    for source, original, stated_at, series_id, readings in tx.execute(_FIND, (list(steps),)):
+    for *who, series_id, readings in tx.execute(_FIND, (list(steps),)):
         for start, value, quality in readings:
             if start in steps[series_id]:
-                found[series_id, start].append(
-                    (Statement(source, original, stated_at), (value, quality))
-                )
-    winners = sayings()
+                found[series_id, start].append((Statement(*who), (value, quality)))
+    winners = nothing()
     for (series_id, start), rivals in found.items():
         statement, reading = max(rivals, key=lambda rival: weight(*rival))
         winners[statement][series_id][start] = reading

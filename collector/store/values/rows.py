@@ -75,7 +75,7 @@ _POSTGRES_EPOCH: Minute = 10_957 * 24 * 60
 _MICROSECONDS = 60_000_000
 
 
-class Stored(NamedTuple):
+class Versions(NamedTuple):
     """A series' current versions over some range."""
 
     readings: dict[Minute, Reading]
@@ -90,7 +90,7 @@ class Author(NamedTuple):
     is_archived: bool
 
 
-def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
+def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Versions]:
     if not wanted:
         return {}
     starts, ends = [s.start for s in wanted.values()], [s.end for s in wanted.values()]
@@ -99,7 +99,7 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Stored]:
     arguments = {"ids": list(wanted), "starts": starts, "ends": ends, **bounds}
     rows = tx.execute(_READ_ANY if is_packed else _READ_RECENT, arguments, binary=True)
     return {
-        series_id: Stored(
+        series_id: Versions(
             dict(zip(steps, zip(values, qualities, strict=True), strict=True)),
             receipts,
         )
@@ -114,7 +114,7 @@ def authors(tx: Transaction, receipts: set[int]) -> dict[int, Author]:
 
 def receive(tx: Transaction, statement: Statement) -> tuple[int, datetime]:
     """A new receipt's id and time."""
-    [(receipt, received_at)] = tx.execute(_RECEIVE, statement)
+    [(receipt, received_at)] = tx.execute(_RECEIVE, statement[:3])
     return receipt, received_at
 
 

@@ -26,13 +26,20 @@ class _Change:
     contested: list[Minute] = field(default_factory=list)
     retired: list[Minute] = field(default_factory=list)
     outranked: list[Minute] = field(default_factory=list)
-    recanted: set[Minute] = field(default_factory=set)
-    """Where it stood behind the stored version, and no longer does."""
+    withdrawn: set[Minute] = field(default_factory=set)
+    """Where it supported the stored version, and no longer does, or no longer as reworked."""
 
     def __post_init__(self) -> None:
         said = reduce(or_, (claim.steps for claim in self.earlier), NOTHING)
         self.dropped = said - self.curve.held
         self.steps = self.curve.held | self.dropped
+        step, self.reworked = self.curve.series.resolution, NOTHING
+        if self.curve.reworked:
+            self.reworked = self.curve.held - Spans.of_steps(self.curve.raw_steps, step)
+        for claim in self.earlier:
+            if claim.statement.reworked:
+                for run in claim.steps - self.reworked:
+                    self.withdrawn.update(range(*run, step))
 
 
 def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
@@ -50,13 +57,14 @@ def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
     if not changes:
         return Tally(rejected=batch.rejected)
     _store(tx, statement, changes)
-    _reinstate(tx, changes, batch)
+    _restore(tx, changes, batch)
     if batch.asked:
         series.expect(tx, ids.values())
     written = sum(len(change.written) for change in changes.values())
     retired = sum(len(change.retired) for change in changes.values())
     replaced = sum(start in c.written for c in changes.values() for start in c.retired)
-    return Tally(written - replaced, retired, len(batch) - written, batch.rejected)
+    lost = sum(len(change.outranked) for change in changes.values())
+    return Tally(written - replaced, retired, len(batch) - written - lost, batch.rejected, lost)
 
 
 def _store(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:
@@ -72,12 +80,13 @@ def _store(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -
     _apply(tx, statement, changes)
 
 
-def _reinstate(tx: Transaction, changes: dict[int, _Change], batch: Batch) -> None:
-    """Where an original has gone back on its word, hear again those that it had overruled."""
-    steps = {id_: change.recanted for id_, change in changes.items() if change.recanted}
+def _restore(tx: Transaction, changes: dict[int, _Change], batch: Batch) -> None:
+    """When a replay withdraws a value, restore the best of the values that it had replaced."""
+    steps = {id_: change.withdrawn for id_, change in changes.items() if change.withdrawn}
     for statement, curves in overruled.best(tx, steps).items() if steps else ():
         offers = {id_: Curve(Batch(batch.now), changes[id_].curve.series) for id_ in curves}
         for series_id, readings in curves.items():
+            offers[series_id].reworked = statement.reworked
             for start, reading in readings.items():
                 offers[series_id].add(start, *reading)
         _store(tx, statement, {id_: _Change(curve, []) for id_, curve in offers.items()})
@@ -100,33 +109,34 @@ def _arbitrate(
     tx: Transaction,
     statement: Statement,
     changes: dict[int, _Change],
-    stored: dict[int, rows.Stored],
+    stored: dict[int, rows.Versions],
 ) -> None:
     """Settle each step on which the statement and the stored version differ."""
-    losers = overruled.sayings()
+    losers = overruled.nothing()
     for (series_id, start), backers in _backers(tx, changes, stored).items():
         change, old = changes[series_id], stored[series_id].readings[start]
         new = change.curve.readings.get(start)
+        offer = statement._replace(reworked=start in change.reworked)
         rivals = [backer for backer in backers if backer.original != statement.original]
         if len(rivals) < len(backers):
-            change.recanted.add(start)
+            change.withdrawn.add(start)
         if new is None:
             change.retired += [] if rivals else [start]
-        elif all(weight(statement, new) > weight(rival, old) for rival in rivals):
+        elif all(weight(offer, new) > weight(rival, old) for rival in rivals):
             change.retired.append(start)
             change.written[start] = new
             for rival in rivals:
                 losers[rival][series_id][start] = old
         else:
             change.outranked.append(start)
-            losers[statement][series_id][start] = new
+            losers[offer][series_id][start] = new
     overruled.keep(tx, losers)
 
 
 def _backers(
-    tx: Transaction, changes: dict[int, _Change], stored: dict[int, rows.Stored]
+    tx: Transaction, changes: dict[int, _Change], stored: dict[int, rows.Versions]
 ) -> dict[tuple[int, Minute], set[Statement]]:
-    """For each contested step of each series, the statements that stand behind its version."""
+    """For each contested step of each series, the statements that support its version."""
     receipts = {id_: dict(zip(*stored[id_], strict=True)) for id_ in changes}
     authors = rows.authors(
         tx, {receipts[id_][s] for id_, c in changes.items() for s in c.contested}
@@ -143,7 +153,7 @@ def _backers(
                     if claim.receipt >= receipts[series_id][start]:
                         found[series_id, start].add(claim.statement)
         for start in change.contested:
-            # Claims leave the archive with their original, whose word then stands for good.
+            # An original that has left the archive has no claim, and supports its values for good.
             author = authors[receipts[series_id][start]]
             if not (author.is_archived and found[series_id, start]):
                 found[series_id, start].add(author.statement)
@@ -161,7 +171,11 @@ def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -
     else:
         receipt = rows.next_receipt(tx)
     series.move(tx, moves)
-    claims.make(tx, statement, receipt, {move.series_id: move.held for move in moves})
+    agreed = {}
+    for move, change in zip(moves, changes.values(), strict=True):
+        agreed[move.series_id, False] = move.held - change.reworked
+        agreed[move.series_id, True] = change.reworked & move.held
+    claims.make(tx, statement.original, receipt, agreed)
 
 
 def _move(series_id: int, change: _Change) -> series.Move:

@@ -80,7 +80,7 @@ def test_correction_and_backfill_into_a_packed_hour_just_work(database, sql, rep
     _, tally = store(database, curve(START, [1, 2, (9, "A05"), 4]))
     if repack:
         pack(database)
-    assert tally == Tally(new=1, corrected=1, unchanged=2)
+    assert tally == Tally(new=1, corrected=1, unchanged=1, overruled=1)
     assert sql(CURRENT) == [(1, "A04"), (2, "A04"), (3, "A04"), (4, "A04")]
     assert sql("SELECT quality, received_at FROM metering.revisions") == [("A02", first_received)]
     assert sql("SELECT value FROM metering.latest") == [(4,)]

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import psycopg
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -29,7 +30,7 @@ def test_missing_value_is_null_whatever_number_came_with_it(database, sql):
 
 def test_missing_value_never_replaces_a_valid_one(database, sql):
     store(database, curve(START, [5]), stated_at=T1)
-    assert store(database, curve(START, [None]), stated_at=T2)[1] == Tally(unchanged=1)
+    assert store(database, curve(START, [None]), stated_at=T2)[1] == Tally(overruled=1)
     assert sql(CURRENT) == [(5, "A04")]
 
 
@@ -114,6 +115,31 @@ def test_overlapping_replies_that_are_all_read_a_step_later_leave_no_hole(databa
     assert sql(CURRENT) == [(value, "A04") for value in range(8)]
 
 
+def test_reworked_curve_replaces_raw_values_of_better_quality_but_not_with_holes(database, sql):
+    store(database, curve(START, [1, 2, 3]), stated_at=T2)
+    _, tally = store(database, curve(START, [(5, "A03"), None, 3], reworked=True), stated_at=T1)
+    assert tally == Tally(corrected=1, overruled=1, unchanged=1)
+    assert sql(CURRENT) == [(5, "A03"), (2, "A04"), (3, "A04")]
+    assert sql("SELECT value FROM metering.revisions") == [(1,)]
+
+
+@pytest.mark.parametrize("first", [1, 2], ids=["confirmed", "replaced"])
+def test_reworked_value_still_wins_once_its_file_has_left_the_archive(database, sql, first):
+    store(database, curve(START, [first]), stated_at=T1)
+    store(database, curve(START, [1], reworked=True), stated_at=T2, file="reworked.csv")
+    with database.transaction() as tx:
+        retention.drop_originals(tx, datetime.now(UTC))
+    assert store(database, curve(START, [(9, "A01")]), stated_at=T3)[1] == Tally(overruled=1)
+    assert sql(CURRENT) == [(1, "A04")]
+
+
+def test_raw_steps_of_a_file_that_is_partly_reworked_stay_raw(database, sql):
+    both = curve(START, [3], reworked=True, into=curve(START, [1, 2]))
+    store(database, both, stated_at=T1)
+    store(database, curve(START, [8, 9]), stated_at=T2)
+    assert sql(CURRENT) == [(3, "A04"), (9, "A04")]
+
+
 def test_new_month_does_not_wait_for_an_open_reader(database, url, sql):
     store(database, curve(START, [1]))
     with psycopg.connect(url) as analyst:
@@ -123,9 +149,8 @@ def test_new_month_does_not_wait_for_an_open_reader(database, url, sql):
 
 
 RANKS = {"A01": 5, "A04": 4, None: 3, "A03": 2, "A06": 2, "A05": 1, "Z99": 1, "A02": 0}
-reply = st.dictionaries(
-    st.integers(0, 3), st.tuples(st.sampled_from([1.0, 2.0]), st.sampled_from(list(RANKS)))
-)
+reading = st.tuples(st.sampled_from([1.0, 2.0]), st.sampled_from(list(RANKS)))
+reply = st.tuples(st.booleans(), st.dictionaries(st.integers(0, 3), reading))
 
 
 def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(database, sql):
@@ -143,8 +168,11 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
         for index, mended in [*((index, None) for index in order), *replays]:
             said[index] = said[index] if mended is None else mended
             batch = Batch(at("2025-05-01"))
-            for step, reading in said[index].items():
-                batch.curve(point, Product.VOLTAGE, 1).add(first + step, *reading)
+            reworked, readings = said[index]
+            for step, reading in readings.items():
+                batch.curve(point, Product.VOLTAGE, 1, reworked=reworked).add(
+                    first + step, *reading
+                )
             replayed = statements.get(index)
             statements[index], tally = store(
                 database, batch, stated_at=T1 + timedelta(minutes=index), again=replayed
@@ -152,10 +180,12 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
             assert not (replayed and mended is None and (tally.new or tally.corrected))
             changes += tally.corrected
 
-        best = {}
-        for readings in said:
+        best, weights = {}, {}
+        for reworked, readings in said:
             for step, (value, quality) in readings.items():
-                if step not in best or RANKS[quality] >= RANKS[best[step][1]]:
+                weight = RANKS[quality] + 10 * (reworked and quality != "A02")
+                if weight >= weights.get(step, 0):
+                    weights[step] = weight
                     best[step] = (None if quality == "A02" else value, quality)
         with database.transaction() as tx:
 
