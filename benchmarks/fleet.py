@@ -27,14 +27,24 @@ class Fleet:
     """Meters that are collected every 5 minutes, and published 5 to 30 minutes after each step."""
 
     def __init__(
-        self, points: int, *, dead: int = 0, history: int = 0, seed: int = 0, scale: int = 1
+        self,
+        points: int,
+        *,
+        dead: int = 0,
+        history: int = 0,
+        late: int = 0,
+        seed: int = 0,
+        scale: int = 1,
     ) -> None:
-        """With a `scale`, one meter stands for so many, in the fleet and in each call."""
+        """With a `scale`, one meter stands for so many, in the fleet and in each call.
+
+        All are published `late` minutes later still, which the planner is not told.
+        """
         points, self._group = points // scale, SOAP.points // scale
         random = Random(seed)
         self.now = datetime(2026, 3, 3, tzinfo=UTC) + timedelta(hours=random.random())
         self.began = to_minute(self.now)
-        self._delays = {f"P{number:04}": random.uniform(5, 26) for number in range(points)}
+        self._delays = {f"P{number:04}": late + random.uniform(5, 26) for number in range(points)}
         self._dead = set(random.sample(sorted(self._delays), dead))
         self._policy = Policy(
             replace(SOAP, points=self._group), tuple(self._delays), history=history

@@ -5,9 +5,11 @@ Every figure is a count or a simulated time, so it is the same on any machine.
 
 from collections.abc import Iterator
 from datetime import timedelta
+from math import inf
 from statistics import median
 from typing import NamedTuple
 
+from benchmarks import placeholders
 from benchmarks.fleet import Fleet
 from benchmarks.results import Result
 from collector.model.calls import Purpose
@@ -15,6 +17,8 @@ from collector.model.time import to_minute
 
 SIZES = (100, 500, 1000, 1400, 2000, 2700)
 _RATIOS = {100: 1.25, 1000: 1.4}
+_LAGS_ON_TIME = {100: 0.5, 1400: 21, 2700: 23}
+"""Release 1.0.0's median minutes, when RTE publishes as promptly as that release assumed."""
 _HOUR = timedelta(hours=1)
 
 
@@ -34,6 +38,18 @@ def lag(points: int, hours: int = 12, dead: int = 0, scale: int = 1) -> float:
     fleet.lags = []
     fleet.run(hours * _HOUR)
     return median(fleet.lags)
+
+
+def follow(points: int, late: int, scale: int = 10) -> tuple[float, int]:
+    """With a provider that is `late` by so many minutes: the median lag, and the minutes lost.
+
+    It runs for two days, so that steps expire and the guard competes with live reading.
+    """
+    fleet = Fleet(points, late=late, scale=scale)
+    fleet.run(14 * _HOUR)
+    fleet.lags = []
+    fleet.run(34 * _HOUR)
+    return median(fleet.lags or [inf]), fleet.lost() * scale
 
 
 def recover(points: int, hours: int, seed: int = 0, scale: int = 1) -> Recovery:
@@ -78,6 +94,15 @@ def targets(days: float = 7) -> Iterator[Result]:
     yield Result(work, loss(2700, days, dead=20), "point-minutes", 0)
 
 
+def late_provider() -> Iterator[Result]:
+    for points, on_time in _LAGS_ON_TIME.items():
+        for late in (0, 45, 120):
+            minutes, lost = follow(points, late)
+            work = f"{points:,} points, published {late} min later than assumed"
+            yield Result(f"{work}: median lag", minutes, "min", on_time + 5)
+            yield Result(f"{work}: lost", lost, "point-minutes", 0)
+
+
 def sizing() -> Iterator[Result]:
     """A tenth of the meters, in calls a tenth the size: weeks of 2,700 would take too long."""
     for points in SIZES:
@@ -91,4 +116,4 @@ def sizing() -> Iterator[Result]:
 
 
 def run() -> list[Result]:
-    return [*targets(), *sizing()]
+    return [*targets(), *late_provider(), *placeholders.run(), *sizing()]
