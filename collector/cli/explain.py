@@ -1,5 +1,6 @@
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
@@ -23,15 +24,17 @@ def explain(
     config: ConfigOption = None,
 ) -> None:
     """Show one step of one point: its values, or why it has none and what happens next."""
-    from collector import registry
-    from collector.daemon.context import Context
+    from collector.daemon import overview
     from collector.monitor.explain import explain
 
     minute = to_minute(parse_time(time, "TIME"))
-    settings = read_settings(config)
+    settings = read_settings(config, provider_secrets=False)
     with opening.for_reading(settings) as database:
-        workers = registry.workers(Context(settings, database))
-        found = explain(database, workers, [worker.status() for worker in workers], point, minute)
+        state, workers = overview.read(settings, database), overview.workers(settings, database)
+        found = explain(database, workers, state.sources, point, minute)
+    if found.next_attempt:
+        # Such as that no daemon is running to make it.
+        found = replace(found, problems=[*state.problems, *found.problems])
     if as_json:
         print(json.dumps(_as_json(found), indent=2, default=_plain))
     else:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
 
+from collector.daemon.worker import Worker
 from collector.model.errors import UsageError, quoted
 from collector.model.status import SourceStatus
 from collector.model.time import Minute, Window, floor, to_datetime
@@ -23,7 +23,7 @@ REASONS = {
 }
 """Each cause of metering.gaps, in plain words."""
 
-_STORED = "It is stored, and nothing more is needed."
+_STORED = "Its values are in the database."
 _TOO_RECENT = "The provider need not have published it yet."
 _TOO_OLD = (
     "It comes before what is collected for this point, or `keep_for` has dropped it. "
@@ -31,16 +31,6 @@ _TOO_OLD = (
 )
 _LEFT = "The point had left the perimeter or the settings by then."
 _FILES_ONLY = "No source follows this point, and no imported file holds this step."
-
-
-class Source(Protocol):
-    """What is asked of a source's worker: collector.daemon.worker.Worker describes each method."""
-
-    name: str
-
-    def next_attempts(self, point: str, steps: Sequence[Minute]) -> list[datetime | None]: ...
-
-    def details(self, point: str) -> dict[str, str]: ...
 
 
 @dataclass(frozen=True)
@@ -63,7 +53,7 @@ class Explanation:
 
 def explain(
     database: Database,
-    sources: Sequence[Source],
+    workers: Sequence[Worker],
     statuses: Sequence[SourceStatus],
     code_or_name: str,
     minute: Minute,
@@ -102,7 +92,8 @@ def explain(
         state, reason = "not_due", _TOO_OLD if following else _LEFT if scopes else _FILES_ONLY
 
     is_awaited = state != "stored" and (bool(gaps) or is_recent)
-    [attempt] = next_attempts(sources, point.code, [step.start]) if is_awaited else [None]
+    own = [worker for worker in workers if worker.name in point.sources]
+    [attempt] = next_attempts(own, point.code, [step.start]) if is_awaited else [None]
     expiry = min(filter(None, expiries), default=None)
     return Explanation(
         now,
@@ -121,10 +112,10 @@ def explain(
 
 
 def next_attempts(
-    sources: Sequence[Source], point: str, steps: Sequence[Minute]
+    workers: Sequence[Worker], point: str, steps: Sequence[Minute]
 ) -> list[datetime | None]:
     """For each step, the first time that any source will ask for it."""
-    answers = [source.next_attempts(point, steps) for source in sources] if steps else []
+    answers = [worker.next_attempts(point, steps) for worker in workers] if steps else []
     return [
         min(filter(None, (times[index] for times in answers)), default=None)
         for index in range(len(steps))

@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from typing import TypeVar
 
 from collector.config.settings import HttpSettings
+from collector.daemon.worker import Worker
 from collector.export import formats
 from collector.model.errors import UsageError
 from collector.model.time import Minute, to_minute
-from collector.monitor.explain import Source
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import access, headline, heatmap, point, search
 from collector.monitor.page.address import BadAddress, Query
@@ -34,7 +34,7 @@ class StatusPage:
         metrics: Metrics,
         patience: float = 4.0,
         *,
-        workers: Callable[[], Sequence[Source]] = list,
+        workers: Callable[[], Sequence[Worker]] = list,
     ) -> None:
         """After `patience` seconds, a page is shown without what the database was asked for."""
         self._settings, self._database, self._metrics = settings, database, metrics
@@ -67,8 +67,7 @@ class StatusPage:
             (now, points), unavailable = self._read(read), None
         except Unavailable as error:
             now, points, unavailable = _now(), [], str(error)
-        statuses, trouble = self._metrics.statuses, headline.of_database(self._metrics, now)
-        state = trouble or headline.of_sources(statuses, now)
+        statuses, state = self._metrics.statuses, headline.of_daemon(self._metrics, now)
         if unavailable and state.level != "bad":
             state = Headline("warning", "The points cannot be shown", [unavailable])
         matching = search.find(points, statuses, wanted)
@@ -78,7 +77,7 @@ class StatusPage:
             now=now,
             state=state,
             statuses=statuses,
-            is_stale=trouble is not None,
+            is_stale=headline.of_database(self._metrics, now) is not None,
             unavailable=unavailable,
             points={found.point: found for found in points},
             search=wanted,

@@ -32,11 +32,14 @@ def of_database(metrics: Metrics, now: Minute) -> Headline | None:
     return Headline("bad", f"The database {trouble}", lines)
 
 
-def of_sources(statuses: Sequence[SourceStatus], now: Minute) -> Headline:
+def of_daemon(metrics: Metrics, now: Minute) -> Headline:
+    statuses = metrics.statuses
+    if down := of_database(metrics, now) or of_outage(statuses, now):
+        return down
+    if metrics.settings_problem:
+        return Headline("warning", "The new settings are not in use", [metrics.settings_problem])
     if not statuses:
         return Headline("warning", "Nothing is being collected", ["The settings have no source."])
-    if down := of_outage(statuses, now):
-        return down
     if troubled := [status for status in statuses if status.problems]:
         return Headline("warning", _subject(troubled, "needs attention", "need attention"))
     if any(status.backlog_calls for status in statuses):

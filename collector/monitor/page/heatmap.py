@@ -72,4 +72,4 @@ def _quarters(minutes: Counter[str]) -> int:
 
 def _describe(minutes: Counter[str], unit: str) -> str:
     lacking = ", ".join(f"{minutes[cause]:,} {unit} {cause}" for cause in CAUSES if minutes[cause])
-    return lacking or ("complete" if minutes else "nothing due")
+    return lacking or ("complete" if minutes.total() else "nothing due")

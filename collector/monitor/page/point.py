@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from collector.daemon.worker import Worker
 from collector.export import formats
 from collector.export import queries as export
 from collector.export.selection import Selection
@@ -14,7 +15,7 @@ from collector.model.status import SourceStatus
 from collector.model.time import FOREVER, Minute, Window, to_datetime
 from collector.model.values import point_code
 from collector.monitor import explain
-from collector.monitor.explain import Explanation, Source
+from collector.monitor.explain import Explanation
 from collector.monitor.page import chart, period
 from collector.monitor.page.address import Query, paris_day
 from collector.monitor.page.paging import Page, page_of
@@ -45,7 +46,7 @@ class PointView(NamedTuple):
 
 
 def gather(
-    database: Database, sources: Sequence[Source], statuses: Sequence[SourceStatus], query: Query
+    database: Database, workers: Sequence[Worker], statuses: Sequence[SourceStatus], query: Query
 ) -> PointView:
     """Raises UsageError if there is no such point."""
     code, meanings = point_code(query.text("point")), query.repeated_time("at")
@@ -58,10 +59,10 @@ def gather(
         energies = survey.energies(tx, code, shown.window)
         every_gap = sorted(_gaps(tx, code), key=lambda gap: _most_urgent_first(gap, now))
     gaps = page_of(every_gap, query.page_number("gaps"), _GAPS_ON_A_PAGE)
-    following = [source for source in sources if source.name in point.sources]
+    following = [worker for worker in workers if worker.name in point.sources]
     explanation = None
     if explained is not None and not meanings:
-        explanation = explain.explain(database, sources, statuses, code, explained)
+        explanation = explain.explain(database, workers, statuses, code, explained)
     return PointView(
         now,
         point,
@@ -71,7 +72,7 @@ def gather(
         explained or max((steps[-1].start for steps in curves.values()), default=now),
         gaps,
         _attempts(following, code, gaps.shown),
-        {source.name: details for source in following if (details := source.details(code))},
+        {worker.name: details for worker in following if (details := worker.details(code))},
         explanation,
         meanings,
     )
@@ -104,10 +105,10 @@ def _gaps(tx: Transaction, code: str) -> list[Gap]:
     return [Gap(gap, cause, [], None, None) for cause, spans in point.gaps.items() for gap in spans]
 
 
-def _attempts(sources: Sequence[Source], code: str, gaps: Sequence[Gap]) -> list[datetime | None]:
+def _attempts(workers: Sequence[Worker], code: str, gaps: Sequence[Gap]) -> list[datetime | None]:
     """A gap's first step may be about to expire while its last is still worth a call."""
     ends = [step for gap in gaps for step in (gap.window.start, gap.window.end - gap.resolution)]
-    times = explain.next_attempts(sources, code, ends)
+    times = explain.next_attempts(workers, code, ends)
     return [
         min(filter(None, pair), default=None) for pair in zip(times[::2], times[1::2], strict=True)
     ]

@@ -50,6 +50,9 @@ def test_the_headline_says_whether_all_is_well(serve, metrics):
     metrics.statuses = []
     assert text(read(client), "//h1") == "Nothing is being collected"
 
+    metrics.settings_problem = "config.toml: sources.speed.url is missing."
+    assert text(read(client), "//h1/../p") == metrics.settings_problem
+
 
 def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, metrics):
     metrics.database_up = False
