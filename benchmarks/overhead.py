@@ -26,7 +26,7 @@ WHERE point = %s
 
 def run(rounds: int = 15) -> list[Result]:
     with history.scratch_server() as server, closing(Rig(server.url(), 2700)) as rig:
-        _fragment(rig)
+        fragment(rig)
         cold = _overhead(rig)
         overheads, replies = [], []
         for number in range(rounds):
@@ -50,7 +50,7 @@ def _overhead(rig: Rig) -> float:
     return time.perf_counter() - began
 
 
-def _fragment(rig: Rig) -> None:
+def fragment(rig: Rig) -> None:
     """Give each point doubtful holes of its own, and each group an hour or so that is unread."""
     random, now = Random(0), to_minute(START)
     with rig.database.transaction(None) as tx:

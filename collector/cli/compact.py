@@ -5,8 +5,8 @@ from collector.store.compaction import compactor
 
 @app.command()
 def compact(config: ConfigOption = None) -> None:
-    """Pack old values and apply retention now. The daemon does it daily."""
-    settings = read_settings(config)
+    """Pack old values and apply retention now. The daemon does it every six hours."""
+    settings = read_settings(config, provider_secrets=False)
     with opening.for_writing(settings) as database, progress() as bar:
         line = bar.add_task("Compacting", total=None)
 

@@ -1,28 +1,52 @@
-"""Old values, packed."""
+"""Old values, packed. docs/storage.md explains the format."""
 
-from sqlalchemy import BigInteger, Column, Integer, Table, Text
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy import BigInteger, Index, Integer, PrimaryKeyConstraint, SmallInteger, Table, Text
+from sqlalchemy.dialects.postgresql import ARRAY, BIT
 
-from collector.schema import Timestamp, key, metadata, required
+from collector.schema import Timestamp, metadata, required
 
-value_packs = Table(
-    "value_packs",
+Bits = BIT(varying=True)
+
+# Six UTC hours of one series. A value is in a row or in a pack, never in both.
+packs = Table(
+    "packs",
     metadata,
-    key("series_id", Integer),
-    key("hour", Integer),
-    required("held", BigInteger),
-    required("receipt_runs", BigInteger),
-    required("quality_runs", BigInteger),
-    Column("thousandths", ARRAY(Integer)),
-    Column("large", ARRAY(BigInteger)),
-    required("receipts", ARRAY(Integer)),
-    required("qualities", ARRAY(Text)),
+    required("base", BigInteger),  # a value is base + scale × its number, in thousandths
+    required("scale", BigInteger),
+    required("legend", BigInteger),  # the digest of its legend
+    required("series_id", Integer),
+    required("start", Integer),  # its first minute
+    required("resolution", SmallInteger),
+    required("width", SmallInteger),  # the bits of a step's field: number × marks + mark
+    # A step's mark is its place among the legend's qualities. The marks below each of these mean:
+    required("counted", SmallInteger),  # a number that counts towards energy
+    required("valued", SmallInteger),  # any number
+    required("held", SmallInteger),  # any version, even a missing value
+    required("marks", SmallInteger),  # anything, even no version at all
+    # For each hour, the count (6 bits), sum (width + 6) and highest (width) of the numbers that
+    # count. Then each step's field.
+    required("bits", Bits),
+    PrimaryKeyConstraint("series_id", "start"),
 )
 
-packed_steps = Table(
-    "packed_steps",
+# The receipts and qualities of a pack. Series that came in the same replies share one legend.
+legends = Table(
+    "legends",
     metadata,
-    key("ts", Timestamp),
-    required("hour", Integer),
-    required("slot", Integer),
+    required("digest", BigInteger),
+    required("last_received", Timestamp),  # as of any later time, the totals of its packs hold
+    required("start", Integer),
+    required("run_starts", Bits),  # a bit for each step, set where the receipt changes
+    required("receipts", ARRAY(Integer)),  # one for each run
+    required("qualities", ARRAY(Text)),  # by mark
+    PrimaryKeyConstraint("start", "digest"),
+)
+
+# Every step that some pack may hold, once. A filter on a computed ts could use no index, but
+# through a join to this table it finds its packs.
+calendar = Table(
+    "calendar",
+    metadata,
+    required("ts", Timestamp),
+    Index(None, "ts", postgresql_using="brin", postgresql_with={"pages_per_range": 4}),
 )

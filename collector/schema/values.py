@@ -27,7 +27,6 @@ series = Table(
     required("point", Text),
     required("product", Text),
     required("resolution", Integer),  # minutes; steps start on its multiples
-    # A direction that a point shows for the first time must not change earlier as_of answers.
     required("created_at", Timestamp, default=NOW),
     CheckConstraint("60 % resolution = 0"),
     UniqueConstraint("point", "product", "resolution"),
@@ -56,6 +55,10 @@ receipts = Table(
     required("stated_at", Timestamp),
     required("received_at", Timestamp, default=NOW),
     required("source", Text),
+    # Where the change feed looks for what it wrote or removed: these series, in [start, stop).
+    required("start", Integer),
+    required("stop", Integer),
+    required("series_ids", INT4MULTIRANGE),
 )
 
 # The current version of each value that is not packed. Foreign keys would double a write's cost.
@@ -80,6 +83,7 @@ replaced_values = Table(
     required("series_id", Integer),
     required("receipt_id", Integer),
     Column("quality", Text),
+    Column("replaced_by", Integer),  # a receipt. NULL if release 1.0 replaced it
     PrimaryKeyConstraint("series_id", "ts", "receipt_id"),
 )
 

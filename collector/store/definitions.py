@@ -6,8 +6,6 @@ are replaced by stubs of the same shape, which frees the private ones and the ta
 
 import hashlib
 import re
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 import psycopg
@@ -15,6 +13,7 @@ from psycopg import sql
 
 from collector import schema
 from collector.model.errors import CollectorError
+from collector.model.version import VERSION
 from collector.store.database import Transaction
 
 FOLDER = Path(schema.__file__).parent / "sql"
@@ -62,9 +61,9 @@ def are_current(tx: Transaction) -> bool:
     installed = tx.execute("SELECT release, digest FROM collector.definitions").fetchone()
     if installed is None:
         return False
-    if installed[1] != digest() and _numbers(installed[0]) > _numbers(_release()):
+    if installed[1] != digest() and _numbers(installed[0]) > _numbers(VERSION):
         raise CollectorError(
-            f"The database has the views of release {installed[0]}, newer than this {_release()}. "
+            f"The database has the views of release {installed[0]}, newer than this {VERSION}. "
             "Upgrade collector, or restore a backup made before the upgrade."
         )
     return bool(installed[1] == digest())
@@ -86,24 +85,13 @@ def install(tx: Transaction) -> None:
     # Only new views, so that a right which an administrator has revoked stays revoked.
     _grant(tx, _public_views(tx) - before)
     tx.execute("DELETE FROM collector.definitions")
-    tx.execute("INSERT INTO collector.definitions VALUES (%s, %s)", [_release(), digest()])
-
-
-def grant_to_reader(tx: Transaction) -> None:
-    """Let metering_reader read every public view, after a restore that left grants out."""
-    if _has_reader(tx):
-        tx.execute("GRANT USAGE ON SCHEMA metering TO metering_reader")
-    _grant(tx, _public_views(tx))
+    tx.execute("INSERT INTO collector.definitions VALUES (%s, %s)", [VERSION, digest()])
 
 
 def _grant(tx: Transaction, views: set[str]) -> None:
-    if views and _has_reader(tx):
+    if views and tx.execute("SELECT FROM pg_roles WHERE rolname = 'metering_reader'").rowcount:
         names = sql.SQL(", ").join(sql.Identifier("metering", view) for view in views)
         tx.execute(sql.SQL("GRANT SELECT ON {} TO metering_reader").format(names))
-
-
-def _has_reader(tx: Transaction) -> bool:
-    return bool(tx.execute("SELECT FROM pg_roles WHERE rolname = 'metering_reader'").rowcount)
 
 
 def _dropped(tx: Transaction, drop: str) -> bool:
@@ -121,11 +109,6 @@ def _public_names() -> list[str]:
 
 def _public_views(tx: Transaction) -> set[str]:
     return {name for (name,) in tx.execute(_OWN_VIEWS, [_public_names()])}
-
-
-@cache
-def _release() -> str:
-    return metadata.version("collector")
 
 
 def _numbers(release: str) -> list[int]:

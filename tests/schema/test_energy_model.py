@@ -69,7 +69,7 @@ def test_energy_agrees_with_an_independent_model(database, url):
         values = []
         for ts, resolution, value, quality in rows:
             first = to_minute(ts) - to_minute(START)
-            if value is not None and quality != "A05":
+            if value is not None and quality not in ("A05", "Z9"):
                 minutes = frozenset(range(first, first + resolution.seconds // 60))
                 values.append(Value(minutes, Fraction(str(value))))
         return [model(values, start, start + step) for start in range(0, MINUTES, step)]

@@ -21,7 +21,15 @@ WHERE relnamespace = %s::regnamespace AND relkind IN ('r', 'p', 'v', 'm')
 """
 FUNCTIONS = "SELECT proname FROM pg_proc WHERE pronamespace = 'metering'::regnamespace"
 HOUR = "'1 hour', '2025-03-01 10:00Z', '2025-03-01 11:00Z'"
-CALLS = {"as_of": "now()", "energy": HOUR, "portfolio": f"'north', {HOUR}"}
+CALLS = {
+    "as_of": "now()",
+    "changes": "0",
+    "last_change": "",
+    "energy": HOUR,
+    "estimated_energy": HOUR,
+    "portfolio": f"'north', {HOUR}",
+    "estimated_portfolio": f"'north', {HOUR}",
+}
 
 
 @pytest.fixture
@@ -64,7 +72,7 @@ def test_reader_can_read_nothing_private_and_write_nothing(sql, reader):
     assert "collector.originals" in private
     for statement in [
         *(f"SELECT FROM {name}" for name in private),
-        f"SELECT collector.points_asked({HOUR}, NULL)",
+        f"SELECT collector.products_asked({HOUR}, NULL, NULL)",
         "DELETE FROM metering.calls",
         "CREATE TABLE metering.mine ()",
     ]:

@@ -24,6 +24,7 @@ FROM tables t JOIN pg_attribute ON attrelid = t.oid AND attnum > 0 AND NOT attis
 LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
 UNION ALL
 SELECT relname, pg_get_constraintdef(c.oid) FROM tables t JOIN pg_constraint c ON conrelid = t.oid
+WHERE contype <> 't'
 UNION ALL
 SELECT relname, pg_get_indexdef(indexrelid) FROM tables t JOIN pg_index ON indrelid = t.oid
 UNION ALL

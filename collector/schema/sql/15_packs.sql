@@ -1,22 +1,86 @@
--- Reading values, whether they are rows or packed.
+-- Read values, whether they are rows or packed. collector/schema/packs.py describes a pack.
+-- All these functions are inlined, so a column that a query does not use costs nothing.
 
--- What a held slot says. It is inlined, so an unused column costs nothing.
-CREATE OR REPLACE FUNCTION collector.decode(pack collector.value_packs, slot integer)
-RETURNS TABLE (value double precision, quality text, receipt_id integer)
+CREATE OR REPLACE FUNCTION collector.number_at(bits varbit, first integer, width integer)
+RETURNS bigint LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN substring(bits FROM first FOR width)::bigint;
+
+-- The field of a pack's step. Steps are numbered from 0.
+CREATE OR REPLACE FUNCTION collector.field(pack collector.packs, step integer) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN collector.number_at((pack).bits, (step + 12) * (pack).width + 73, (pack).width);
+
+-- What a step holds. Most packs have one mark, and then its field is read only once.
+CREATE OR REPLACE FUNCTION collector.decode(pack collector.packs, step integer)
+RETURNS TABLE (thousandths bigint, mark integer, is_counted boolean, is_valued boolean,
+               is_held boolean)
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT coalesce((pack).thousandths[slot + 1]::float8, (pack).large[slot + 1]) / 1000,
-           (pack).qualities[bit_count(((pack).quality_runs << (63 - slot))::bit(64))],
-           (pack).receipts[bit_count(((pack).receipt_runs << (63 - slot))::bit(64))];
+    SELECT (pack).base + (pack).scale * (field / (pack).marks),
+           CASE WHEN (pack).marks = 1 THEN 0 ELSE (field % (pack).marks)::integer END,
+           (pack).counted = (pack).marks OR field % (pack).marks < (pack).counted,
+           (pack).valued = (pack).marks OR field % (pack).marks < (pack).valued,
+           (pack).held = (pack).marks OR field % (pack).marks < (pack).held
+    FROM (SELECT collector.field(pack, step)) f (field);
 END;
 
--- The version in one slot, if there is one.
-CREATE OR REPLACE FUNCTION collector.unpack(pack collector.value_packs, slot integer)
+-- The version at a step, if there is one.
+CREATE OR REPLACE FUNCTION collector.version(pack collector.packs, run_starts varbit,
+                                             receipts integer[], qualities text[], step integer)
 RETURNS TABLE (value double precision, quality text, receipt_id integer)
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 BEGIN ATOMIC
-    -- Not "= 1", from which the planner would expect next to no rows.
-    SELECT * FROM collector.decode(pack, slot) WHERE ((pack).held >> slot) & 1 <> 0;
+    SELECT CASE WHEN is_valued THEN thousandths::float8 / 1000 END, qualities[mark + 1],
+           receipts[bit_count(substring(run_starts FROM 1 FOR step + 1))]
+    -- CASE, or the planner would expect few rows.
+    FROM collector.decode(pack, step) WHERE CASE WHEN is_held THEN true END;
+END;
+
+-- A pack's steps that start in the minutes [start, stop).
+CREATE OR REPLACE FUNCTION collector.steps_in(pack collector.packs, start integer, stop integer)
+RETURNS TABLE (step integer, minute integer) LANGUAGE sql IMMUTABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT step, (pack).start + step * (pack).resolution
+    FROM (SELECT generate_series(
+              (greatest(start - (pack).start, 0) + (pack).resolution - 1) / (pack).resolution,
+              (least(stop - (pack).start, 360) + (pack).resolution - 1) / (pack).resolution - 1)
+         ) s (step);
+END;
+
+-- A pack's versions that start in [start, stop).
+CREATE OR REPLACE FUNCTION collector.unpack(pack collector.packs, start integer, stop integer)
+RETURNS TABLE (minute integer, value double precision, quality text, receipt_id integer)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT s.minute, v.*
+    FROM (SELECT * FROM collector.legends l
+          WHERE l.start = (pack).start AND l.digest = (pack).legend OFFSET 0) l,
+         collector.steps_in(pack, unpack.start, stop) s,
+         collector.version(pack, l.run_starts, l.receipts, l.qualities, s.step) v;
+END;
+
+-- For each hour of a pack, the sum in thousandths, count and highest of the values that count.
+CREATE OR REPLACE FUNCTION collector.hour_totals(pack collector.packs)
+RETURNS TABLE (hour integer, total bigint, count integer, peak bigint)
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT (pack).start + 60 * number,
+           (pack).base * count
+               + (pack).scale * collector.number_at((pack).bits, first + 6, (pack).width + 6),
+           count::integer,
+           (pack).base + (pack).scale
+               * collector.number_at((pack).bits, first + (pack).width + 12, (pack).width)
+    FROM (SELECT generate_series(0, 5)) hours (number),
+         LATERAL (SELECT number * (2 * (pack).width + 12) + 1) entry (first),
+         LATERAL (SELECT collector.number_at((pack).bits, first, 6)) counted (count);
+END;
+
+-- The packs of one series that overlap [start, stop).
+CREATE OR REPLACE FUNCTION collector.packs_of(series integer, start integer, stop integer)
+RETURNS SETOF collector.packs LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT * FROM collector.packs p
+    WHERE p.series_id = series AND p.start > packs_of.start - 360 AND p.start < stop;
 END;
 
 -- The current versions of one series that start in [start, stop), wherever they are.
@@ -28,25 +92,27 @@ BEGIN ATOMIC
     FROM collector.value_rows r
     WHERE r.series_id = series AND r.ts >= collector.to_ts(start) AND r.ts < collector.to_ts(stop)
     UNION ALL
-    SELECT collector.to_ts(p.hour + s.slot), v.value, v.quality, v.receipt_id
-    FROM collector.value_packs p,
-         LATERAL (SELECT generate_series(greatest(start - p.hour, 0),
-                                         least(stop - p.hour, 60) - 1) AS slot) s,
-         collector.unpack(p, s.slot) v
-    WHERE p.series_id = series AND p.hour > start - 60 AND p.hour < stop
-      -- This spares recent values the search.
-      AND start <= (SELECT collector.to_minute(max(ts)) FROM collector.packed_steps);
+    SELECT collector.to_ts(v.minute), v.value, v.quality, v.receipt_id
+    FROM collector.packs_of(series, start, stop) p,
+         collector.unpack(ROW(p.*)::collector.packs, values_of.start, stop) v;
 END;
 
--- Each step that passes a filter on ts looks up its pack, through a cache. Without the first
--- OFFSET, the planner would read a series' whole history; without the second, it uses no cache.
+-- Each step that passes a filter on ts looks up its pack, through a cache. Without the OFFSET, the
+-- planner would read a series' whole history.
 CREATE OR REPLACE VIEW collector.packed_values AS
 SELECT s.id AS series_id, t.ts, v.value, v.quality, v.receipt_id
-FROM collector.series s, collector.packed_steps t,
-     LATERAL (SELECT * FROM collector.value_packs WHERE series_id = s.id AND hour = t.hour
-              OFFSET 0) p,
-     LATERAL (SELECT WHERE (p.held >> t.slot) & 1 <> 0 OFFSET 0) held,
-     collector.decode(ROW(p.*)::collector.value_packs, t.slot) v;
+FROM collector.series s,
+     (SELECT ts, collector.to_minute(ts) / 360 * 360 AS start,
+             collector.to_minute(ts) % 360 AS minute
+      FROM collector.calendar OFFSET 0) t,
+     LATERAL (SELECT p.*, l.run_starts, l.receipts, l.qualities
+              FROM collector.packs p
+              LEFT JOIN collector.legends l ON l.start = p.start AND l.digest = p.legend
+              WHERE p.series_id = s.id AND p.start = t.start OFFSET 0) p,
+     collector.version(ROW(p.base, p.scale, p.legend, p.series_id, p.start, p.resolution, p.width,
+                           p.counted, p.valued, p.held, p.marks, p.bits)::collector.packs,
+                       p.run_starts, p.receipts, p.qualities, t.minute / p.resolution) v
+WHERE CASE WHEN t.minute % s.resolution = 0 THEN true END;
 
 CREATE OR REPLACE VIEW collector.current_values AS
 SELECT series_id, ts, value, quality, receipt_id FROM collector.value_rows

@@ -7,14 +7,15 @@ RETURN CASE WHEN inverted IS NOT TRUE THEN product
             ELSE replace(product, 'withdrawn', 'injected')
        END;
 
+CREATE OR REPLACE FUNCTION collector.unit(product text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN product = 'voltage' THEN 'V' WHEN product LIKE 'active%' THEN 'kW' ELSE 'kvar' END;
+
 -- Each series under the names that analysts see.
 CREATE OR REPLACE VIEW collector.named_series AS
 SELECT s.id, s.point, collector.named_product(s.product, l.inverted) AS product,
        s.resolution AS minutes,
        make_interval(mins => s.resolution) AS resolution,
-       CASE WHEN s.product = 'voltage' THEN 'V'
-            WHEN s.product LIKE 'active%' THEN 'kW'
-            ELSE 'kvar'
-       END AS unit
+       collector.unit(s.product) AS unit
 FROM collector.series s
 LEFT JOIN collector.labels l USING (point);

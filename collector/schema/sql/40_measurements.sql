@@ -39,8 +39,12 @@ CROSS JOIN LATERAL (
     SELECT value, quality FROM collector.value_rows
     WHERE series_id = s.id AND ts = collector.to_ts(newest.minute)
     UNION ALL
-    SELECT value, quality FROM collector.value_packs p, collector.unpack(p, newest.minute % 60)
-    WHERE series_id = s.id AND hour = newest.minute / 60 * 60
+    -- unpack() would read the legend with the rights of whoever queries this view.
+    SELECT value, quality
+    FROM collector.packs p
+    JOIN collector.legends l ON l.start = p.start AND l.digest = p.legend,
+         collector.version(p, l.run_starts, l.receipts, l.qualities, newest.minute % 360 / s.minutes)
+    WHERE p.series_id = s.id AND p.start = newest.minute / 360 * 360
     LIMIT 1
 ) v;
 
@@ -48,7 +52,7 @@ COMMENT ON VIEW metering.measurements IS
     'The current version of every value. Filter on ts, and on point if you can.';
 COMMENT ON VIEW metering.revisions IS 'The versions that a correction or a replay has replaced.';
 COMMENT ON VIEW metering.latest IS 'The newest value of each series that is not NULL.';
-COMMENT ON FUNCTION metering.as_of IS
+COMMENT ON FUNCTION metering.as_of(timestamptz) IS
     'measurements as we knew it at a time, by our own time of receipt.';
 
 DO $$

@@ -1,9 +1,9 @@
 -- The steps that energy is summed over, on the Paris calendar whatever the connection's time zone.
 
--- Each step of a range, in minutes. It refuses bad arguments.
-CREATE OR REPLACE FUNCTION collector.steps(step interval, from_ts timestamptz, to_ts timestamptz)
-RETURNS TABLE (start integer, stop integer)
-LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
+-- The minute at which each step of a range starts, and the end of the last. It refuses bad arguments.
+CREATE OR REPLACE FUNCTION collector.step_bounds(step interval, from_ts timestamptz,
+                                                 to_ts timestamptz)
+RETURNS integer[] LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET TimeZone = 'Europe/Paris' SET IntervalStyle = postgres
 AS $$
 DECLARE
@@ -34,7 +34,5 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE =
             'the range holds more than 5 million steps: shorten it, or lengthen the step';
     END IF;
-    RETURN QUERY
-    SELECT collector.to_minute(ts), collector.to_minute(ts + step)
-    FROM generate_series(from_ts, to_ts - step, step) ts;
+    RETURN ARRAY(SELECT collector.to_minute(ts) FROM generate_series(from_ts, to_ts, step) ts);
 END $$;

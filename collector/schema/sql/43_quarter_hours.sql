@@ -18,23 +18,22 @@ JOIN generate_series(
     '15 minutes'
 ) q (ts) ON s.span @> q.ts
 CROSS JOIN LATERAL (
-    SELECT sum(round(value * 1000)) * s.minutes, count(value)::integer * s.minutes, max(value)
+    SELECT sum(thousandths) * s.minutes, count(*)::integer * s.minutes, max(thousandths) / 1000
     FROM (
-        (SELECT value, quality FROM collector.value_rows
-         WHERE series_id = s.ids[1]
+        (SELECT round(value * 1000) FROM collector.value_rows
+         WHERE series_id = s.ids[1] AND collector.counts(quality)
            AND ts >= q.ts AND ts <= q.ts + make_interval(mins => 15 - s.minutes)
          LIMIT 15)  -- There are never more, but the planner expects hundreds.
         UNION ALL
-        SELECT value, quality
-        FROM collector.value_packs p,
-             LATERAL (SELECT generate_series(collector.to_minute(q.ts) % 60,
-                                             collector.to_minute(q.ts) % 60 + 15 - s.minutes)
-                      AS slot) slots,
-             collector.unpack(p, slot)
-        WHERE series_id = s.ids[1] AND hour = collector.to_minute(q.ts) / 60 * 60
-          AND q.ts <= (SELECT max(ts) FROM collector.packed_steps)
-    ) v
-    WHERE quality IS DISTINCT FROM 'A05'
+        SELECT v.thousandths::float8
+        FROM collector.packs p,
+             collector.steps_in(p, collector.to_minute(q.ts),
+                                collector.to_minute(q.ts) + 16 - s.minutes) steps,
+             collector.decode(p, steps.step) v
+        WHERE p.series_id = s.ids[1] AND p.start = collector.to_minute(q.ts) / 360 * 360
+          AND q.ts < (SELECT collector.to_ts(max(start) + 360) FROM collector.legends)
+          AND v.is_counted
+    ) v (thousandths)
     HAVING cardinality(s.ids) = 1
     UNION ALL
     SELECT * FROM collector.blend(s.ids, collector.to_minute(q.ts), collector.to_minute(q.ts) + 15,
@@ -55,5 +54,6 @@ COMMENT ON COLUMN metering.quarter_hours.known_energy IS
 COMMENT ON COLUMN metering.quarter_hours.mean_power IS 'kW or kvar, over the known minutes.';
 COMMENT ON COLUMN metering.quarter_hours.max_power IS 'The highest value that was counted.';
 COMMENT ON COLUMN metering.quarter_hours.known_minutes IS
-    'The minutes under a value that is not A05 and lies wholly within the step.';
+    'The minutes under a value that lies wholly within the step, unless its quality is A05 or '
+    'unknown.';
 COMMENT ON COLUMN metering.quarter_hours.expected_minutes IS 'The length of the step.';

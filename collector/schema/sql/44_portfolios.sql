@@ -1,11 +1,44 @@
 -- The net position of a group of points.
 
-CREATE OR REPLACE FUNCTION collector.net_energy(portfolio_name text, step interval, from_ts timestamptz,
-                                     to_ts timestamptz, at timestamptz)
-RETURNS TABLE (ts timestamptz, known_net_energy double precision, missing_points text[])
-LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
+-- The first minute at which a series has a version, now or as of a time. NULL if it has none.
+CREATE OR REPLACE FUNCTION collector.first_minute(series integer, at timestamptz) RETURNS integer
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET plan_cache_mode = force_generic_plan
+AS $$
+DECLARE
+    unsearched int4multirange := (SELECT held FROM collector.watermarks WHERE series_id = series);
+    length integer := 60;
+    first timestamptz;
+BEGIN
+    IF at IS NULL THEN
+        RETURN lower(unsearched);
+    ELSIF at < (SELECT created_at FROM collector.series s WHERE id = series) THEN
+        RETURN NULL;
+    END IF;
+    -- The oldest values are nearly always the first received, unless a backfill came later.
+    WHILE first IS NULL AND unsearched <> '{}' LOOP
+        SELECT min(v.ts) INTO first
+        FROM collector.values_of(series, lower(unsearched), lower(unsearched) + length) v,
+             collector.received_by(v.receipt_id, at);
+        unsearched := unsearched - int4multirange(int4range(NULL, lower(unsearched) + length));
+        length := length * 2;
+    END LOOP;
+    RETURN collector.to_minute(least(first, (
+        SELECT min(v.ts) FROM collector.replaced_values v, collector.received_by(v.receipt_id, at)
+        WHERE v.series_id = series AND v.replaced_at > at AND v.ts < coalesce(first, 'infinity'))));
+END $$;
+
+-- Each direction of each member, with the bounds of the steps, cut to the time in which it counts.
+-- That time begins at `since`, within the step that starts at `first_step`.
+CREATE OR REPLACE FUNCTION collector.member_directions(portfolio_name text, step interval,
+                                                       from_ts timestamptz, to_ts timestamptz,
+                                                       at timestamptz)
+RETURNS TABLE (point text, product text, ids integer[], weight numeric, since integer,
+               first_step integer, bounds integer[])
+LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 10 SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET jit = off
 AS $$
+DECLARE
+    steps integer[] := collector.step_bounds(step, from_ts, to_ts);
 BEGIN
     IF NOT EXISTS (SELECT FROM collector.portfolios WHERE name = portfolio_name) THEN
         RAISE invalid_parameter_value USING MESSAGE = format(
@@ -13,38 +46,63 @@ BEGIN
             portfolio_name);
     END IF;
     RETURN QUERY
-    WITH steps AS (SELECT * FROM collector.steps(step, from_ts, to_ts)),
-    -- Each direction of each member. A member that has none still has a row, with no series.
-    directions AS MATERIALIZED (
-        SELECT m.point, d.ids, d.minutes,
-               m.coefficient::numeric * CASE d.product WHEN 'active_injected' THEN 1 ELSE -1 END
-                   AS weight,
-               collector.to_minute(m.since) AS since, collector.to_minute(m.until) AS until
-        FROM collector.members m
-        LEFT JOIN LATERAL (
-            SELECT n.product, array_agg(n.id) AS ids, min(n.minutes) AS minutes
-            FROM collector.named_series n
-            JOIN collector.series s USING (id)
-            JOIN collector.watermarks w ON w.series_id = n.id
-             AND (w.held <> '{}' OR at IS NOT NULL AND collector.was_emptied(n.id, at))
-            WHERE n.point = m.point AND n.product LIKE 'active%'
-              AND (at IS NULL OR s.created_at <= at)
-            GROUP BY n.product
-        ) d ON true
-        WHERE m.portfolio = portfolio_name
-    )
-    SELECT collector.to_ts(s.start), (coalesce(net.total, 0) / 60000)::float8,
-           coalesce(net.missing, '{}')
-    FROM steps s, LATERAL (
-        SELECT sum(d.weight * t.total::bigint) AS total,
-               array_agg(DISTINCT d.point) FILTER (WHERE t.known < stop - start) AS missing
-        -- A member that joins or leaves within the step counts for its part of it.
-        FROM directions d,
-             LATERAL (SELECT greatest(s.start, d.since), least(s.stop, d.until)) part (start, stop),
-             collector.tally(d.ids, d.minutes, part.start, part.stop, at) t
-        WHERE part.start < part.stop
-    ) net
-    ORDER BY s.start;
+    SELECT m.point, d.product, d.ids,
+           m.coefficient::numeric * CASE d.product WHEN 'active_injected' THEN 1 ELSE -1 END,
+           part.start, steps[width_bucket(part.start, steps)],
+           part.start || steps[width_bucket(part.start, steps) + 1
+                               : width_bucket(part.stop - 1, steps)] || part.stop
+    FROM collector.members m
+    LEFT JOIN LATERAL (
+        -- A direction that starts after the other counts as 0 until then. Before both, the member
+        -- is missing.
+        SELECT n.product, array_agg(n.id) AS ids,
+               nullif(min(first), min(min(first)) OVER ()) AS later_start
+        FROM collector.named_series n, collector.first_minute(n.id, at) first
+        WHERE n.point = m.point AND n.product LIKE 'active%' AND first IS NOT NULL
+        GROUP BY n.product
+    ) d ON true,
+    LATERAL (SELECT greatest(steps[1], collector.to_minute(m.since), d.later_start),
+                    least(steps[cardinality(steps)], collector.to_minute(m.until))
+    ) part (start, stop)
+    WHERE m.portfolio = portfolio_name AND part.start < part.stop;
+END $$;
+
+-- The tally of each direction of each member, over its part [start, stop) of each step. A member
+-- that has no active power still has its rows, with no series.
+CREATE OR REPLACE FUNCTION collector.member_tallies(portfolio_name text, step interval,
+                                                    from_ts timestamptz, to_ts timestamptz,
+                                                    at timestamptz)
+RETURNS TABLE (point text, product text, ids integer[], weight numeric, step_start integer,
+               start integer, stop integer, total double precision, known integer)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT d.point, d.product, d.ids, d.weight,
+           CASE WHEN t.start = d.since THEN d.first_step ELSE t.start END,
+           t.start, t.stop, t.total, t.known
+    FROM collector.member_directions(portfolio_name, step, from_ts, to_ts, at) d,
+         collector.tallies(d.ids, d.bounds, at) t;
+END;
+
+CREATE OR REPLACE FUNCTION collector.net_energy(portfolio_name text, step interval,
+                                                from_ts timestamptz, to_ts timestamptz,
+                                                at timestamptz)
+RETURNS TABLE (ts timestamptz, known_net_energy double precision, missing_points text[])
+LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET jit = off
+AS $$
+BEGIN
+    RETURN QUERY
+    SELECT collector.to_ts(step_start), (coalesce(net.total, 0) / 60000)::float8,
+           ARRAY(SELECT DISTINCT unnest(net.missing) ORDER BY 1)
+    FROM unnest(trim_array(collector.step_bounds(step, from_ts, to_ts), 1)) step_start
+    -- A full join runs both sides once, even if one is empty, so a wrong name is always refused.
+    FULL JOIN (
+        SELECT step_start, sum(weight * total::bigint) AS total,
+               array_agg(point) FILTER (WHERE known < stop - start) AS missing
+        FROM collector.member_tallies(portfolio_name, step, from_ts, to_ts, at)
+        GROUP BY step_start
+    ) net USING (step_start)
+    ORDER BY step_start;
 END $$;
 
 CREATE OR REPLACE FUNCTION metering.portfolio(name text, step interval, from_ts timestamptz, to_ts timestamptz,
@@ -58,7 +116,7 @@ BEGIN ATOMIC
     FROM collector.net_energy(name, step, from_ts, to_ts, as_of) n;
 END;
 
-COMMENT ON FUNCTION metering.portfolio IS
+COMMENT ON FUNCTION metering.portfolio(text, interval, timestamptz, timestamptz, timestamptz) IS
     'Injected minus withdrawn active kWh for each step, summed over the members by their '
     'coefficients. net_energy is NULL if any member lacks a minute, and missing_points names them. '
     'known_net_energy sums what is known. Steps and bounds are as in energy().';

@@ -1,4 +1,4 @@
-"""The daily work: apply retention, pack old values, and give the disk space back.
+"""Apply retention, pack old values, and give the disk space back.
 
 Every transaction leaves the data whole, so it can be killed at any point, or run twice at once.
 """
@@ -12,7 +12,8 @@ from typing import TypeAlias, cast
 from psycopg import errors, sql
 
 from collector.config.settings import StorageSettings
-from collector.model.time import HOUR, Minute, Window, floor, to_datetime, to_minute
+from collector.model.spans import Spans
+from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime, to_minute
 from collector.store.compaction import packing, retention
 from collector.store.compaction.packing import Piece
 from collector.store.database import Database, Transaction
@@ -26,7 +27,7 @@ _BULK_PATIENCE = 900.0
 _PIECE_PATIENCE = 10.0
 """Seconds for which a frozen process can keep a series from being written."""
 _GRACE = 2.0
-"""Seconds for which to keep trying to drop a month: enough for ordinary transactions to end."""
+"""Seconds for which to keep trying to drop a partition: enough for ordinary transactions to end."""
 _VACUUM = sql.SQL("VACUUM (ANALYZE) {}")
 _HAS_ROWS = "SELECT FROM collector.value_rows WHERE ts >= %s AND ts < %s LIMIT 1"
 
@@ -40,7 +41,7 @@ class Compacted:
     originals: int = 0
     """Replies and files past `archive_for`."""
     in_use: list[str] = field(default_factory=list)
-    """Emptied months, such as 2026-03, whose space an open transaction keeps until the next run."""
+    """The emptied days whose space an open transaction keeps until the next run."""
 
     def __str__(self) -> str:
         return (
@@ -64,28 +65,35 @@ def compact(
         old = max(old, expired)
 
     with database.transaction() as tx:
-        months = {name: m for name, m in partitions.attached(tx).items() if m.start < old}
-    in_use = {}
-    for name, month in months.items():
+        due = [partition for partition in partitions.attached(tx) if partition.start < old]
+    in_use = []
+    for partition in due:
+        window = Window(partition.start, min(partition.end, old))
         with database.transaction(_BULK_PATIENCE) as tx:
-            pieces = packing.pieces(tx, Window(month.start, min(month.end, old)))
-        done.packed += _each(database, packing.pack, pieces, f"Packing {_label(month)}", report)
-        # Month by month, so that a long history needs little room to be packed.
-        if not _release(database, name, month):
-            in_use[name] = month
+            pieces = packing.pieces(tx, window)
+        done.packed += _each(database, packing.pack, pieces, f"Packing {_label(partition)}", report)
+        with database.transaction(_PIECE_PATIENCE) as tx:
+            packing.drop_unused_legends(tx, window)
+        # One partition at a time, so that a long history needs little room to be packed.
+        if not _release(database, partition):
+            in_use.append(partition)
     deadline = time.monotonic() + _GRACE
     while in_use and time.monotonic() < deadline:
         time.sleep(_GRACE / 10)
-        name = next(iter(in_use))
-        if _release(database, name, in_use[name]):
-            del in_use[name]
+        while in_use and _release(database, in_use[0]):
+            del in_use[0]
             deadline = time.monotonic() + _GRACE
-    done.in_use = [*map(_label, in_use.values())]
+    done.in_use = [*map(_label, in_use)]
 
     if done.packed or done.deleted:
-        _vacuum(database, "value_packs", "packed_steps")
+        _vacuum(database, "packs", "legends", "calendar")
     if done.originals:
         _vacuum(database, "originals")
+    with database.transaction(_PIECE_PATIENCE) as tx:
+        # Attaching waits for any import that has attached too. Collection is spared that wait.
+        minute = to_minute(now)
+        if any(p.start <= minute < p.end for p in partitions.attached(tx)):
+            partitions.ensure(tx, Spans.of(minute, minute + DAY))
     return done
 
 
@@ -98,6 +106,8 @@ def _expire(database: Database, before: Minute, report: Progress) -> int:
     deleted = _each(database, retention.drop_values, pieces, "Deleting old values", report)
     with database.transaction(_BULK_PATIENCE) as tx:
         retention.drop_records(tx, before)
+    with database.transaction(_PIECE_PATIENCE) as tx:
+        retention.drop_pack_records(tx, before)
     return deleted
 
 
@@ -116,14 +126,14 @@ def _each(
     return count
 
 
-def _release(database: Database, name: str, month: Window) -> bool:
-    """Give back what a month no longer needs. False if it is empty but still in use."""
-    _vacuum(database, name)
+def _release(database: Database, partition: Window) -> bool:
+    """Give back what a partition no longer needs. False if it is empty but still in use."""
+    _vacuum(database, partitions.name(partition))
     with database.transaction(_BULK_PATIENCE) as tx:
-        if tx.execute(_HAS_ROWS, [*map(to_datetime, month)]).rowcount:
+        if tx.execute(_HAS_ROWS, [*map(to_datetime, partition)]).rowcount:
             return True
     with database.transaction(_PIECE_PATIENCE) as tx:
-        return partitions.drop_if_vacant(tx, name)
+        return partitions.drop_if_vacant(tx, partition)
 
 
 def _vacuum(database: Database, *tables: str) -> None:
@@ -137,5 +147,6 @@ def _vacuum(database: Database, *tables: str) -> None:
                 connection.execute(_VACUUM.format(sql.Identifier("collector", table)))
 
 
-def _label(month: Window) -> str:
-    return f"{to_datetime(month.start):%Y-%m}"
+def _label(partition: Window) -> str:
+    first, last = (to_datetime(minute).date() for minute in (partition.start, partition.end - 1))
+    return f"{first}" if first == last else f"{first} to {last}"

@@ -1,13 +1,24 @@
-"""Turn old rows into packs. The schema describes a pack."""
+"""Move old rows into packs."""
 
-from typing import NamedTuple
+import json
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime
+from collector.model.time import DAY, HOUR, Window, ceil, floor, to_datetime
+from collector.store.compaction.encoding import Versions, encode
 from collector.store.database import Transaction
 from collector.store.values import series
+from collector.store.values.rows import PACK_SPAN
 
 # Collection waits for a series while it is being packed, so one transaction does little.
 _STEPS_AT_ONCE = 4 * DAY
+
+BY_PACK = f"""
+SELECT minute / {PACK_SPAN} * {PACK_SPAN}, array_agg(minute), array_agg((value * 1000)::bigint),
+       array_agg(quality), array_agg(receipt_id)
+FROM versions GROUP BY 1
+"""
+"""Turns the rows of a query named `versions` into those that `save` takes."""
 
 _UNPACKED = """
 SELECT s.id, s.resolution, collector.to_minute(r.first), collector.to_minute(r.last)
@@ -17,58 +28,53 @@ FROM collector.series s, LATERAL (
 ) r
 WHERE r.first IS NOT NULL ORDER BY s.id
 """
-_PACK = """
+_LIST_STEPS = """
+INSERT INTO collector.calendar
+SELECT generate_series(%(start)s, %(end)s - interval '1 minute', make_interval(mins => resolution))
+FROM collector.series WHERE id = %(series)s
+EXCEPT
+SELECT ts FROM collector.calendar WHERE ts >= %(start)s AND ts < %(end)s
+ORDER BY 1
+"""
+_TAKE = f"""
 WITH moved AS (
     DELETE FROM collector.value_rows
     WHERE series_id = %(series)s AND ts >= %(start)s AND ts < %(end)s
-    RETURNING ts, collector.to_minute(ts) AS minute, value, quality, receipt_id
-), listed AS (
-    INSERT INTO collector.packed_steps (ts, hour, slot)
-    SELECT ts, minute / 60 * 60, mod(minute, 60)
-    FROM (SELECT ts, minute FROM moved
-          EXCEPT
-          SELECT ts, hour + slot FROM collector.packed_steps
-          WHERE ts >= %(start)s AND ts < %(end)s) unlisted
-    ORDER BY ts ON CONFLICT DO NOTHING
-), hours AS (
-    SELECT DISTINCT minute / 60 * 60 AS hour FROM moved
+    RETURNING collector.to_minute(ts) AS minute, value, quality, receipt_id
+), reopened AS (
+    -- Late values join those that are already packed.
+    DELETE FROM collector.packs p
+    WHERE series_id = %(series)s
+      AND start = ANY (ARRAY(SELECT DISTINCT minute / {PACK_SPAN} * {PACK_SPAN} FROM moved))
+    RETURNING p AS pack, start
 ), versions AS (
-    SELECT minute / 60 * 60 AS hour, mod(minute, 60) AS slot, value, quality, receipt_id FROM moved
+    TABLE moved
     UNION ALL
-    -- Late values join the pack that their hour already has.
-    SELECT p.hour, slot, v.*
-    FROM collector.value_packs p, generate_series(0, 59) slot, collector.unpack(p, slot) v
-    WHERE p.series_id = %(series)s AND p.hour = ANY (ARRAY(TABLE hours))
-), runs AS (
-    SELECT *, 1::bigint << slot AS bit,
-           receipt_id IS DISTINCT FROM lag(receipt_id) OVER pack AS new_receipt,
-           lag(slot) OVER pack IS NULL
-               OR quality IS DISTINCT FROM lag(quality) OVER pack AS new_quality
-    FROM versions WINDOW pack AS (PARTITION BY hour ORDER BY slot)
-), packs AS (
-    SELECT hour, bit_or(bit) AS held,
-           bit_or(bit) FILTER (WHERE new_receipt) AS receipt_runs,
-           bit_or(bit) FILTER (WHERE new_quality) AS quality_runs,
-           array_agg(round(value * 1000)::bigint ORDER BY slot) AS thousandths,
-           coalesce(max(abs(value)), 0) <= 2147483 AS small,
-           array_agg(receipt_id ORDER BY slot) FILTER (WHERE new_receipt) AS receipts,
-           array_agg(quality ORDER BY slot) FILTER (WHERE new_quality) AS qualities
-    -- A full join has no nested loop for a bad estimate to choose.
-    FROM (hours CROSS JOIN generate_series(0, 59) slot) FULL JOIN runs USING (hour, slot)
-    GROUP BY hour
-), packed AS (
-    INSERT INTO collector.value_packs (series_id, hour, held, receipt_runs, quality_runs,
-                                       thousandths, large, receipts, qualities)
-    SELECT %(series)s, hour, held, receipt_runs, quality_runs,
-           CASE WHEN small THEN thousandths::integer[] END,
-           CASE WHEN NOT small THEN thousandths END, receipts, qualities
-    FROM packs ORDER BY hour
-    ON CONFLICT (series_id, hour) DO UPDATE
-    SET held = excluded.held, receipt_runs = excluded.receipt_runs,
-        quality_runs = excluded.quality_runs, thousandths = excluded.thousandths,
-        large = excluded.large, receipts = excluded.receipts, qualities = excluded.qualities
+    SELECT v.* FROM reopened, collector.unpack(pack, start, start + {PACK_SPAN}) v
 )
-SELECT count(*) FROM moved
+SELECT (SELECT count(*) FROM moved), * FROM ({BY_PACK}) packs
+"""
+_SAVE = """
+WITH new_legends AS (
+    INSERT INTO collector.legends (start, digest, run_starts, receipts, qualities, last_received)
+    SELECT start, digest, run_starts, receipts, qualities,
+           (SELECT coalesce(max(received_at), 'infinity')
+            FROM collector.receipts WHERE id = ANY (receipts))
+    FROM json_populate_recordset(NULL::collector.legends, %(legends)s) l
+    WHERE (SELECT true FROM collector.legends WHERE (start, digest) = (l.start, l.digest)) IS NULL
+)
+INSERT INTO collector.packs SELECT * FROM json_populate_recordset(NULL::collector.packs, %(packs)s)
+"""
+_DROP_UNUSED_LEGENDS = f"""
+DELETE FROM collector.legends l
+USING (
+    SELECT start, digest FROM collector.legends
+    WHERE start > %(start)s - {PACK_SPAN} AND start < %(end)s
+    EXCEPT
+    SELECT p.start, p.legend FROM collector.series s,
+         LATERAL (SELECT * FROM collector.packs_of(s.id, %(start)s, %(end)s) OFFSET 0) p
+) unused
+WHERE (l.start, l.digest) = (unused.start, unused.digest)
 """
 
 
@@ -83,17 +89,45 @@ def pieces(tx: Transaction, window: Window) -> list[Piece]:
     """Where there are rows, within a window of whole hours."""
     found = []
     for series_id, resolution, first, last in tx.execute(_UNPACKED, [*map(to_datetime, window)]):
-        length: Minute = _STEPS_AT_ONCE * resolution
-        for start in range(floor(first, HOUR), last + 1, length):
-            found.append(Piece(series_id, Window(start, min(start + length, window.end))))
+        length, end = _STEPS_AT_ONCE * resolution, ceil(last + 1, HOUR)
+        for start in range(floor(first, PACK_SPAN), end, length):
+            found.append(Piece(series_id, Window(start, min(start + length, end))))
     return found
 
 
 def pack(tx: Transaction, piece: Piece) -> int:
     """Pack a piece's rows, and count them."""
     # Collection need not wait for the disk too: a commit that a crash loses leaves the rows.
-    tx.execute("SET LOCAL synchronous_commit = off")
-    series.lock(tx, [piece.series_id], *piece.window)
+    # And the statistics know nothing yet of what this compaction adds.
+    tx.execute("SET LOCAL synchronous_commit = off; SET LOCAL enable_seqscan = off")
+    take_turn(tx)
     start, end = map(to_datetime, piece.window)
-    [(count,)] = tx.execute(_PACK, {"series": piece.series_id, "start": start, "end": end})
-    return int(count)
+    arguments = {"series": piece.series_id, "start": start, "end": end}
+    if tx.execute(_LIST_STEPS, arguments).rowcount:
+        tx.execute("SELECT brin_summarize_new_values('collector.calendar_ts_idx')")
+    series.lock(tx, [piece.series_id], *piece.window)
+    taken = tx.execute(_TAKE, arguments, binary=True).fetchall()
+    save(tx, piece.series_id, [row[1:] for row in taken])
+    return int(taken[0][0]) if taken else 0
+
+
+def save(tx: Transaction, series_id: int, rows: Iterable[tuple[Any, ...]]) -> None:
+    """Insert a pack for each row of `BY_PACK`, with its legend unless another pack shares it."""
+    resolution = series.describe(tx, [series_id])[series_id].resolution
+    packs, legends = [], []
+    for start, *versions in sorted(rows):
+        pack = encode(start, resolution, Versions(*versions))
+        digest = pack.legend.digest
+        packs.append(pack._asdict() | {"series_id": series_id, "legend": digest})
+        legends.append(pack.legend._asdict() | {"digest": digest})
+    tx.execute(_SAVE, {"packs": json.dumps(packs), "legends": json.dumps(legends)})
+
+
+def drop_unused_legends(tx: Transaction, window: Window) -> None:
+    take_turn(tx)
+    tx.execute(_DROP_UNUSED_LEGENDS, window._asdict())
+
+
+def take_turn(tx: Transaction) -> None:
+    """All series share the calendar and the legends, so only one transaction changes them."""
+    tx.execute("SELECT pg_advisory_xact_lock(hashtext('collector.packing'))")

@@ -3,10 +3,12 @@
 from datetime import datetime
 
 from collector import registry
-from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime
+from collector.model.time import DAY, Minute, Window, floor, to_datetime
+from collector.store.compaction import packing
 from collector.store.compaction.packing import Piece
 from collector.store.database import Transaction
-from collector.store.values import series
+from collector.store.values import rows, series
+from collector.store.values.rows import PACK_SPAN
 
 # Collection waits for a series while its values are deleted, so one transaction does little.
 _STEPS_AT_ONCE = 31 * DAY
@@ -44,7 +46,8 @@ _DROP_VALUES = """
 WITH rows AS (
     DELETE FROM collector.value_rows WHERE series_id = %(series)s AND ts < %(end_ts)s RETURNING 1
 ), packs AS (
-    DELETE FROM collector.value_packs WHERE series_id = %(series)s AND hour < %(end)s RETURNING held
+    DELETE FROM collector.packs p WHERE series_id = %(series)s AND start < %(end)s
+    RETURNING p AS pack, start
 ), trimmed AS (
     UPDATE collector.watermarks
     SET held = held - past, valued = valued - past, settled = settled - past,
@@ -52,7 +55,9 @@ WITH rows AS (
     FROM (SELECT int4multirange(int4range(NULL, %(end)s))) t (past)
     WHERE series_id = %(series)s AND held && past
 )
-SELECT (SELECT count(*) FROM rows) + coalesce(sum(bit_count(held::bit(64))), 0) FROM packs
+SELECT (SELECT count(*) FROM rows) + count(*)
+FROM packs, collector.steps_in(pack, start, %(end)s) s, collector.decode(pack, s.step)
+WHERE is_held
 """
 _DROP_RECORDS = (
     "DELETE FROM collector.replaced_values WHERE ts < %s",
@@ -60,11 +65,11 @@ _DROP_RECORDS = (
     "DELETE FROM collector.calls WHERE started_at < %s",
     # No step starts more than an hour after its receipt, so these have no value left.
     "DELETE FROM collector.receipts WHERE received_at < %s - interval '1 day'",
-    """
-    DELETE FROM collector.packed_steps
-    WHERE ts < least(%s, (SELECT collector.to_ts(min(lower(held))) FROM collector.watermarks))
-    """,
 )
+_DROP_CALENDAR = """
+DELETE FROM collector.calendar
+WHERE ts < least(%s, (SELECT collector.to_ts(min(lower(held))) FROM collector.watermarks))
+"""
 
 
 def drop_originals(tx: Transaction, before: datetime) -> int:
@@ -93,7 +98,7 @@ def pieces(tx: Transaction, before: Minute) -> list[Piece]:
     found = []
     for series_id, resolution, first, end in tx.execute(_EXPIRED, {"before": before}):
         length = _STEPS_AT_ONCE * resolution
-        for start in range(floor(first, HOUR), end, length):
+        for start in range(floor(first, PACK_SPAN), end, length):
             found.append(Piece(series_id, Window(start, min(start + length, before))))
     return found
 
@@ -102,6 +107,8 @@ def drop_values(tx: Transaction, piece: Piece) -> int:
     """Delete a series' values up to the end of a piece, and count them."""
     series.lock(tx, [piece.series_id], *piece.window)
     end = piece.window.end
+    if end % PACK_SPAN:
+        rows.reopen(tx, [(piece.series_id, end)])
     [(count,)] = tx.execute(
         _DROP_VALUES, {"series": piece.series_id, "end": end, "end_ts": to_datetime(end)}
     )
@@ -113,6 +120,14 @@ def drop_records(tx: Transaction, before: Minute) -> None:
     _take_turn(tx)
     for statement in _DROP_RECORDS:
         tx.execute(statement, (to_datetime(before),))
+    for provider in registry.providers():
+        provider.drop_old_values(tx, to_datetime(before))
+
+
+def drop_pack_records(tx: Transaction, before: Minute) -> None:
+    """Delete the legends and the calendar of the packs just dropped."""
+    packing.drop_unused_legends(tx, Window(0, before))
+    tx.execute(_DROP_CALENDAR, (to_datetime(before),))
 
 
 def _take_turn(tx: Transaction) -> None:

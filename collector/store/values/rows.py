@@ -1,14 +1,19 @@
 """Read, retire and insert values in bulk. The caller holds the series' locks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import NamedTuple
 
 from collector.model.precedence import Statement
 from collector.model.spans import Spans
-from collector.model.time import Minute, to_datetime
+from collector.model.time import HOUR, Minute, floor, to_datetime
 from collector.model.values import Reading
+from collector.store import multirange
 from collector.store.database import Transaction
+from collector.store.values import partitions
+
+PACK_SPAN = 6 * HOUR
+"""The minutes of a pack. The SQL that reads packs has the same figure."""
 
 Steps = Mapping[int, list[Minute]]
 """Starts of steps, by series id."""
@@ -31,15 +36,15 @@ _READ_RECENT = _READ.format(
     source="""(SELECT * FROM collector.value_rows WHERE series_id = k.id
                AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)) r"""
 )
-_IS_PACKED = "SELECT max(ts) >= %(first)s FROM collector.packed_steps"
+_IS_PACKED = "SELECT FROM collector.legends WHERE start > %s ORDER BY start DESC LIMIT 1"
 _AUTHORS = """
 SELECT id, source, original_id, stated_at,
        EXISTS (SELECT FROM collector.originals WHERE id = original_id AND body IS NOT NULL)
 FROM collector.receipts WHERE id = ANY(%s)
 """
 _RECEIVE = """
-INSERT INTO collector.receipts (source, original_id, stated_at) VALUES (%s, %s, %s)
-RETURNING id, received_at
+INSERT INTO collector.receipts (source, original_id, stated_at, start, stop, series_ids)
+VALUES (%s, %s, %s, %s, %s, %s) RETURNING id, received_at
 """
 _RETIRE = """
 WITH retired AS (
@@ -49,24 +54,19 @@ WITH retired AS (
       AND v.ts BETWEEN %(first)s AND %(last)s
     RETURNING v.*
 )
-INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_at)
-SELECT series_id, ts, value, quality, receipt_id, %(at)s FROM retired
+INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_by,
+                                       replaced_at)
+SELECT series_id, ts, value, quality, receipt_id, %(by)s, %(at)s FROM retired
 """
-# A pack only forgets that it holds the slot. The next compaction merges the new version in.
-_RETIRE_PACKED = """
-WITH steps AS (
-    SELECT id, start / 60 * 60 AS hour, mod(start, 60) AS slot
-    FROM unnest(%(ids)s::integer[], %(starts)s::integer[]) k (id, start)
-), cleared AS (
-    UPDATE collector.value_packs p SET held = held & ~k.slots
-    FROM (SELECT id, hour, bit_or(1::bigint << slot) AS slots FROM steps GROUP BY id, hour) k
-    WHERE p.series_id = k.id AND p.hour = k.hour
+_REOPEN = """
+WITH reopened AS (
+    DELETE FROM collector.packs p USING unnest(%s::integer[], %s::integer[]) k (id, start)
+    WHERE p.series_id = k.id AND p.start = k.start
+    RETURNING p AS pack, p.series_id, p.start
 )
-INSERT INTO collector.replaced_values (series_id, ts, value, quality, receipt_id, replaced_at)
-SELECT k.id, collector.to_ts(k.hour + k.slot), v.value, v.quality, v.receipt_id, %(at)s
-FROM steps k
-JOIN collector.value_packs p ON p.series_id = k.id AND p.hour = k.hour
-CROSS JOIN collector.unpack(p, k.slot) v
+INSERT INTO collector.value_rows (series_id, ts, value, quality, receipt_id)
+SELECT series_id, collector.to_ts(v.minute), v.value, v.quality, v.receipt_id
+FROM reopened, collector.unpack(pack, start, start + %s) v
 """
 _COPY = """
 COPY collector.value_rows (series_id, ts, value, quality, receipt_id) FROM STDIN (FORMAT binary)
@@ -83,6 +83,11 @@ class Versions(NamedTuple):
     """In the order of the readings."""
 
 
+class Receipt(NamedTuple):
+    id: int
+    at: datetime
+
+
 class Author(NamedTuple):
     """Who wrote a version."""
 
@@ -95,7 +100,7 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Versions]:
         return {}
     starts, ends = [s.start for s in wanted.values()], [s.end for s in wanted.values()]
     bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(ends))}
-    [(is_packed,)] = tx.execute(_IS_PACKED, bounds)
+    is_packed = tx.execute(_IS_PACKED, [min(starts) - PACK_SPAN]).rowcount
     arguments = {"ids": list(wanted), "starts": starts, "ends": ends, **bounds}
     rows = tx.execute(_READ_ANY if is_packed else _READ_RECENT, arguments, binary=True)
     return {
@@ -112,10 +117,11 @@ def authors(tx: Transaction, receipts: set[int]) -> dict[int, Author]:
     return {id_: Author(Statement(*who), is_archived) for id_, *who, is_archived in found}
 
 
-def receive(tx: Transaction, statement: Statement) -> tuple[int, datetime]:
-    """A new receipt's id and time."""
-    [(receipt, received_at)] = tx.execute(_RECEIVE, statement[:3])
-    return receipt, received_at
+def receive(tx: Transaction, statement: Statement, ids: list[int], steps: Spans) -> Receipt:
+    """Note that a statement changes these series within these steps. Its commit tells the feed."""
+    series_ids = multirange.to_sql(Spans.of_steps(ids, 1))
+    [row] = tx.execute(_RECEIVE, (*statement[:3], steps.start, steps.end, series_ids))
+    return Receipt(*row)
 
 
 def next_receipt(tx: Transaction) -> int:
@@ -124,15 +130,27 @@ def next_receipt(tx: Transaction) -> int:
     return int(receipt)
 
 
-def retire(tx: Transaction, steps: Steps, at: datetime) -> None:
+def retire(tx: Transaction, steps: Steps, receipt: Receipt) -> None:
     """Move current versions to the history."""
     ids = [series_id for series_id, starts in steps.items() for _ in starts]
     starts = [start for starts in steps.values() for start in starts]
     if starts:
         bounds = {"first": to_datetime(min(starts)), "last": to_datetime(max(starts))}
-        arguments = {"ids": ids, "starts": starts, "at": at, **bounds}
+        arguments = {"ids": ids, "starts": starts, "by": receipt.id, "at": receipt.at, **bounds}
         if tx.execute(_RETIRE, arguments).rowcount < len(starts):
-            tx.execute(_RETIRE_PACKED, arguments)
+            reopen(tx, zip(ids, starts, strict=True))
+            tx.execute(_RETIRE, arguments)
+
+
+def reopen(tx: Transaction, steps: Iterable[tuple[int, Minute]]) -> None:
+    """Turn the packs around these steps of these series into rows, until the next compaction.
+
+    A pack is never changed, so its totals are always right.
+    """
+    packs = {(series_id, floor(start, PACK_SPAN)) for series_id, start in steps}
+    ids, starts = map(list, zip(*packs, strict=True))
+    partitions.ensure(tx, Spans.of_steps(set(starts), PACK_SPAN))
+    tx.execute(_REOPEN, (ids, starts, PACK_SPAN))
 
 
 def insert(tx: Transaction, curves: Mapping[int, dict[Minute, Reading]], receipt: int) -> None:

@@ -162,20 +162,21 @@ def _backers(
 
 def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:
     moves = [_move(series_id, change) for series_id, change in changes.items()]
-    if any(change.written or change.retired for change in changes.values()):
-        receipt, received_at = rows.receive(tx, statement)
-        touched = {c.steps for c in changes.values() if c.written or c.retired}
-        partitions.ensure(tx, reduce(or_, touched))
-        rows.retire(tx, {id_: change.retired for id_, change in changes.items()}, received_at)
-        rows.insert(tx, {id_: change.written for id_, change in changes.items()}, receipt)
+    if changed := {id_: c for id_, c in changes.items() if c.written or c.retired}:
+        touched = reduce(or_, {change.steps for change in changed.values()})
+        receipt = rows.receive(tx, statement, list(changed), touched)
+        partitions.ensure(tx, touched)
+        rows.retire(tx, {id_: change.retired for id_, change in changed.items()}, receipt)
+        rows.insert(tx, {id_: change.written for id_, change in changed.items()}, receipt.id)
+        place = receipt.id
     else:
-        receipt = rows.next_receipt(tx)
+        place = rows.next_receipt(tx)
     series.move(tx, moves)
     agreed = {}
     for move, change in zip(moves, changes.values(), strict=True):
         agreed[move.series_id, False] = move.held - change.reworked
         agreed[move.series_id, True] = change.reworked & move.held
-    claims.make(tx, statement.original, receipt, agreed)
+    claims.make(tx, statement.original, place, agreed)
 
 
 def _move(series_id: int, change: _Change) -> series.Move:

@@ -24,9 +24,9 @@ def impatient(monkeypatch):
     monkeypatch.setattr(compactor, "_GRACE", 0.01)
 
 
-def months(database):
+def attached(database):
     with database.transaction() as tx:
-        return list(partitions.attached(tx))
+        return [*map(partitions.name, partitions.attached(tx))]
 
 
 def fill(database, points, steps):
@@ -46,7 +46,7 @@ def test_disk_space_comes_back(database, sql):
     [(rows,)] = sql(size)
     assert pack(database).in_use == []
     [(packs,)] = sql(size)
-    assert (packs - empty) / (40 * 1440) < 16 < (rows - empty) / (40 * 1440)
+    assert (packs - empty) / (40 * 1440) < 8 < 80 < (rows - empty) / (40 * 1440)
 
 
 @pytest.mark.usefixtures("impatient")
@@ -56,10 +56,10 @@ def test_old_snapshot_that_has_read_nothing_yet_still_sees_every_value(database,
         analyst.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
         analyst.execute("SELECT 1")
         done = pack(database)
-        assert (done.packed, done.in_use) == (200, ["2025-03"])
+        assert (done.packed, done.in_use) == (200, ["2025-03-01"])
         assert analyst.execute(TOTAL).fetchone() == (200, 200)
     assert pack(database).in_use == []
-    assert months(database) == []
+    assert attached(database) == []
 
 
 @pytest.mark.usefixtures("impatient")
@@ -67,20 +67,20 @@ def test_open_transaction_neither_fails_nor_holds_up_compaction_and_collection(d
     fill(database, 1, 100)
     with psycopg.connect(url) as analyst:
         analyst.execute("SELECT FROM metering.measurements WHERE ts > '2025-06-01'")
-        assert pack(database).in_use == ["2025-03"]
+        assert pack(database).in_use == ["2025-03-01"]
         store(database, curve("2025-07-01T00:00", [1]))
         assert analyst.execute(TOTAL).fetchone() == (101, 101)
 
 
 @pytest.mark.usefixtures("impatient")
-def test_month_that_a_writer_is_about_to_fill_is_not_dropped(database):
+def test_day_that_a_writer_is_about_to_fill_is_not_dropped(database):
     minute = to_minute(at(START))
     with database.transaction() as tx:
         partitions.ensure(tx, Spans.of(minute, minute + 1))
     with database.transaction() as writer:
         partitions.ensure(writer, Spans.of(minute, minute + 1))
         pack(database)
-        assert months(database) == ["value_rows_2025_03"]
+        assert attached(database) == ["value_rows_20250301_20250302"]
 
 
 def test_killed_compaction_loses_nothing_and_the_next_one_finishes(database, url, sql, tmp_path):

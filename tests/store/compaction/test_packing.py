@@ -64,10 +64,10 @@ def test_values_at_the_limits_come_back_exactly(database, sql):
 
 
 def test_only_values_older_than_compact_after_are_packed(url, sql):
-    with when(url, "2025-04-05T12:30") as database:
+    with when(url, "2025-03-03T12:30") as database:
         store(database, curve(START, range(4), step=60))
-        assert compact(database, StorageSettings()).packed == 2
-        assert compact(database, StorageSettings()).packed == 0
+        assert compact(database, StorageSettings(compact_after="2d")).packed == 2
+        assert compact(database, StorageSettings(compact_after="2d")).packed == 0
     assert sql(ROWS) == [(2,)]
     assert len(sql(CURRENT)) == 4
 
