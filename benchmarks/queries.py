@@ -1,27 +1,24 @@
-"""The analysts' queries, beside hand-written ones on a plain indexed table.
+"""The analysts' queries, beside release 1.0.0 and hand-written ones on a plain indexed table."""
 
-The full size needs about 10 GB of disk.
-"""
-
-import time
-from contextlib import ExitStack
 from datetime import datetime, timedelta
-from typing import Any
 
 import psycopg
 
-from benchmarks import history
+from benchmarks import history, previous, timing
 from benchmarks.results import Result
-from collector.model.time import DAY, PARIS, Window, to_minute
-from collector.store.database import Transaction
+from benchmarks.timing import Query
+from collector.model.time import DAY, PARIS, Window, floor, to_minute
 from collector.store.private.server import PrivatePostgres
 
-_TARGET = 2.0
-_START = datetime(2025, 6, 1, tzinfo=PARIS)
+_START = datetime(2025, 6, 2, tzinfo=PARIS)
+_POINTS, _DAYS, _OLDER_DAYS = 100, 7, 35
+_NOISE = 1.1
+"""Two timings of one query differ by this much, so "no slower" allows for it."""
 
 # What an engineer would build without collector. It is given a list of its series too, without
 # which no query could find the latest values quickly.
 _PLAIN = """
+SET LOCAL max_parallel_workers_per_gather = 0;  -- This keeps the order of the rows.
 CREATE TABLE plain AS
 SELECT s.point, s.product, v.ts, v.value, v.quality
 FROM collector.value_rows v
@@ -30,14 +27,15 @@ ALTER TABLE plain ADD PRIMARY KEY (point, product, ts);
 CREATE INDEX ON plain (ts);
 CREATE TABLE plain_series AS SELECT point, product FROM collector.series
 """
-_MONTH = "point = %(point)s AND ts >= %(start)s AND ts < %(end)s"
+_WEEK = "point = %(point)s AND ts >= %(start)s AND ts < %(end)s"
 _DAY = "ts >= %(day)s AND ts < %(next_day)s"
 _SUMS = "sum(value) / 60, avg(value), max(value), count(value)"
 _QUARTERS = f"""
 SELECT point, product, date_bin('15 minutes', ts, '2000-01-01Z'), {_SUMS}
 FROM plain WHERE {_DAY} AND quality <> 'A05' GROUP BY 1, 2, 3
 """
-_QUERIES = {
+_RAW_DAY = "All points' day of values"
+QUERIES = {
     "latest": (
         "SELECT * FROM metering.latest",
         """
@@ -47,96 +45,79 @@ _QUERIES = {
         ) v
         """,
     ),
-    "one point's month, values": (
-        f"SELECT product, ts, value, quality FROM metering.measurements WHERE {_MONTH}",
-        f"SELECT product, ts, value, quality FROM plain WHERE {_MONTH}",
+    "One point's week of values": (
+        f"SELECT product, ts, value, quality FROM metering.measurements WHERE {_WEEK}",
+        f"SELECT product, ts, value, quality FROM plain WHERE {_WEEK}",
     ),
-    "one point's month, energy() by day": (
+    "One point's week, energy() by day": (
         "SELECT * FROM metering.energy('1 day', %(start)s, %(end)s, ARRAY[%(point)s])",
         f"""
         SELECT product, date_trunc('day', ts, 'Europe/Paris'), {_SUMS}
-        FROM plain WHERE {_MONTH} AND quality <> 'A05' GROUP BY 1, 2
+        FROM plain WHERE {_WEEK} AND quality <> 'A05' GROUP BY 1, 2
         """,
     ),
-    "all points' day, energy() by quarter": (
+    "All points' day, energy() by quarter-hour": (
         "SELECT * FROM metering.energy('15 minutes', %(day)s, %(next_day)s)",
         _QUARTERS,
     ),
-    "all points' day, quarter_hours": (
+    "All points' day, quarter_hours": (
         f"SELECT * FROM metering.quarter_hours WHERE {_DAY}",
         _QUARTERS,
     ),
+    _RAW_DAY: (
+        f"SELECT point, product, ts, value, quality FROM metering.measurements WHERE {_DAY}",
+        f"SELECT point, product, ts, value, quality FROM plain WHERE {_DAY}",
+    ),
+}
+ARGUMENTS = {
+    "point": history.code(1),
+    "start": _START,
+    "end": _START + timedelta(days=_DAYS),
+    "day": _START + timedelta(days=3),
+    "next_day": _START + timedelta(days=4),
 }
 
 
-def run(points: int = 100, days: int = 30, older_days: int = 150, rounds: int = 7) -> list[Result]:
+def run(rounds: int = 3) -> list[Result]:
     with history.scratch_server() as server:
-        return measure(build(server, points, days, older_days), days, rounds)
+        build(server)
+        return [result for name in QUERIES for result in measure(server, name, rounds)]
 
 
-def build(server: PrivatePostgres, points: int, days: int, older_days: int) -> dict[str, str]:
-    """The URL of a database for each state of the same values, and of the plain table's."""
+def build(server: PrivatePostgres) -> None:
+    """A database for each state of the same curves. The plain table lies beside 1.0.0's rows."""
     start = to_minute(_START)
-    recent, older = Window(start, start + days * DAY), Window(start - older_days * DAY, start)
-    urls = {"rows": history.clone(server, "metering", "rows")}
-    history.collect(urls["rows"], points, recent)
-    history.settle(urls["rows"])
-    urls["packed"] = history.clone(server, "rows", "packed")
-    history.pack(urls["packed"], recent.end)
-    for state in ("rows", "packed"):
-        url = urls[f"{state}, {older_days} days before"] = history.clone(server, state, f"{state}2")
-        history.add_packed(url, points, older)
-    urls["plain"] = history.clone(server, "rows", "plain")
-    with psycopg.connect(urls["plain"]) as connection:
-        connection.execute("SET LOCAL max_parallel_workers_per_gather = 0")  # Keeps the order.
+    week, midnight = Window(start, start + _DAYS * DAY), floor(start, DAY)
+    history.collect(history.clone(server, "metering", "rows"), _POINTS, week)
+    previous.collect(previous.create(server, "old_rows"), _POINTS, week)
+    for name in ("rows", "old_rows"):
+        history.settle(server.url(name))
+    history.pack(history.clone(server, "rows", "packed"), week.end)
+    previous.collector(history.clone(server, "old_rows", "old_packed"), "compact")
+    older = Window(midnight - _OLDER_DAYS * DAY, midnight)
+    history.add_packed(history.clone(server, "packed", "longer"), _POINTS, older)
+    with psycopg.connect(server.url("old_rows")) as connection:
         connection.execute(_PLAIN)
-    for url in urls.values():
-        history.settle(url)
-    return urls
+    for name in ("old_rows", "packed", "old_packed", "longer"):
+        history.settle(server.url(name))
 
 
-def measure(urls: dict[str, str], days: int, rounds: int) -> list[Result]:
-    """The best of several rounds, each of which visits every database in turn."""
-    day = _START + timedelta(days=days // 2)
-    arguments = {
-        "point": history.code(1),
-        "start": _START,
-        "end": _START + timedelta(days=days),
-        "day": day,
-        "next_day": day + timedelta(days=1),
-    }
-    results = []
-    with ExitStack() as stack:
-        connections = {
-            state: stack.enter_context(
-                psycopg.connect(url, autocommit=True, prepare_threshold=None)
-            )
-            for state, url in urls.items()
-        }
-        for state, connection in connections.items():
-            # Ours must bear PostgreSQL's default, while the plain table is spared it.
-            connection.execute("SET jit = off" if state == "plain" else "SET jit = on")
-        for name, (ours, plain) in _QUERIES.items():
-            best = dict.fromkeys(urls, float("inf"))
-            for _ in range(rounds):
-                counts = set()
-                for state, connection in connections.items():
-                    seconds, count = _time(
-                        connection, plain if state == "plain" else ours, arguments
-                    )
-                    best[state] = min(best[state], seconds)
-                    counts.add(count)
-                assert len(counts) == 1, f"{name}: the queries disagree, with {counts} rows"
-            baseline = best.pop("plain")
-            results.append(Result(f"{name}: on a plain table", 1000 * baseline, "ms"))
-            results += [
-                Result(f"  {s}", took / baseline, "times", _TARGET) for s, took in best.items()
-            ]
-    return results
-
-
-def _time(connection: Transaction, query: str, arguments: dict[str, Any]) -> tuple[float, int]:
-    """Until the last row has arrived. Python's conversion of the rows would hide differences."""
-    began = time.perf_counter()
-    count = connection.execute(query, arguments).rowcount
-    return time.perf_counter() - began, count
+def measure(server: PrivatePostgres, name: str, rounds: int) -> list[Result]:
+    ours, plain = QUERIES[name]
+    states = ("rows", "old_rows", "packed", "old_packed", "longer")
+    # Ours must bear PostgreSQL's default JIT, while the plain table is spared it.
+    queries = {state: Query(server.url(state), ours) for state in states}
+    queries["plain"] = Query(server.url("old_rows"), plain, jit=False)
+    # A quick query needs more rounds for its best to be steady.
+    timings = timing.best(queries, ARGUMENTS, rounds if name.startswith("All") else 10 * rounds)
+    assert len({found.rows for found in timings.values()}) == 1, f"{name}: {timings}"
+    took = {state: found.seconds for state, found in timings.items()}
+    target = 1.5 if name == _RAW_DAY else 2
+    return [
+        Result(f"{name}: on a plain table", 1000 * took["plain"], "ms"),
+        Result("  as rows, beside it", took["rows"] / took["plain"], "times", 2),
+        Result("    beside 1.0.0", took["rows"] / took["old_rows"], "times", _NOISE),
+        Result("  packed, beside it", took["packed"] / took["plain"], "times", target),
+        Result("    beside 1.0.0", took["packed"] / took["old_packed"], "times", _NOISE),
+        Result("    with six times the history", took["longer"] / took["packed"], "times", 1.25),
+    ]
