@@ -4,13 +4,13 @@ from collections.abc import AsyncIterator, Iterator
 
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
-from collector.enedis import health
+from collector.enedis import problems
 from collector.enedis.formats.ifj import holds_ifj
 from collector.enedis.inbox.folders import Folder, InboxError
-from collector.enedis.inbox.listing import InboxFile, entries, open_inbox, reason
-from collector.enedis.ordering.login import LIFETIME, Login, NoToken
+from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
+from collector.enedis.ordering.service import OrderService
 from collector.enedis.source import Source
-from collector.enedis.store import logins, requests
+from collector.enedis.store import fleet
 from collector.files import reading
 from collector.files.contents import Contents, DocumentState
 from collector.files.instructions import Instructions
@@ -21,27 +21,16 @@ _FILES_TRIED = 10
 _SECONDS = 300
 
 
-async def findings(source: Source, login: Login) -> AsyncIterator[Finding]:
+async def findings(source: Source, service: OrderService) -> AsyncIterator[Finding]:
     if source.points:
-        yield await _check_login(source, login)
+        async for finding in service.check():
+            yield finding
         yield _check_load(source)
-        fleet = await source.query(requests.meter_health, source.name, source.points)
-        for problem in health.meter_problems(fleet):
-            yield Finding("warning", "meters", problem)
+        each_meter = await source.query(fleet.health, source.name, source.points)
+        for problem in problems.of_meters(source, each_meter, source.context.clock.now()):
+            yield Finding("warning", "meters", problem.text)
     for finding in await in_thread(lambda: list(_check_inbox(source))):
         yield finding
-
-
-async def _check_login(source: Source, login: Login) -> Finding:
-    """A refresh is the one call that proves the secret and the login, and spends no request."""
-    try:
-        await login.token(wait=True, fresh=True)
-    except NoToken as error:
-        return Finding("failed", "login", str(error))
-    tokens = await source.query(logins.load, source.name, login.client)
-    if problem := next(health.login_problems(tokens, login), None):
-        return Finding("failed", "login", problem)
-    return Finding("ok", "login", f"Enedis renewed it, and it lasts {LIFETIME.days} days unused")
 
 
 def _check_load(source: Source) -> Finding:
@@ -58,7 +47,7 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
         return
     try:
         with open_inbox(settings, settings.inbox, _SECONDS) as folder:
-            listed = entries(folder, settings)
+            listed = list_inbox(folder, settings, {}).new
             yield Finding("ok", "inbox", f"{settings.inbox} holds {count(len(listed), 'file')}")
             tried = [_try(source, folder, entry) for entry in listed[-_FILES_TRIED:]]
     except InboxError as error:

@@ -10,7 +10,7 @@ import typer
 
 from collector.cli.common import ConfigOption, complain, err, out, progress, read_settings
 from collector.config.settings import Settings
-from collector.enedis.settings import EnedisSettings
+from collector.enedis.settings import EnedisApiSettings, EnedisSettings
 from collector.model.errors import UsageError, quoted
 from collector.store import opening
 
@@ -41,7 +41,7 @@ def login(
     from collector.enedis.ordering import api
 
     settings = read_settings(config, required=True)
-    name, source = _choose(settings, name)
+    name, source = _choose_with_login(settings, name)
     if lacking := [key for key in source.lacking if key != "contact_channel"]:
         raise UsageError(f"A login needs {', '.join(lacking)} in sources.{name}.")
     if code is None:
@@ -56,15 +56,16 @@ def login(
             return
     code = api.code_in(code)
     with _worker(settings, name) as worker:
-        asyncio.run(worker.login.begin(code))
-    out.print(f"{name} is logged in. The daemon must run at least once in six days to keep it so.")
+        warning = asyncio.run(worker.login.begin(code))
+    advice = warning or "The daemon must run at least once in six days to keep it so"
+    out.print(f"{name} is logged in. {advice}.")
 
 
 @enedis.command()
 def logout(name: SourceOption = None, config: ConfigOption = None) -> None:
     """Revoke the tokens and forget them."""
     settings = read_settings(config, required=True)
-    name, _ = _choose(settings, name)
+    name, _ = _choose_with_login(settings, name)
     with _worker(settings, name) as worker:
         revoked = asyncio.run(worker.login.end())
     out.print(f"{name} is logged out." if revoked else f"{name} was not logged in.")
@@ -78,14 +79,16 @@ def request(
     ] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Ask now for the last 24 hours, even of a suspended meter. The file comes to the inbox."""
+    """Ask now for the last 24 hours, even of a refused meter. The file comes to the inbox."""
     from collector.enedis.ordering.requester import Disposition
 
     settings = read_settings(config, required=True)
     name, source = _choose(settings, name)
     known = [meter.prm for meter in source.meters]
     if not known:
-        raise UsageError(f"sources.{name} has no meters: add a [[sources.{name}.meters]].")
+        raise UsageError(
+            f"sources.{name} has no meters: add a [[sources.{name}.meters]] or a meters_file."
+        )
     wanted = dict.fromkeys("".join(point.split()) for point in points or known)
     if stranger := next((point for point in wanted if point not in known), None):
         raise UsageError(f"--point {quoted(stranger)} is not in sources.{name}.meters: add it.")
@@ -107,11 +110,24 @@ def request(
 def _choose(settings: Settings, name: str | None) -> tuple[str, EnedisSettings]:
     sources = settings.sources_of(EnedisSettings)
     if not sources:
-        raise UsageError('No source has kind = "enedis": see docs/enedis.md.')
+        raise UsageError('No source has kind = "enedis" or "enedis-sge": see docs/enedis.md.')
     if name is None and len(sources) == 1:
         return sources.popitem()
     if name is None or name not in sources:
         raise UsageError(f"--source must name an Enedis source: {', '.join(sources)}.")
+    return name, sources[name]
+
+
+def _choose_with_login(settings: Settings, name: str | None) -> tuple[str, EnedisApiSettings]:
+    sources = {n: s for n, s in settings.sources_of(EnedisApiSettings).items() if s.needs_login}
+    if name is None and len(sources) == 1:
+        return sources.popitem()
+    name, _ = _choose(settings, name)
+    if name not in sources:
+        raise UsageError(
+            f"{name} has no login, as it uses client credentials or a certificate: "
+            "`collector check` tries them."
+        )
     return name, sources[name]
 
 

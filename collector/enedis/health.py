@@ -1,140 +1,131 @@
-"""How an Enedis source is doing, from the database alone."""
+"""How an Enedis source is doing, judged by whether values arrive. It calls no one."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from collector.enedis.ordering.login import LIFETIME, Login
+from collector.enedis import problems
+from collector.enedis.ordering.service import CredentialHealth, OrderService
 from collector.enedis.source import Source
-from collector.enedis.store import documents, inboxes, logins, meters, requests
-from collector.enedis.store.documents import Trouble
-from collector.enedis.store.logins import Tokens
-from collector.enedis.store.requests import MeterHealth
+from collector.enedis.store import documents, fleet, inboxes, logins, meters
+from collector.enedis.store.fleet import MeterHealth
 from collector.files.contents import DocumentState
+from collector.model.calls import Outcome
 from collector.model.status import CREDENTIALS_REFUSED, Gauge, Problem, SourceStatus
 from collector.model.time import to_datetime
+from collector.monitor.words import clock, count
+from collector.store import gaps
 
-_NOTICE = timedelta(days=2)
 _STALE = timedelta(minutes=20)
+_OUTAGE_CALLS = 3
+"""So many orders that fail in a row are an outage, not bad luck."""
+_NO_CREDENTIALS = CredentialHealth([], {}, is_refused=False, is_blocking=False)
 
 _METERS = Gauge("enedis_meters", "Meters that the source asks Enedis for.")
-_UNREADABLE = Gauge("enedis_unreadable_documents", "Deliveries that could not be read.")
-_UNMAPPED = Gauge("enedis_unmapped_documents", "Deliveries that wait for a mapping.")
 _OVERDUE = Gauge("enedis_overdue_requests", "Meters whose last request brought no file in time.")
-_LOGIN_EXPIRY = Gauge(
-    "enedis_login_expiry_timestamp_seconds", "When the refresh token lapses. 0 if logged out."
-)
+_INBOX = Gauge("enedis_inbox_unreadable", "1 while the inbox cannot be reached or listed.")
+_DOCUMENTS = {
+    DocumentState.UNREADABLE: Gauge(
+        "enedis_unreadable_documents", "Deliveries that could not be read."
+    ),
+    DocumentState.UNMAPPED: Gauge(
+        "enedis_unmapped_documents", "Deliveries that wait for a mapping."
+    ),
+}
 
 
-def status(source: Source, login: Login) -> SourceStatus:
+def status(source: Source, service: OrderService) -> SourceStatus:
     name, settings = source.name, source.settings
     with source.transaction() as tx:
         now = logins.now(tx)
-        overview = meters.overview(tx, name)
-        tokens = logins.load(tx, name, login.client)
-        fleet = requests.meter_health(tx, name, source.points)
+        overview, lacking = meters.overview(tx, name), gaps.summarise(tx, name)
+        credentials = service.health(tx) if source.points else _NO_CREDENTIALS
+        each_meter = fleet.health(tx, name, source.points)
+        outcomes = fleet.last_outcomes(tx, name, _OUTAGE_CALLS) if source.points else []
         troubles = documents.troubles(tx, name)
         inbox = inboxes.problem(tx, name)
-    denied = tokens is None or tokens.refused or tokens.denials > 1
-    backlog = len(source.points) - sum(not meter.due for meter in fleet)
-    expiry = None
+        not_removed = inboxes.removal_failures(tx, name)
+    overdue = sum(meter.last_state == "overdue" for meter in each_meter)
+    is_cut_off = bool(inbox) or credentials.is_blocking or _nothing_succeeds(outcomes, each_meter)
+    found = [problems.problem(text) for text in (*credentials.problems, inbox) if text]
+    if not (
+        is_cut_off or any(meter.problem and meter.due_at > now - _STALE for meter in each_meter)
+    ):
+        found += _idle_daemon(source, overview.last_success, now)
+    # While the inbox cannot be read, an overdue file may well be in it.
+    judged = [meter._replace(last_state=None) for meter in each_meter] if inbox else each_meter
+    found += [*problems.of_meters(source, judged, now), *problems.of_documents(troubles)]
+
+    arrival = _last_arrival(source, overview, each_meter) or now
+    is_stale = bool(source.points) and now - arrival > timedelta(minutes=source.silence)
+    if is_stale and not found:
+        text = f"no value has arrived since {clock(arrival)}: see metering.enedis_requests"
+        found.append(problems.problem(text))
+    if not_removed:
+        text = f"remove_after cannot delete {count(not_removed.files, 'loaded file')}"
+        found.append(
+            problems.problem(
+                f"{text} ({not_removed.example}): let collector's user write to the inbox"
+            )
+        )
+
+    is_down = is_cut_off or is_stale
+    backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
+    slack = timedelta(minutes=meters.REACH)
     if overview.oldest_unread is not None:
-        expiry = to_datetime(overview.oldest_unread + meters.REACH)
-    slack = expiry - now if expiry else timedelta(minutes=meters.REACH)
-    problems = [*login_problems(tokens, login)] if source.points else []
-    problems += [*meter_problems(fleet), *filter(None, [inbox])]
-    usual = settings.request_every if source.points else settings.poll_every
-    if not problems and (not overview.last_success or now - overview.last_success > usual + _STALE):
-        nothing = "no request has been accepted" if source.points else "the inbox has not been read"
-        when = "lately" if overview.last_success else "yet"
-        problems.append(f"{nothing} {when}: is `collector run` running?")
-    problems += document_problems(troubles)
-
-    def count(state: DocumentState) -> int:
-        return troubles[state].documents if state in troubles else 0
-
+        slack += to_datetime(overview.oldest_unread) - now
+    has_curves = any(meter.curves for meter in settings.meters)
     return SourceStatus(
         name,
         settings.kind,
         last_success=overview.last_success,
         newest_value=overview.newest_value,
+        usual_lag_seconds=60.0 * source.silence if has_curves else None,
+        down_since=arrival if is_down else None,
         backlog_calls=backlog,
-        caught_up_at=None if backlog and denied else now + backlog * settings.call_interval,
+        caught_up_at=None if is_down else now + backlog * settings.call_interval,
         expiry_slack_seconds=slack.total_seconds() if source.points else None,
-        next_expiry=expiry,
+        next_expiry=lacking.next_expiry,
         load_ratio=settings.load_ratio,
         points=overview.points,
-        gap_minutes=overview.gap_minutes,
+        gap_minutes=lacking.minutes,
+        lost_values=lacking.lost_values,
         expired_values=overview.expired_values,
-        problems=[Problem(sentence(problem)) for problem in problems],
+        problems=found,
         gauges={
-            CREDENTIALS_REFUSED: bool(source.points) and denied,
+            CREDENTIALS_REFUSED: credentials.is_refused,
             _METERS: len(source.points),
-            _UNREADABLE: count(DocumentState.UNREADABLE),
-            _UNMAPPED: count(DocumentState.UNMAPPED),
-            _OVERDUE: sum(s.last_state == "overdue" for s in fleet),
-            **_login_expiry(tokens, needed=bool(source.points)),
+            _OVERDUE: overdue,
+            _INBOX: bool(inbox),
+            **{g: troubles[s].documents if s in troubles else 0 for s, g in _DOCUMENTS.items()},
+            **credentials.gauges,
         },
     )
 
 
-def sentence(text: str) -> str:
-    """It starts with a capital, unless with an address or a setting."""
-    start = text[0].upper() if text.partition(" ")[0].isalpha() else text[0]
-    return start + text[1:] + ("" if text.endswith((".", "?")) else ".")
+def _nothing_succeeds(outcomes: list[Outcome], each_meter: list[MeterHealth]) -> bool:
+    """Whether the latest orders all failed, or no meter's orders bring anything."""
+    failed = [outcome for outcome in outcomes if outcome not in (Outcome.OK, Outcome.REFUSED)]
+    stuck = [
+        meter.failures > 1 or meter.last_state in ("overdue", "failed") for meter in each_meter
+    ]
+    return len(failed) == _OUTAGE_CALLS or (bool(stuck) and all(stuck))
 
 
-def _login_expiry(tokens: Tokens | None, *, needed: bool) -> dict[Gauge, float]:
-    lapse = (tokens.refreshed_at + LIFETIME).timestamp() if tokens else 0
-    return {_LOGIN_EXPIRY: lapse} if needed else {}
+def _last_arrival(
+    source: Source, overview: meters.Overview, each_meter: list[MeterHealth]
+) -> datetime | None:
+    """How recent the source's data is. A new source counts from its start."""
+    if not source.points:
+        return overview.last_success
+    times = [overview.newest_value]
+    if not any(meter.curves for meter in source.settings.meters):
+        times = [meter.answered_at for meter in each_meter]
+    return max(filter(None, [*times, overview.first_seen]), default=None)
 
 
-def login_problems(tokens: Tokens | None, login: Login) -> Iterator[str]:
-    if tokens is None:
-        yield f"not logged in to Enedis: {login.remedy}"
-        return
-    lapse = tokens.refreshed_at + LIFETIME
-    if tokens.problem:
-        yield tokens.problem
-    if lapse <= tokens.now:
-        yield f"the login lapsed on {lapse:%Y-%m-%d}: {login.remedy}"
-    elif lapse - tokens.now < _NOTICE:
-        yield (
-            f"the login lapses at {lapse:%Y-%m-%dT%H:%MZ} unless the daemon runs and refreshes it. "
-            f"After that, {login.remedy}"
-        )
-    if tokens.denials > 1:
-        yield (
-            "Enedis refuses even a fresh token: ask it whether this application has access to "
-            f"Infra-J, then {login.remedy}"
-        )
-
-
-def meter_problems(fleet: list[MeterHealth]) -> Iterator[str]:
-    """Meters that have the same problem share a line."""
-    alike = defaultdict(list)
-    for meter in fleet:
-        if meter.suspended:
-            text = f"suspended, and tried daily or with `collector enedis request`. {meter.problem}"
-        elif meter.problem:
-            text = f"the last request failed, and will be made again. {meter.problem}"
-        elif meter.last_state == "overdue":
-            text = "a request brought no file: check that contact_channel delivers to the inbox"
-        elif meter.last_state == "failed":
-            text = f"a request brought nothing. {meter.last_detail}. If it lasts, call Enedis"
-        else:
-            continue
-        alike[text].append(meter.point)
-    for text, points in alike.items():
-        more = f" and {len(points) - 3} more" if len(points) > 3 else ""
-        yield f"{', '.join(points[:3])}{more}: {text}"
-
-
-def document_problems(troubles: dict[DocumentState, Trouble]) -> Iterator[str]:
-    for state, (count, name, detail) in troubles.items():
-        which = (
-            f"{count:,} files are {state}, the latest {name}"
-            if count > 1
-            else f"the file {name} is {state}"
-        )
-        yield f"{which}: {detail}"
+def _idle_daemon(source: Source, last_success: datetime | None, now: datetime) -> list[Problem]:
+    usual = source.settings.request_every if source.points else source.settings.poll_every
+    if last_success and now - last_success <= usual + _STALE:
+        return []
+    nothing = "no request has been accepted" if source.points else "the inbox has not been read"
+    when = "lately" if last_success else "yet"
+    return [problems.problem(f"{nothing} {when}: is `collector run` running?")]

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import TYPE_CHECKING, ClassVar
 
-from collector.enedis.settings import EnedisSettings
+from collector.enedis.settings import KINDS, EnedisSettings
 from collector.registry import Provider
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Enedis(Provider):
-    kinds: ClassVar = {"enedis": EnedisSettings}
+    kinds: ClassVar = KINDS
 
     def workers(self, context: "Context") -> list["Worker"]:
         from collector.enedis.worker import EnedisWorker

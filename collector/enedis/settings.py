@@ -12,7 +12,6 @@ from pydantic import (
     BeforeValidator,
     Field,
     SecretStr,
-    StrictBool,
     ValidationInfo,
     WrapValidator,
     model_validator,
@@ -23,110 +22,75 @@ from collector.config.fields import (
     LocalPath,
     NotMistaken,
     Secret,
-    Section,
     Text,
     Url,
     at_least,
     is_loopback,
 )
-from collector.config.source import ApiSettings
+from collector.config.source import EndpointSettings
 from collector.enedis.formats.settings import IfjMapping, Keys, Stamp
 from collector.enedis.inbox.address import HostKey, SftpAddress, parse_inbox
-from collector.model.errors import quoted
-from collector.model.values import Product
-
-Direction = Literal["consumption", "production"]
+from collector.enedis.meters import Meter
 
 REPEAT_AFTER = timedelta(minutes=30)
 """Enedis refuses a request that is identical to one it took less than this long ago."""
 
-_DIRECTIONS: tuple[Direction, ...] = ("consumption", "production")
-_ACTIVE_POWER = {"consumption": Product.ACTIVE_WITHDRAWN, "production": Product.ACTIVE_INJECTED}
-_FOR_REQUESTS = ("client_id", "client_secret", "redirect_uri", "contact_channel")
-
-
-def _check_prm(text: str) -> str:
-    prm = "".join(text.split())
-    if not re.fullmatch(r"[0-9]{14}", prm):
-        raise ValueError(f"is {quoted(text)}, but a PRM is 14 digits")
-    return prm
+_FOR_LOGIN = ("client_id", "client_secret", "redirect_uri")
+_SGE_LOGIN = r"[0-9A-Za-z][-.\w]{0,255}@[0-9A-Za-z][-.\w]{1,255}\.[A-Za-z]{2,63}"
+_SGE_CONTRACT_LENGTH = 15
+_SGE_NAME_LENGTH = 255
 
 
 def _read_inbox(text: object, _: object, info: ValidationInfo) -> Path | SftpAddress:
     return parse_inbox(text, (info.context or {}).get("folder", Path.cwd()))
 
 
-class Holder(Section):
-    """A legal declaration that a contract's holder consents, so nothing here has a default."""
+def _add_meters_file(meters: tuple[Meter, ...], info: ValidationInfo) -> tuple[Meter, ...]:
+    if (path := info.data.get("meters_file")) is None:
+        return meters
+    from collector.enedis import meters_file
 
-    name: Text
-    consumption: StrictBool
-    production: StrictBool
-
-
-class Meter(Section):
-    prm: Annotated[str, AfterValidator(_check_prm)]
-    holders: tuple[Holder, ...]
-    data: tuple[Literal["load_curve", "index", "tariff"], ...] = ("load_curve", "index")
-    directions: tuple[Direction, ...] | None = None
-
-    @model_validator(mode="after")
-    def _check_consent(self) -> Self:
-        if not 1 <= len(self.holders) <= 2:
-            raise ValueError("must have one or two holders: for consumption and for production")
-        if not self.data:
-            raise ValueError('asks for no data: add "load_curve", "index" or "tariff"')
-        if not self._consented:
-            raise ValueError("has no holder who consents to consumption or to production")
-        if not self.asked:
-            raise ValueError("has no directions: name one, or leave the key out")
-        for direction in self.asked:
-            if direction not in self._consented:
-                raise ValueError(
-                    f"asks for {direction}, to which no holder consents: "
-                    "take it out of directions, or obtain and declare that consent"
-                )
-        if "tariff" in self.data and "consumption" not in self.asked:
-            raise ValueError('asks for "tariff", which needs consumption and a consent to it')
-        return self
-
-    @property
-    def asked(self) -> tuple[Direction, ...]:
-        return self._consented if self.directions is None else self.directions
-
-    @property
-    def curves(self) -> list[Product]:
-        """The active power that its requests should bring."""
-        return [_ACTIVE_POWER[way] for way in self.asked if "load_curve" in self.data]
-
-    @property
-    def _consented(self) -> tuple[Direction, ...]:
-        return tuple(way for way in _DIRECTIONS if any(getattr(h, way) for h in self.holders))
+    return meters_file.merge(path, meters)
 
 
-class EnedisSettings(ApiSettings):
+def _check_sge_login(login: str) -> str:
+    if not re.fullmatch(_SGE_LOGIN, login, re.ASCII):
+        raise ValueError("must be the e-mail address of an SGE account, such as name@example.org")
+    return login
+
+
+def _check_contract(contract: str) -> str:
+    if len(contract) > _SGE_CONTRACT_LENGTH:
+        raise ValueError(
+            f"is too long: SGE's contract ids have {_SGE_CONTRACT_LENGTH} characters at most"
+        )
+    return contract
+
+
+class EnedisSettings(EndpointSettings):
+    """What both ways of ordering share: the meters, the inbox, and how to read its files."""
+
     secrets: ClassVar[tuple[str, ...]] = (
-        *ApiSettings.secrets,
+        *EndpointSettings.secrets,
         "keys",
         "sftp_password",
         "sftp_key",
         "sftp_key_password",
     )
+    channel: ClassVar[str]
+    """What decides where Enedis sends the files, in words."""
 
-    kind: Literal["enedis"]
-    url: Url = "https://gw.prd.api.enedis.fr"
-    # A source that only reads its inbox needs none of these four.
-    client_id: Text = ""
-    client_secret: Secret = SecretStr("")
-    redirect_uri: Url = ""
-    contact_channel: Text = ""
-    meters: tuple[Meter, ...] = ()
+    meters_file: LocalPath | None = None
+    meters: Annotated[tuple[Meter, ...], AfterValidator(_add_meters_file)] = Field(
+        default=(), validate_default=True
+    )
     call_interval: Annotated[Duration, at_least("100ms")] = timedelta(seconds=2)
     request_every: Annotated[Duration, at_least("100ms")] = timedelta(minutes=31)
     overdue_after: Annotated[Duration, at_least("100ms")] = timedelta(hours=1)
 
     inbox: Annotated[Path | SftpAddress, WrapValidator(_read_inbox)] | None = None
     poll_every: Annotated[Duration, at_least("100ms")] = timedelta(seconds=30)
+    remove_after: Duration | None = None
     ignore: tuple[Text, ...] = ()
     sftp_password: Secret | None = None
     sftp_key: Annotated[SecretStr, NotMistaken] | None = None
@@ -145,7 +109,9 @@ class EnedisSettings(ApiSettings):
         for prm, count in Counter(meter.prm for meter in self.meters).items():
             if count > 1:
                 raise ValueError(f"lists the meter {prm} twice: keep one")
-        if self.request_every < REPEAT_AFTER and not is_loopback(urlsplit(self.url).hostname or ""):
+        if self.request_every < REPEAT_AFTER and not is_loopback(
+            urlsplit(self.order_url).hostname or ""
+        ):
             raise ValueError('has a request_every under "30m": Enedis refuses a repeat that soon')
         return self
 
@@ -156,9 +122,13 @@ class EnedisSettings(ApiSettings):
         return self
 
     @property
+    def order_url(self) -> str:
+        return self.url
+
+    @property
     def lacking(self) -> list[str]:
-        """The settings that a login and a request need, and that are not set."""
-        return [key for key in _FOR_REQUESTS if not getattr(self, key)]
+        """The settings that a request needs and that are not set. An inbox alone needs none."""
+        return []
 
     @property
     def load_ratio(self) -> float:
@@ -166,6 +136,10 @@ class EnedisSettings(ApiSettings):
 
     def warnings(self) -> list[str]:
         found = []
+        if self.meters_file and not self.meters:
+            found.append("meters_file: it lists no meter, so nothing is asked for.")
+        if self.remove_after is not None and not self.inbox:
+            found.append("remove_after: there is no inbox to remove files from.")
         if self.meters and not self.inbox:
             found.append("inbox: there is none, so the files that Enedis sends are not read.")
         if self.meters and self.request_every > timedelta(hours=23):
@@ -178,3 +152,75 @@ class EnedisSettings(ApiSettings):
                 f"ifj.curves: {product} is asked for and not mapped, so net energy counts it as 0."
             )
         return found
+
+
+class EnedisApiSettings(EnedisSettings):
+    """Orders through Infra-J's REST API, with an OAuth2 token."""
+
+    secrets: ClassVar[tuple[str, ...]] = (*EnedisSettings.secrets, "client_secret")
+    channel: ClassVar[str] = "contact_channel"
+
+    kind: Literal["enedis"]
+    url: Url = "https://gw.prd.api.enedis.fr"
+    token_url: Url | None = None
+    request_url: Url | None = None
+    grant: Literal["authorization_code", "client_credentials"] = "authorization_code"
+    client_id: Text = ""
+    client_secret: Secret = SecretStr("")
+    redirect_uri: Url = ""
+    contact_channel: Text = ""
+
+    @property
+    def account(self) -> str:
+        return self.client_id
+
+    @property
+    def needs_login(self) -> bool:
+        return self.grant == "authorization_code"
+
+    @property
+    def order_url(self) -> str:
+        return self.request_url or self.under_url("daily_metering_data_request")
+
+    @property
+    def lacking(self) -> list[str]:
+        needed = _FOR_LOGIN if self.needs_login else ("client_id", "client_secret")
+        return [key for key in (*needed, "contact_channel") if not getattr(self, key)]
+
+    def under_url(self, path: str) -> str:
+        """Where the guide puts an endpoint."""
+        return f"{self.origin}{urlsplit(self.url).path.rstrip('/')}/v1/{path}"
+
+
+class SgeSettings(EnedisSettings):
+    """Orders through SGE's SOAP service, with a client certificate."""
+
+    channel: ClassVar[str] = "the channel of the SGE contract"
+
+    kind: Literal["enedis-sge"]
+    url: Url = "https://sge-ws.enedis.fr/CommandeTransmissionDonneesInfraJ/v1.0"
+    login: Annotated[Text, AfterValidator(_check_sge_login)] = ""
+    contract: Annotated[Text, AfterValidator(_check_contract)] = ""
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for meter in self.meters:
+            if any(len(holder.name) > _SGE_NAME_LENGTH for holder in meter.holders):
+                raise ValueError(
+                    f"names a holder of {meter.prm} in more than {_SGE_NAME_LENGTH} characters, "
+                    "which SGE refuses: shorten the name"
+                )
+        return self
+
+    @property
+    def account(self) -> str:
+        return self.contract
+
+    @property
+    def lacking(self) -> list[str]:
+        has_tls = urlsplit(self.url).scheme == "https"
+        needed = ("login", "contract", "cert_file") if has_tls else ("login", "contract")
+        return [key for key in needed if not getattr(self, key)]
+
+
+KINDS: dict[str, type[EnedisSettings]] = {"enedis": EnedisApiSettings, "enedis-sge": SgeSettings}

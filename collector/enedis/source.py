@@ -11,6 +11,7 @@ from collector.daemon.context import Context
 from collector.daemon.gate import Gate
 from collector.daemon.threads import in_thread
 from collector.enedis.settings import EnedisSettings
+from collector.model.time import HOUR, in_minutes
 from collector.net.http import Transport
 from collector.store.database import Transaction
 
@@ -24,6 +25,10 @@ class Source:
         assert isinstance(settings, EnedisSettings)
         self.name, self.context, self.settings = name, context, settings
         self.points = [meter.prm for meter in settings.meters]
+        self.delay = in_minutes(settings.request_every + settings.overdue_after)
+        """Minutes after which a step is a gap: the next request has had time to be answered."""
+        self.silence = max(2 * HOUR, self.delay)
+        """Minutes with no value after which a meter is silent."""
         self.log = structlog.get_logger(source=name)
 
     @cached_property

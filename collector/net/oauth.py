@@ -21,6 +21,7 @@ class Token:
     access: str = field(repr=False)
     renew_at: datetime
     """A little before it expires."""
+    expires_at: datetime
     refresh: str | None = field(default=None, repr=False)
 
 
@@ -40,7 +41,8 @@ def read_token(reply: Reply, asked_at: datetime) -> Token:
     access, refresh = (_token_text(document.get(key)) for key in ("access_token", "refresh_token"))
     if access is None:
         raise Refusal(Fault.UNAVAILABLE, "no_token", "the token reply holds no usable token")
-    return Token(access, asked_at + _RENEW_AT * _lifetime(document.get("expires_in")), refresh)
+    lifetime = _lifetime(document.get("expires_in"))
+    return Token(access, asked_at + _RENEW_AT * lifetime, asked_at + lifetime, refresh)
 
 
 def _token_text(raw: object) -> str | None:

@@ -23,9 +23,9 @@ enedis_logins = Table(
     "enedis_logins",
     metadata,
     key("source", Text),
-    required("client", Text),  # a hash of url and client_id: tokens go nowhere else
-    required("access_token", Text),
-    required("refresh_token", Text),
+    required("client", Text),  # a hash of the hosts and client_id: tokens go nowhere else
+    Column("access_token", Text),  # NULL until client credentials have brought one
+    Column("refresh_token", Text),
     required("renew_at", Timestamp),
     required("refreshed_at", Timestamp, default=NOW),
     # A refresh token works once. Until then one process is using it, or it has just failed.
@@ -33,6 +33,8 @@ enedis_logins = Table(
     required("denials", Integer, default="0"),  # requests in a row whose token was refused
     required("refused", Boolean, default="false"),  # the last refresh was refused
     Column("problem", Text),
+    required("expires_at", Timestamp, default=NOW),  # the access token's end
+    required("failures", Integer, default="0"),  # refreshes in a row that failed
 )
 
 # When each meter is next asked for. Whoever moves due_at makes the request.
@@ -81,5 +83,8 @@ inbox_files = Table(
     required("original_id", BigInteger, ForeignKey(originals.c.id, ondelete="CASCADE")),
     required("changed_at", Timestamp, default=NOW),
     required("fetched_at", Timestamp, default=NOW),
+    Column("loaded_at", Timestamp),  # when it was first seen to be loaded
+    Column("removal_error", Text),  # why remove_after could not delete it
     Index(None, "original_id"),
+    Index(None, "source", "loaded_at"),
 )

@@ -1,9 +1,7 @@
 """The real worker, the simulator over HTTP and PostgreSQL, on a clock that the test moves."""
 
 import asyncio
-import math
 from contextlib import closing
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -14,7 +12,6 @@ from collector.daemon.clock import Clock
 from collector.daemon.context import Context
 from collector.enedis.ordering import api
 from collector.enedis.worker import EnedisWorker
-from collector.net.http import HttpTransport
 from collector.simulator import EnedisRules, Simulator, serve
 from collector.store.database import Database
 from tests.support.enedis_source import source_table
@@ -35,13 +32,6 @@ class ManualClock(Clock):
         await asyncio.sleep(0)
 
 
-class UnhurriedTransport(HttpTransport):
-    """Real time does not count on the manual clock, so it must not make a call late."""
-
-    async def send(self, request):
-        return await super().send(replace(request, leave_within=math.inf))
-
-
 class Rig:
     def __init__(self, clock, database, simulator, url):
         self.clock, self.database, self.simulator, self.url = clock, database, simulator, url
@@ -52,9 +42,7 @@ class Rig:
         table = source_table(self.url, self.inbox) | changes
         table = {key: value for key, value in table.items() if value is not None}
         self.settings = Settings.model_validate({"sources": {"sites": table}})
-        self.context = Context(
-            self.settings, self.database, clock=self.clock, transport=UnhurriedTransport
-        )
+        self.context = Context(self.settings, self.database, clock=self.clock)
         self.worker = EnedisWorker("sites", self.context)
         self.worker.register()
         return self.worker

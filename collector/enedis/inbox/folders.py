@@ -1,23 +1,18 @@
 """What an inbox needs of a folder, and the folder that is on this machine."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from collector.model import limits
 from collector.model.errors import CollectorError
 
+Listed = tuple[bytes, int, int, float]
+"""A name, with its mode, size and time. A plain tuple, as every poll makes one for every file."""
+
 
 class InboxError(CollectorError):
     """The inbox as a whole is out of reach."""
-
-
-class Listed(NamedTuple):
-    name: bytes
-    mode: int
-    size: int
-    modified: float
 
 
 class Folder(Protocol):
@@ -28,6 +23,8 @@ class Folder(Protocol):
     def fetch(self, path: bytes) -> bytes:
         """At most one byte more than a file may hold."""
 
+    def remove(self, path: bytes) -> None: ...
+
 
 class LocalFolder:
     def __init__(self, root: Path) -> None:
@@ -37,13 +34,18 @@ class LocalFolder:
         found = []
         with os.scandir(self._root + path) as entries:
             for entry in entries:
-                with suppress(FileNotFoundError):
+                try:
                     facts = entry.stat(follow_symlinks=False)
-                    # Unlike the modification time, no upload can set this one back.
-                    found.append(Listed(entry.name, facts.st_mode, facts.st_size, facts.st_ctime))
+                except FileNotFoundError:
+                    continue
+                # Unlike the modification time, no upload can set st_ctime back.
+                found.append((entry.name, facts.st_mode, facts.st_size, facts.st_ctime))
         return found
 
     def fetch(self, path: bytes) -> bytes:
         flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
         with os.fdopen(os.open(self._root + path, flags), "rb") as file:
             return file.read(limits.FILE_BYTES + 1)
+
+    def remove(self, path: bytes) -> None:
+        Path(os.fsdecode(self._root + path)).unlink()

@@ -1,9 +1,10 @@
-"""The folder that Enedis's files arrive in, here or on an SFTP server. It is only ever read."""
+"""The folder that Enedis's files arrive in, here or on an SFTP server."""
 
+import re
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +32,14 @@ class InboxFile(NamedTuple):
 
     @property
     def version(self) -> str:
-        return f"{self.size} {self.modified}"
+        return _version(self.size, self.modified)
+
+
+class Listing(NamedTuple):
+    paths: set[bytes]
+    """Of every file."""
+    new: list[InboxFile]
+    """Those that are not known, or have changed, oldest first."""
 
 
 @contextmanager
@@ -49,41 +57,60 @@ def open_inbox(
             yield folder
 
 
-def entries(folder: Folder, settings: EnedisSettings) -> list[InboxFile]:
-    """The files in an inbox and its subfolders, oldest first. Raises InboxError."""
-    patterns = [pattern.lower() for pattern in (*_IGNORED, *settings.ignore)]
+def list_inbox(folder: Folder, settings: EnedisSettings, known: Mapping[bytes, str]) -> Listing:
+    """An inbox and its subfolders, given the `known` version of each path. Raises InboxError."""
+    patterns = (translate(pattern) for pattern in (*_IGNORED, *settings.ignore))
+    walk = _Walk(folder, re.compile("|".join(patterns), re.IGNORECASE), known)
     try:
-        found = list(_walk(folder, b"", patterns))
+        walk.visit(b"")
     except OSError as error:
         raise InboxError(
             f"the inbox {settings.inbox} cannot be listed: {reason(error)}. "
             "Check its path, and that collector's user may read it"
         ) from None
-    return sorted(found, key=lambda entry: (entry.modified, entry.path))
+    return Listing(walk.paths, sorted(walk.new, key=lambda file: (file.modified, file.path)))
 
 
 def reason(error: OSError) -> str:
     return error.strerror or "the server refused"
 
 
-def _walk(folder: Folder, top: bytes, ignored: Sequence[str]) -> Iterator[InboxFile]:
-    for name, mode, size, modified in folder.listing(top):
-        entry = InboxFile(top + name, size, modified)
-        if any(fnmatchcase(entry.name.lower(), pattern) for pattern in ignored):
-            continue
-        if stat.S_ISDIR(mode) and top.count(b"/") < _DEPTH:
-            try:
-                yield from _walk(folder, entry.path + b"/", ignored)
-            except FileNotFoundError:
+def _version(size: int, modified: float) -> str:
+    return f"{size} {modified}"
+
+
+class _Walk:
+    def __init__(
+        self, folder: Folder, ignored: re.Pattern[str], known: Mapping[bytes, str]
+    ) -> None:
+        self._folder, self._ignored, self._known = folder, ignored, known
+        self.paths: set[bytes] = set()
+        self.new: list[InboxFile] = []
+
+    def visit(self, top: bytes) -> None:
+        for name, mode, size, modified in self._folder.listing(top):
+            if self._ignored.match(name.decode(errors="replace")):
                 continue
-            except OSError as error:
-                yield entry._replace(obstacle=f"this folder cannot be listed: {reason(error)}")
-        elif stat.S_ISDIR(mode):
-            yield entry._replace(obstacle=f"this folder is more than {_DEPTH} deep: move it up")
-        elif not stat.S_ISREG(mode):
-            yield entry._replace(obstacle="it is a link or a device: put the file itself here")
-        elif size > limits.FILE_BYTES:
-            too_large = f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it"
-            yield entry._replace(obstacle=too_large)
-        else:
-            yield entry
+            path, obstacle = top + name, None
+            if stat.S_ISDIR(mode):
+                if not (obstacle := self._descend(path)):
+                    continue
+            elif not stat.S_ISREG(mode):
+                obstacle = "it is a link or a device: put the file itself here"
+            elif size > limits.FILE_BYTES:
+                obstacle = f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it"
+            self.paths.add(path)
+            if self._known.get(path) != _version(size, modified):
+                self.new.append(InboxFile(path, size, modified, obstacle))
+
+    def _descend(self, path: bytes) -> str | None:
+        """Visit a subfolder, or say why not."""
+        if path.count(b"/") >= _DEPTH:
+            return f"this folder is more than {_DEPTH} deep: move it up"
+        try:
+            self.visit(path + b"/")
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            return f"this folder cannot be listed: {reason(error)}"
+        return None

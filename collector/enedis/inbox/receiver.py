@@ -2,8 +2,11 @@
 
 from datetime import timedelta
 
+from pydantic import SecretStr
+
 from collector.enedis.inbox.folders import Folder, InboxError
-from collector.enedis.inbox.listing import InboxFile, entries, open_inbox, reason
+from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
+from collector.enedis.inbox.removal import remove_loaded
 from collector.enedis.source import Source
 from collector.enedis.store import documents, inboxes, meters
 from collector.files import importing, reading
@@ -27,6 +30,9 @@ class Receiver:
         self._context = source.context
         self.instructions = Instructions.of(source.context.settings, source.name)
         self._waiting: list[int] | None = None
+        # A copy of the table of files, which is too long to read at every poll.
+        self._versions: dict[bytes, str] = {}
+        self._summary: object = None
 
     def poll(self) -> None:
         deadline = self._context.clock.monotonic() + ROUND.total_seconds()
@@ -38,6 +44,7 @@ class Receiver:
         with self._source.transaction() as tx:
             meters.lock(tx)
             is_news = inboxes.report(tx, self._name, problem)
+            inboxes.mark_loaded(tx, self._name)
             if not (problem or self._settings.meters):
                 meters.succeed(tx, self._name)
         if problem and is_news:
@@ -46,22 +53,26 @@ class Receiver:
 
     def _take_new(self, deadline: float) -> None:
         with self._source.transaction() as tx:
-            known = inboxes.versions(tx, self._name)
+            if (summary := inboxes.summary(tx, self._name)) != self._summary:
+                self._versions, self._summary = inboxes.versions(tx, self._name), summary
+            for path in inboxes.worth_refetching(tx, self._name):
+                self._versions[path] = ""
             if self._waiting is None:
                 self._waiting = documents.waiting(tx, self._name)
         if self._settings.inbox is None:
             return
         with open_inbox(self._settings, self._settings.inbox, 2 * ROUND.total_seconds()) as folder:
-            listed = entries(folder, self._settings)
-            for entry in listed:
+            listing = list_inbox(folder, self._settings, self._versions)
+            for entry in listing.new:
                 if self._context.clock.monotonic() > deadline:
                     break
-                if known.get(entry.path) != entry.version:
-                    self._take(folder, entry)
-        if gone := known.keys() - {entry.path for entry in listed}:
-            with self._source.transaction() as tx:
-                meters.lock(tx)
-                inboxes.forget(tx, self._name, gone)
+                self._take(folder, entry)
+            if gone := self._versions.keys() - listing.paths:
+                with self._source.transaction() as tx:
+                    meters.lock(tx)
+                    inboxes.forget(tx, self._name, gone)
+            if (age := self._settings.remove_after) is not None:
+                remove_loaded(self._source, folder, age, deadline)
 
     def _take(self, folder: Folder, entry: InboxFile) -> None:
         obstacle = entry.obstacle
@@ -98,7 +109,8 @@ class Receiver:
         if len(body) > _SMALL_FILE:
             return False
         text = body.lower()
-        secrets = [*self._settings.keys, self._settings.client_secret]
+        named = (getattr(self._settings, name) for name in self._settings.secrets)
+        secrets = [*self._settings.keys, *(s for s in named if isinstance(s, SecretStr))]
         spelled = (s.get_secret_value().partition(":")[0].lower().encode() for s in secrets)
         return any(len(secret) >= 16 and secret in text for secret in spelled)
 
@@ -138,7 +150,7 @@ class Receiver:
                 inboxes.discard(tx, old.statement.original)
 
     def _retry_waiting(self, deadline: float) -> None:
-        """Settings change only at a start, so each waiting file is tried once after it."""
+        """Each start or reload makes a new receiver, which tries each waiting file once."""
         while self._waiting and self._context.clock.monotonic() < deadline:
             with self._source.transaction() as tx:
                 state = documents.state_of(tx, self._waiting[-1])

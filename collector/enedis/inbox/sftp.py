@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from collector.model.errors import one_line
 
 _CHUNK = 32 * 1024
 _LOST = (paramiko.SSHException, paramiko.SFTPError, EOFError, TimeoutError)
+_RSA_ALGORITHMS = ["rsa-sha2-512", "rsa-sha2-256", "ssh-rsa"]
+_SKIPPED_TYPES: dict[tuple[SftpAddress, str | None], list[str]] = {}
 
 # Its threads log tracebacks for failures that are raised here too.
 logging.getLogger("paramiko").setLevel(logging.CRITICAL)
@@ -43,7 +45,7 @@ class RemoteFolder:
         with self._connected():
             found = self._client.listdir_attr(self._root + path)  # type: ignore[arg-type]
         return [
-            Listed(
+            (
                 entry.filename.encode(errors="surrogateescape"),
                 entry.st_mode or 0o100000,
                 entry.st_size or 0,
@@ -62,6 +64,10 @@ class RemoteFolder:
                 room -= len(chunk)
         return b"".join(chunks)
 
+    def remove(self, path: bytes) -> None:
+        with self._connected():
+            self._client.remove(self._root + path)
+
     @contextmanager
     def _connected(self) -> Iterator[None]:
         """Tell a lost connection, which is no file's fault, from a file that is refused."""
@@ -72,6 +78,17 @@ class RemoteFolder:
             if not isinstance(error, _LOST) and channel and not channel.closed:
                 raise
             raise _unreachable(self._address, error) from None
+
+
+class _OtherKey(Exception):
+    """The server showed a host key that is not the expected one. It may have others."""
+
+    def __init__(self, key: paramiko.PKey) -> None:
+        self.key = key
+
+
+class _NoOtherKey(Exception):
+    pass
 
 
 class _Pinned(paramiko.MissingHostKeyPolicy):
@@ -87,12 +104,41 @@ class _Pinned(paramiko.MissingHostKeyPolicy):
                 f'is {key.fingerprint}, set host_key = "{key.fingerprint}"'
             )
         if self._expected != key.fingerprint:
-            raise _wrong_host_key(self._address, key)
+            raise _OtherKey(key)
 
 
 @contextmanager
 def connect(
     settings: EnedisSettings, address: SftpAddress, seconds: float
+) -> Iterator[RemoteFolder]:
+    """A server shows one of its host keys to a connection, so each type is asked for in turn."""
+    shown: list[paramiko.PKey] = []
+    # The types that failed before a success are not tried at every poll: servers ban for less.
+    remembered = _SKIPPED_TYPES.pop((address, settings.host_key), [])
+    with ExitStack() as stack:
+        while True:
+            skipped = remembered or [name for key in shown for name in _algorithms(key)]
+            try:
+                folder = stack.enter_context(_session(settings, address, seconds, skipped))
+                break
+            except (_OtherKey, _NoOtherKey) as error:
+                if remembered:
+                    remembered = []
+                elif isinstance(error, _OtherKey) and error.key not in shown:
+                    shown.append(error.key)
+                else:
+                    raise _wrong_host_key(address, shown) from None
+        _SKIPPED_TYPES[address, settings.host_key] = skipped
+        yield folder
+
+
+def _algorithms(key: paramiko.PKey) -> list[str]:
+    return _RSA_ALGORITHMS if isinstance(key, paramiko.RSAKey) else [key.get_name()]
+
+
+@contextmanager
+def _session(
+    settings: EnedisSettings, address: SftpAddress, seconds: float, skipped: list[str]
 ) -> Iterator[RemoteFolder]:
     timeout = settings.call_timeout.total_seconds()
     password = settings.sftp_password.get_secret_value() if settings.sftp_password else None
@@ -105,7 +151,7 @@ def connect(
             cutter.daemon = True
             cutter.start()
         try:
-            client = _log_in(ssh, address, password, key, timeout)
+            client = _log_in(ssh, address, password, key, timeout, skipped)
             cutters[0].cancel()
             yield RemoteFolder(client, address)
         finally:
@@ -119,6 +165,7 @@ def _log_in(
     password: str | None,
     key: paramiko.PKey | None,
     timeout: float,
+    skipped: list[str],
 ) -> paramiko.SFTPClient:
     try:
         ssh.connect(
@@ -133,6 +180,7 @@ def _log_in(
             channel_timeout=timeout,
             allow_agent=False,
             look_for_keys=False,
+            disabled_algorithms={"keys": skipped},
         )
         transport = ssh.get_transport()
         client = _Client.from_transport(transport) if transport else None
@@ -140,7 +188,9 @@ def _log_in(
             raise EOFError
         channel.settimeout(timeout)
     except paramiko.BadHostKeyException as error:
-        raise _wrong_host_key(address, error.key) from None
+        raise _OtherKey(error.key) from None
+    except paramiko.ssh_exception.IncompatiblePeer as error:
+        raise (_NoOtherKey() if skipped else _unreachable(address, error)) from None
     except paramiko.AuthenticationException:
         raise InboxError(
             f"{address} refused the login: check the user, and sftp_key_file or sftp_password"
@@ -188,10 +238,11 @@ def _private_key(settings: EnedisSettings) -> paramiko.PKey | None:
     )
 
 
-def _wrong_host_key(address: SftpAddress, key: paramiko.PKey) -> InboxError:
+def _wrong_host_key(address: SftpAddress, shown: list[paramiko.PKey]) -> InboxError:
+    fingerprints = " or ".join(key.fingerprint for key in shown)
     return InboxError(
         f"{address.host} showed another host key than the one expected, so nothing was sent to it. "
-        f"Change host_key only if its owner confirms {key.fingerprint}"
+        f"Change host_key only if its owner confirms {fingerprints}"
     )
 
 

@@ -1,17 +1,20 @@
-"""Infra-J's requests and replies: the login, its tokens, and the request for a meter's data."""
+"""The messages of Infra-J's REST API: the login, its tokens, and the order for a meter's data."""
 
 import hashlib
 import json
 import re
-from urllib.parse import parse_qs, urlencode, urlsplit
+from dataclasses import replace
+from urllib.parse import parse_qs, urlencode, urljoin, urlsplit
 
-from collector.enedis.settings import EnedisSettings, Meter
+from collector.enedis.meters import Meter
+from collector.enedis.ordering.service import AlreadyPending
+from collector.enedis.settings import EnedisApiSettings
 from collector.model.calls import Fault, Refusal
 from collector.model.errors import UsageError, one_line, quoted
 from collector.net.http import Reply, Request
 from collector.parsing.json import json_object
 
-ALREADY_PENDING = "ADAM-ERR0110"
+_ALREADY_PENDING = "ADAM-ERR0110"
 
 _HOLDER = "check that this SIREN holds the meter's contract"
 _INELIGIBLE = {
@@ -38,19 +41,23 @@ _INELIGIBLE = {
 }
 
 
-def client_of(settings: EnedisSettings) -> str:
+def client_of(settings: EnedisApiSettings) -> str:
     """Whom a login belongs to. Tokens from one host or application are never sent to another."""
-    return hashlib.sha256(f"{settings.origin} {settings.client_id}".encode()).hexdigest()[:16]
+    addresses = map(urlsplit, (_token_url(settings), settings.order_url))
+    origins = dict.fromkeys(f"{address.scheme}://{address.netloc}" for address in addresses)
+    grant = [] if settings.needs_login else [settings.grant]
+    owner = " ".join([*origins, settings.client_id, *grant])
+    return hashlib.sha256(owner.encode()).hexdigest()[:16]
 
 
-def login_url(settings: EnedisSettings) -> str:
+def login_url(settings: EnedisApiSettings) -> str:
     query = {
         "client_id": settings.client_id,
         "response_type": "code",
         "redirect_uri": settings.redirect_uri,
         "user_type": "both",
     }
-    return f"{_address(settings, 'oauth2/authorize')}?{urlencode(query)}"
+    return f"{settings.under_url('oauth2/authorize')}?{urlencode(query)}"
 
 
 def code_in(pasted: str) -> str:
@@ -66,33 +73,33 @@ def code_in(pasted: str) -> str:
     return code
 
 
-def exchange_code(settings: EnedisSettings, code: str) -> Request:
-    return _token_request(settings, "authorization_code", "code", code)
+def exchange_code(settings: EnedisApiSettings, code: str) -> Request:
+    return _token_request(settings, grant_type="authorization_code", code=code)
 
 
-def refresh(settings: EnedisSettings, token: str) -> Request:
-    return _token_request(settings, "refresh_token", "refresh_token", token)
+def renew(settings: EnedisApiSettings, refresh_token: str | None) -> Request:
+    if settings.needs_login and refresh_token:
+        return _token_request(settings, grant_type="refresh_token", refresh_token=refresh_token)
+    return _token_request(settings, grant_type="client_credentials")
 
 
-def revoke(settings: EnedisSettings, token: str, kind: str) -> Request:
+def revoke(settings: EnedisApiSettings, token: str, kind: str) -> Request:
     form = {"token": token, "token_type_hint": kind}
-    return _form(_address(settings, "oauth2/revoke"), form, token)
+    return _form(urljoin(_token_url(settings), "revoke"), form, token)
 
 
-def terms(settings: EnedisSettings, meter: Meter) -> str:
-    """Two requests with the same terms are what Enedis calls strictly identical."""
-    return hashlib.sha256(client_of(settings).encode() + _order(settings, meter)).hexdigest()[:16]
+def terms(settings: EnedisApiSettings, meter: Meter) -> bytes:
+    return client_of(settings).encode() + _order(settings, meter)
 
 
-def ask(settings: EnedisSettings, meter: Meter, token: str) -> Request:
+def ask(settings: EnedisApiSettings, meter: Meter, token: str) -> Request:
     headers = {
         "Authorization": f"Bearer {token}",
         "Content-Type": "application/json",
         "Accept": "application/json",
     }
-    url = _address(settings, "daily_metering_data_request")
     secrets = (token, settings.client_secret.get_secret_value())
-    return Request("POST", url, headers, _order(settings, meter), secrets)
+    return Request("POST", settings.order_url, headers, _order(settings, meter), secrets)
 
 
 def read_answer(reply: Reply) -> str:
@@ -104,14 +111,17 @@ def read_answer(reply: Reply) -> str:
         raise Refusal(Fault.TOKEN_EXPIRED, code or f"HTTP_{reply.status}", "the token was refused")
     # What a 429 or a 5xx says in its body varies, so its status decides.
     if reply.status < 500 and reply.status != 429:
-        if code.upper() == ALREADY_PENDING:
+        if code.upper() == _ALREADY_PENDING:
             text = "Enedis already has this request, from less than 30 minutes ago"
-            raise Refusal(Fault.POINT_REFUSED, ALREADY_PENDING, text)
+            raise AlreadyPending(Fault.POINT_REFUSED, _ALREADY_PENDING, text)
         if code.upper().startswith("ADAM"):
             raise Refusal(Fault.POINT_REFUSED, code, _INELIGIBLE.get(code.upper(), described))
         if reply.status == 400:
             text = f"{described}: check prm, holders and contact_channel"
             raise Refusal(Fault.BAD_REQUEST, code or "HTTP_400", text)
+    if reply.status in (404, 410) or 300 <= reply.status < 400:
+        text = "the API is not at this address, and may have moved: check url and request_url"
+        raise replace(reply.refusal(), text=text)
     if not 200 <= reply.status < 300:
         raise reply.refusal()
     request_id = document.get("request_id")
@@ -120,17 +130,16 @@ def read_answer(reply: Reply) -> str:
     raise Refusal(Fault.UNREADABLE, "unreadable", "the reply holds no request_Id")
 
 
-def _address(settings: EnedisSettings, path: str) -> str:
-    return f"{settings.origin}{urlsplit(settings.url).path.rstrip('/')}/v1/{path}"
+def _token_url(settings: EnedisApiSettings) -> str:
+    return settings.token_url or settings.under_url("oauth2/token")
 
 
-def _token_request(settings: EnedisSettings, grant: str, field: str, proof: str) -> Request:
-    secret = settings.client_secret.get_secret_value()
-    form = {"client_id": settings.client_id, "client_secret": secret, "grant_type": grant}
-    query = urlencode({"redirect_uri": settings.redirect_uri})
-    url = f"{_address(settings, 'oauth2/token')}?{query}"
-    # The proof is not blanked out of the reply, which may rightly hold the same refresh token.
-    return _form(url, form | {field: proof}, secret)
+def _token_request(settings: EnedisApiSettings, **grant: str) -> Request:
+    secret, url = settings.client_secret.get_secret_value(), _token_url(settings)
+    if settings.needs_login:
+        url += ("&" if "?" in url else "?") + urlencode({"redirect_uri": settings.redirect_uri})
+    # The refresh token is not blanked out of the reply, which may rightly hold the same one.
+    return _form(url, {"client_id": settings.client_id, "client_secret": secret, **grant}, secret)
 
 
 def _form(url: str, form: dict[str, str], *secrets: str) -> Request:
@@ -138,7 +147,7 @@ def _form(url: str, form: dict[str, str], *secrets: str) -> Request:
     return Request("POST", url, headers, urlencode(form).encode(), secrets)
 
 
-def _order(settings: EnedisSettings, meter: Meter) -> bytes:
+def _order(settings: EnedisApiSettings, meter: Meter) -> bytes:
     def flag(value: bool) -> str:
         return "true" if value else "false"
 

@@ -1,10 +1,12 @@
-"""Keep an Enedis login alive. Each refresh token works once, and lapses after six days."""
+"""Get and renew the API's tokens. A refresh token works once, and lapses after six days."""
 
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 from collector.enedis.ordering import api
+from collector.enedis.ordering.service import NoToken
+from collector.enedis.ordering.waits import growing
+from collector.enedis.settings import EnedisApiSettings
 from collector.enedis.source import Source
 from collector.enedis.store import logins
 from collector.enedis.store.logins import Tokens
@@ -17,34 +19,29 @@ from collector.store import calls
 LIFETIME = timedelta(days=6)
 
 _REFRESH_EVERY = timedelta(days=1)
-_AFTER_A_REFUSAL = timedelta(hours=1)
+_LONGEST_AFTER_A_FAILURE = timedelta(minutes=10)
+_LONGEST_AFTER_A_REFUSAL = timedelta(hours=1)
 _LEASE_MARGIN = timedelta(seconds=2)
 _ABOUT_CODES = " A code works once, for a few minutes, and only with the registered redirect_uri."
 
 
-class NoToken(CollectorError):
-    """No request can be made for now."""
-
-
 class Login:
-    def __init__(self, source: Source) -> None:
-        self._source, self._name, self._settings = source, source.name, source.settings
-        self.client = api.client_of(source.settings)
+    def __init__(self, source: Source, settings: EnedisApiSettings) -> None:
+        self._source, self._name, self._settings = source, source.name, settings
+        self.client = api.client_of(settings)
         self.remedy = f"run `collector enedis login --source {source.name}`"
         self._unsaved: tuple[Tokens, Token] | None = None
 
-    async def begin(self, code: str) -> None:
-        """Trade an authorisation code for the first tokens."""
+    async def begin(self, code: str) -> str | None:
+        """Trade an authorisation code for the first tokens. Warns if the login cannot last."""
         now = await self._source.query(logins.now)
         try:
             token = await self._fetch(api.exchange_code(self._settings, code), now)
         except Refusal as refusal:
             hint = _ABOUT_CODES if refusal.fault is Fault.BAD_CREDENTIALS else ""
             raise CollectorError(f"Enedis gave no token: {refusal}.{hint}") from None
-        if token.refresh is None:
-            raise CollectorError("Enedis gave no refresh token, so the login cannot last: retry.")
-        pair = (token.access, token.refresh, token.renew_at)
-        await self._source.query(logins.begin, self._name, self.client, *pair)
+        await self._source.query(logins.begin, self._name, self.client, token)
+        return None if token.refresh else self.explain_no_refresh_token(token.expires_at)
 
     async def end(self) -> bool:
         """Revoke the tokens and forget them. False if there were none."""
@@ -61,19 +58,26 @@ class Login:
     async def token(self, *, wait: bool = False, fresh: bool = False) -> str:
         """An access token, renewed if it is old or a `fresh` one is wanted. Raises NoToken.
 
-        With `wait`, a refresh by another process is waited for.
+        If renewing fails, the old token serves until it expires. With `wait`, a refresh
+        by another process is waited for.
         """
         clock = self._source.context.clock
         deadline = clock.monotonic() + (self._settings.call_timeout + _LEASE_MARGIN).total_seconds()
         tokens = await self._load()
         stale = tokens.access_token if tokens and fresh else None
         while tokens:
-            if tokens.now < tokens.renew_at and tokens.access_token != stale:
-                return tokens.access_token
-            if token := await self._refresh(tokens):
-                return token.access
-            if not wait or tokens.problem or clock.monotonic() > deadline:
-                raise NoToken(tokens.problem or "another process is refreshing the token")
+            if tokens.usable and tokens.now < tokens.renew_at and tokens.usable != stale:
+                return tokens.usable
+            problem = tokens.problem
+            try:
+                if token := await self._refresh(tokens):
+                    return token.access
+            except NoToken as error:
+                problem = str(error)
+            if tokens.usable and not (fresh and self._can_renew(tokens)):
+                return tokens.usable
+            if not wait or problem or clock.monotonic() > deadline:
+                raise NoToken(problem or "another process is refreshing the token")
             await clock.sleep(0.2)
             tokens = await self._load()
         raise NoToken(f"not logged in to Enedis: {self.remedy}")
@@ -85,42 +89,64 @@ class Login:
             with suppress(NoToken):
                 await self._refresh(tokens)
 
+    def lapses_at(self, tokens: Tokens) -> datetime | None:
+        """When the login ends unless it is refreshed. Client credentials have no login."""
+        if not self._settings.needs_login:
+            return None
+        return tokens.refreshed_at + LIFETIME if tokens.refresh_token else tokens.expires_at
+
+    def explain_no_refresh_token(self, end: datetime) -> str:
+        return (
+            f"Enedis gave no refresh token, so the login lasts only until "
+            f'{end:%Y-%m-%dT%H:%MZ}: try grant = "client_credentials", '
+            f"or {self.remedy}"
+        )
+
+    def _can_renew(self, tokens: Tokens) -> bool:
+        return tokens.refresh_token is not None or not self._settings.needs_login
+
     async def _load(self) -> Tokens | None:
         await self._save()
+        tokens = await self._source.query(logins.load, self._name, self.client)
+        if tokens or self._settings.needs_login:
+            return tokens
+        await self._source.query(logins.begin_empty, self._name, self.client)
         return await self._source.query(logins.load, self._name, self.client)
 
     async def _refresh(self, old: Tokens) -> Token | None:
-        """None if it is not this process's turn. Raises NoToken."""
+        """None if it is not this process's turn, or too soon after a failure. Raises NoToken."""
+        if not self._can_renew(old):
+            raise NoToken(self.explain_no_refresh_token(old.expires_at))
         lease = self._settings.call_timeout + _LEASE_MARGIN
         if not await self._source.query(logins.lease, self._name, old, lease):
             return None
         try:
-            token = await self._fetch(api.refresh(self._settings, old.refresh_token), old.now)
+            token = await self._fetch(api.renew(self._settings, old.refresh_token), old.now)
         except Refusal as refusal:
             raise await self._record_failure(old, refusal) from None
         # The old refresh token is spent, so if the database fails now this is the only copy.
         self._unsaved = (old, token)
         await self._save()
-        self._source.log.info("login refreshed")
+        self._source.log.info("token renewed")
         return token
 
     async def _save(self) -> None:
         if unsaved := self._unsaved:
-            old, token = unsaved
-            pair = (token.access, token.refresh or old.refresh_token, token.renew_at)
-            await self._source.query(logins.rotate, self._name, old, *pair)
+            await self._source.query(logins.rotate, self._name, *unsaved)
             if self._unsaved is unsaved:
                 self._unsaved = None
 
     async def _record_failure(self, old: Tokens, refusal: Refusal) -> NoToken:
         refused = refusal.fault in (Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
-        problem = f"the login cannot be refreshed: {refusal}"
-        problem += f". If they are right, {self.remedy}" if refused else ""
-        wait = _AFTER_A_REFUSAL if refused else refusal.wait or 5 * self._settings.call_interval
+        problem = f"Enedis gave no new token: {refusal}"
+        if refused and self._settings.needs_login:
+            problem += f". If they are right, {self.remedy}"
+        longest = _LONGEST_AFTER_A_REFUSAL if refused else _LONGEST_AFTER_A_FAILURE
+        wait = refusal.wait or growing(4 * self._settings.call_interval, old.failures, longest)
         await self._source.query(
             logins.record_failure, self._name, old, wait, problem, refused=refused
         )
-        self._source.log.error("login not refreshed", problem=problem)
+        self._source.log.error("token not renewed", problem=problem)
         return NoToken(problem)
 
     async def _fetch(self, request: Request, now: datetime) -> Token:
@@ -131,16 +157,24 @@ class Login:
             return read_token(await self._source.transport.send(request), now)
         except Refusal as refusal:
             took = timedelta(seconds=context.clock.monotonic() - started)
-            outcome = refusal.fault.outcome
-            call = CallRecord(self._name, now, took, None, Purpose.REQUEST, outcome, refusal.code)
+            result = (
+                refusal.fault.outcome,
+                refusal.code,
+                refusal.call_id,
+                request.id,
+                refusal.text,
+            )
+            call = CallRecord(self._name, now, took, None, Purpose.REQUEST, *result)
             await self._source.query(calls.record, call)
             context.metrics.count_call(call)
-            raise replace(refusal, text=refusal.text.replace("token_url", "url")) from None
+            raise
 
     async def _revoke(self, tokens: Tokens) -> None:
         send = self._source.transport.send
         try:
-            reply = await send(api.revoke(self._settings, tokens.access_token, "access_token"))
+            reply = await send(
+                api.revoke(self._settings, tokens.access_token or "", "access_token")
+            )
             # A 400 or a 401 is for a token that is dead already.
             if reply.status not in (200, 204, 400, 401):
                 raise reply.refusal()
@@ -149,5 +183,6 @@ class Login:
                 f"Enedis did not revoke the token: {refusal}. The login is kept: try again."
             ) from None
         # The guide shows only how to revoke an access token, so this one may well be refused.
-        with suppress(Refusal):
-            await send(api.revoke(self._settings, tokens.refresh_token, "refresh_token"))
+        if tokens.refresh_token:
+            with suppress(Refusal):
+                await send(api.revoke(self._settings, tokens.refresh_token, "refresh_token"))

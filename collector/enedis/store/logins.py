@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from sqlalchemy import Update, case, func, select
+from sqlalchemy.dialects.postgresql import insert
 
+from collector.net.oauth import Token
 from collector.schema.enedis import enedis_logins as logins
 from collector.store.core import run
 from collector.store.database import Transaction
@@ -14,15 +16,22 @@ _NOW = func.collector.now()
 
 @dataclass(frozen=True)
 class Tokens:
-    access_token: str = field(repr=False)
-    refresh_token: str = field(repr=False)
+    access_token: str | None = field(repr=False)
+    refresh_token: str | None = field(repr=False)
     renew_at: datetime
+    expires_at: datetime
     refreshed_at: datetime
     denials: int
+    failures: int
     refused: bool
     problem: str | None
     now: datetime
     """On the database's clock, like the other times."""
+
+    @property
+    def usable(self) -> str | None:
+        """The access token, until it expires."""
+        return self.access_token if self.now < self.expires_at else None
 
 
 def now(tx: Transaction) -> datetime:
@@ -36,12 +45,16 @@ def load(tx: Transaction, source: str, client: str) -> Tokens | None:
     return Tokens(*row) if row else None
 
 
-def begin(
-    tx: Transaction, source: str, client: str, access: str, refresh: str, renew_at: datetime
-) -> None:
+def begin(tx: Transaction, source: str, client: str, token: Token) -> None:
     end(tx, source)
-    tokens = {"access_token": access, "refresh_token": refresh, "renew_at": renew_at}
-    run(tx, logins.insert().values(source=source, client=client, **tokens))
+    run(tx, logins.insert().values(source=source, client=client, **_columns(token)))
+
+
+def begin_empty(tx: Transaction, source: str, client: str) -> None:
+    """Client credentials need no login, but the first token needs a row to lease."""
+    run(tx, logins.delete().filter_by(source=source).where(logins.c.client != client))
+    empty = insert(logins).values(source=source, client=client, renew_at=_NOW, expires_at=_NOW)
+    run(tx, empty.on_conflict_do_nothing())
 
 
 def end(tx: Transaction, source: str) -> None:
@@ -54,33 +67,36 @@ def lease(tx: Transaction, source: str, old: Tokens, duration: timedelta) -> boo
     return run(tx, free.values(leased_until=_NOW + duration)).rowcount > 0
 
 
-def rotate(
-    tx: Transaction, source: str, old: Tokens, access: str, refresh: str, renew_at: datetime
-) -> None:
-    healthy = _unchanged(source, old).values(leased_until=None, refused=False, problem=None)
-    tokens = {"access_token": access, "refresh_token": refresh, "renew_at": renew_at}
-    run(tx, healthy.values(refreshed_at=_NOW, **tokens))
+def rotate(tx: Transaction, source: str, old: Tokens, new: Token) -> None:
+    healthy = {"leased_until": None, "failures": 0, "refused": False, "problem": None}
+    # A reply with no refresh token leaves the old one in force.
+    columns = _columns(new) | {"refresh_token": new.refresh or old.refresh_token}
+    run(tx, _unchanged(source, old).values(refreshed_at=_NOW, **healthy, **columns))
 
 
 def record_failure(
     tx: Transaction, source: str, old: Tokens, wait: timedelta, problem: str, *, refused: bool
 ) -> None:
     failure = {"leased_until": _NOW + wait, "refused": refused, "problem": problem}
-    run(tx, _unchanged(source, old).values(failure))
+    run(tx, _unchanged(source, old).values(failures=logins.c.failures + 1, **failure))
 
 
 def allow_refresh(tx: Transaction, source: str) -> None:
-    """A restart is how a mended secret arrives, so a refused refresh is tried again at once."""
-    run(tx, logins.update().filter_by(source=source, refused=True).values(leased_until=None))
+    """A start or a reload may bring mended settings, so a failed refresh is tried again at once."""
+    failed = logins.update().filter_by(source=source).where(logins.c.problem.is_not(None))
+    run(tx, failed.values(leased_until=None))
 
 
 def deny(tx: Transaction, source: str, access: str) -> bool:
     """Note that an access token was refused, and say whether a new one is worth trying."""
     # The first denial calls for a refresh. One that follows it shows that refreshing does not help.
-    renew_at = case((logins.c.denials == 0, _NOW), else_=logins.c.renew_at)
+    ended = {
+        column: case((logins.c.denials == 0, _NOW), else_=logins.c[column])
+        for column in ("renew_at", "expires_at")
+    }
     denied = logins.update().filter_by(source=source, access_token=access)
-    denied = denied.where(logins.c.renew_at > _NOW).returning(logins.c.denials)
-    rows = run(tx, denied.values(denials=logins.c.denials + 1, renew_at=renew_at))
+    denied = denied.where(logins.c.expires_at > _NOW).returning(logins.c.denials)
+    rows = run(tx, denied.values(denials=logins.c.denials + 1, **ended))
     return all(row.denials == 1 for row in rows)
 
 
@@ -92,3 +108,12 @@ def _unchanged(source: str, old: Tokens) -> Update:
     """An update that does nothing if another process has replaced these tokens."""
     pair = {"access_token": old.access_token, "refresh_token": old.refresh_token}
     return logins.update().filter_by(source=source, **pair)
+
+
+def _columns(token: Token) -> dict[str, object]:
+    return {
+        "access_token": token.access,
+        "refresh_token": token.refresh,
+        "renew_at": token.renew_at,
+        "expires_at": token.expires_at,
+    }

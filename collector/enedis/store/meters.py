@@ -14,21 +14,23 @@ from collector.store.multirange import to_sql
 REACH = DAY
 """How far back a delivery goes."""
 
-_USUAL_STEP = 5
+USUAL_STEP = 5
 _NOW = "collector.to_minute(collector.now())"
 
-_LOCK = "SELECT FROM collector.sources WHERE kind = 'enedis' ORDER BY name FOR NO KEY UPDATE"
+_IS_ENEDIS = "kind IN ('enedis', 'enedis-sge')"
+
+_LOCK = f"SELECT FROM collector.sources WHERE {_IS_ENEDIS} ORDER BY name FOR NO KEY UPDATE"
 _REGISTER = f"""
 INSERT INTO collector.sources (name, kind, fingerprint, publication_delay, history, reach)
-VALUES (%s, 'enedis', %s, %s, {REACH}, {REACH})
+VALUES (%s, %s, %s, %s, {REACH}, {REACH})
 ON CONFLICT (name) DO UPDATE
 SET (kind, fingerprint, publication_delay, history, reach, repairs)
-  = ('enedis', excluded.fingerprint, excluded.publication_delay, {REACH}, {REACH}, NULL)
+  = (excluded.kind, excluded.fingerprint, excluded.publication_delay, {REACH}, {REACH}, NULL)
 """
 # Until a delivery shows a meter's step, it is taken to be the usual one.
 _JOIN = f"""
 INSERT INTO collector.follows (source, point, resolution, since, first_seen)
-SELECT %(source)s, prm, {_USUAL_STEP}, ({_NOW} - {REACH} + 9) / 10 * 10, {_NOW}
+SELECT %(source)s, prm, {USUAL_STEP}, ({_NOW} - {REACH} + 9) / 10 * 10, {_NOW}
 FROM unnest(%(points)s::text[]) prm
 WHERE NOT EXISTS (SELECT FROM collector.follows WHERE source = %(source)s AND point = prm)
 """
@@ -59,15 +61,15 @@ SET state = 'active', changed = pg_current_xact_id(),
 WHERE source = %s AND point = %s AND state = 'refused'
 """
 # Values at another step than before end the old series, and begin a new one.
-_CHANGE_STEP = """
+_CHANGE_STEP = f"""
 WITH old AS (
     SELECT *, (SELECT count(*) = 0 FROM collector.series s
-               JOIN collector.watermarks ON series_id = s.id AND held <> '{}'
-               WHERE (s.point, s.resolution) = (f.point, f.resolution)) OR asked = '{}' AS guessed
+               JOIN collector.watermarks ON series_id = s.id AND held <> '{{}}'
+               WHERE (s.point, s.resolution) = (f.point, f.resolution)) OR asked = '{{}}' AS guessed
     FROM collector.follows f
     WHERE point = %(point)s AND until = 2147483647 AND resolution <> %(step)s
       AND coalesce(upper(asked), 0) < %(end)s
-      AND source IN (SELECT name FROM collector.sources WHERE kind = 'enedis')
+      AND source IN (SELECT name FROM collector.sources WHERE {_IS_ENEDIS})
 ), dropped AS (
     DELETE FROM collector.follows
     WHERE (source, point, resolution) IN (SELECT source, point, resolution FROM old WHERE guessed)
@@ -86,11 +88,11 @@ ON CONFLICT (source, point, resolution) DO UPDATE
 SET (since, until, state, changed)
   = (excluded.since, excluded.until, excluded.state, pg_current_xact_id())
 """
-_COVER = """
+_COVER = f"""
 UPDATE collector.follows
 SET asked = asked + %(steps)s::int4multirange, changed = pg_current_xact_id()
 WHERE point = %(point)s AND until = 2147483647 AND NOT asked @> %(steps)s::int4multirange
-  AND source IN (SELECT name FROM collector.sources WHERE kind = 'enedis')
+  AND source IN (SELECT name FROM collector.sources WHERE {_IS_ENEDIS})
 """
 _NEWEST = """
 SELECT max(upper(valued) - s.resolution)
@@ -105,22 +107,25 @@ WHERE source = %(source)s AND state IN ('active', 'silent')
 """
 # What came before a meter was first seen was never promised, so it is never counted as lost.
 _COUNT_EXPIRED = f"""
-UPDATE collector.sources src
-SET counted_until = horizon,
-    expired_values = expired_values + (
-        SELECT coalesce(sum(greatest(0,
-            least(collector.to_minute(gap_end), horizon)
-            - greatest(collector.to_minute(gap_start), f.first_seen, src.counted_until)
-        ) / f.resolution), 0)
-        FROM metering.gaps g JOIN collector.follows f USING (source, point)
-        WHERE source = %(source)s AND cause = 'expired'
-          AND g.resolution = make_interval(mins => f.resolution))
-FROM (SELECT ({_NOW} - {REACH}) / 60 * 60) t (horizon)
-WHERE name = %(source)s AND counted_until < horizon
+WITH due AS MATERIALIZED (
+    SELECT horizon, (
+        SELECT coalesce(sum((upper(gap) - lower(gap)) / resolution), 0)::bigint
+        FROM collector.gap_steps, collector.runs(
+            steps * int4multirange(int4range(greatest(first_seen, counted_until), NULL))
+                  * int4multirange(int4range(NULL, horizon))) gap
+        WHERE source = name AND cause = 'expired'
+    ) AS expired
+    FROM collector.sources, (SELECT ({_NOW} - {REACH}) / 60 * 60) t (horizon)
+    WHERE name = %(source)s AND counted_until < horizon
+)
+UPDATE collector.sources SET counted_until = horizon, expired_values = expired_values + expired
+FROM due WHERE name = %(source)s RETURNING expired
 """
 _SOURCE = f"""
 SELECT last_success, expired_values,
-       (SELECT collector.to_ts(max(({_NEWEST}))) FROM collector.follows f WHERE source = name)
+       (SELECT collector.to_ts(max(({_NEWEST}))) FROM collector.follows f WHERE source = name),
+       (SELECT collector.to_ts(min(first_seen)) FROM collector.follows
+        WHERE source = name AND state <> 'left')
 FROM collector.sources WHERE name = %s
 """
 _STATES = """
@@ -129,18 +134,9 @@ SELECT state, count(*) FROM (
     ORDER BY point, state = 'left'
 ) points GROUP BY state
 """
-_GAPS = f"""
-SELECT cause, sum(upper(gap) - lower(gap)), min(greatest(lower(gap), first_seen))
-FROM (
-    SELECT point, cause,
-           range_agg(int4range(collector.to_minute(gap_start), collector.to_minute(gap_end)))
-               * int4multirange(int4range({_NOW} - {REACH}, NULL)) AS steps
-    FROM metering.gaps WHERE source = %(source)s AND cause <> 'expired' GROUP BY point, cause
-) gaps
-JOIN (SELECT point, min(first_seen) AS first_seen FROM collector.follows
-      WHERE source = %(source)s GROUP BY point) f USING (point),
-unnest(steps) gap
-GROUP BY cause
+_OLDEST_UNREAD = """
+SELECT min(lower(steps * int4multirange(int4range(first_seen, NULL))))
+FROM collector.gap_steps WHERE source = %s AND cause = 'unread'
 """
 
 
@@ -149,9 +145,10 @@ class Overview:
     last_success: datetime | None
     expired_values: int
     newest_value: datetime | None
+    first_seen: datetime | None
     points: dict[str, int]
-    gap_minutes: dict[str, int]
     oldest_unread: Minute | None
+    """A new meter's past aside, which was never promised."""
 
 
 def lock(tx: Transaction) -> None:
@@ -159,9 +156,9 @@ def lock(tx: Transaction) -> None:
     tx.execute(_LOCK)
 
 
-def register(tx: Transaction, source: str, fingerprint: str, delay: int) -> None:
+def register(tx: Transaction, source: str, kind: str, fingerprint: str, delay: int) -> None:
     lock(tx)
-    tx.execute(_REGISTER, (source, fingerprint, delay))
+    tx.execute(_REGISTER, (source, kind, fingerprint, delay))
 
 
 def enrol(
@@ -192,17 +189,16 @@ def cover(tx: Transaction, point: str, steps: Spans, step: int | None) -> None:
     tx.execute(_COVER, {"point": point, "steps": to_sql(steps)})
 
 
-def review(tx: Transaction, source: str, silence: int) -> None:
-    """Mark the meters that have had no value for `silence` minutes, and count what expired."""
+def review(tx: Transaction, source: str, silence: int) -> int:
+    """Mark the meters with no value for `silence` minutes. Returns the values newly expired."""
     lock(tx)
     tx.execute(_MARK_SILENT, {"source": source, "silence": silence})
-    tx.execute(_COUNT_EXPIRED, {"source": source})
+    return sum(expired for (expired,) in tx.execute(_COUNT_EXPIRED, {"source": source}))
 
 
 def overview(tx: Transaction, source: str) -> Overview:
-    success, expired, newest = tx.execute(_SOURCE, (source,)).fetchone() or (None, 0, None)
+    row = tx.execute(_SOURCE, (source,)).fetchone()
+    success, expired, newest, first_seen = row or (None, 0, None, None)
     states: dict[str, int] = dict(tx.execute(_STATES, (source,)).fetchall())
-    gaps = tx.execute(_GAPS, {"source": source}).fetchall()
-    unread = next((oldest for cause, _, oldest in gaps if cause == "unread"), None)
-    minutes = {cause: total for cause, total, _ in gaps}
-    return Overview(success, expired, newest, states, minutes, unread)
+    [(unread,)] = tx.execute(_OLDEST_UNREAD, (source,))
+    return Overview(success, expired, newest, first_seen, states, unread)

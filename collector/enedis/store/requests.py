@@ -3,6 +3,7 @@
 Every writer here holds the lock on the source's row: see `meters.lock`.
 """
 
+import hashlib
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -25,15 +26,7 @@ WHERE m.terms <> excluded.terms
 """
 _RESCHEDULE = """
 UPDATE collector.enedis_meters SET due_at = coalesce(asked_at + %s, collector.now())
-WHERE source = %s AND NOT suspended
-"""
-_SET_PROBLEM = """
-UPDATE collector.enedis_meters
-SET failures = CASE WHEN %(problem)s::text IS NULL THEN 0 ELSE failures + 1 END,
-    problem = CASE WHEN suspended AND %(suspended)s::boolean IS NULL THEN problem
-                   ELSE %(problem)s END,
-    suspended = coalesce(%(suspended)s, suspended)
-WHERE source = %(source)s AND point = %(point)s
+WHERE source = %s
 """
 # The file may come before the answer that gives its id is recorded.
 _ALREADY_DELIVERED = """
@@ -56,23 +49,13 @@ WHERE id = (SELECT max(id) FROM collector.enedis_requests
                                    WHERE id = %(original)s))
 RETURNING request_id, point, requested_at
 """
-# A meter is judged by its latest request that is no longer pending.
-_METER_HEALTH = """
-SELECT m.point, m.suspended, m.problem, m.due_at <= collector.now(), r.state, r.detail
-FROM collector.enedis_meters m
-LEFT JOIN LATERAL (
-    SELECT state, detail FROM metering.enedis_requests
-    WHERE source = m.source AND point = m.point AND state <> 'pending'
-    ORDER BY requested_at DESC LIMIT 1
-) r ON true
-WHERE m.source = %s AND m.point = ANY(%s) ORDER BY m.point
-"""
 
 
 class Schedule(NamedTuple):
     due_at: datetime
     asked_at: datetime | None
     failures: int
+    suspended: bool
     now: datetime
 
 
@@ -92,18 +75,12 @@ class Delivered(NamedTuple):
     requested_at: datetime
 
 
-class MeterHealth(NamedTuple):
-    point: str
-    suspended: bool
-    problem: str | None
-    due: bool
-    last_state: str | None
-    last_detail: str | None
-
-
-def enrol(tx: Transaction, source: str, terms: dict[str, str], every: timedelta) -> None:
-    """A meter that leaves keeps its row, so that coming back does not repeat a request."""
-    tx.execute(_ENROL, (source, list(terms), list(terms.values())))
+def enrol(tx: Transaction, source: str, terms: dict[str, bytes], every: timedelta) -> None:
+    """Also ends every wait after a failure. A meter that leaves keeps its row, so that coming back
+    does not repeat a request.
+    """
+    hashes = [hashlib.sha256(text).hexdigest()[:16] for text in terms.values()]
+    tx.execute(_ENROL, (source, list(terms), hashes))
     tx.execute(_RESCHEDULE, (every, source))
 
 
@@ -115,7 +92,7 @@ def next_due(tx: Transaction, source: str, points: list[str]) -> tuple[str, time
 
 
 def schedule(tx: Transaction, source: str, point: str) -> Schedule:
-    query = select(meters.c.due_at, meters.c.asked_at, meters.c.failures, func.collector.now())
+    query = select(*meters.c["due_at", "asked_at", "failures", "suspended"], func.collector.now())
     [row] = run(tx, query.filter_by(source=source, point=point))
     return Schedule(*row)
 
@@ -158,11 +135,10 @@ def _reschedule(tx: Transaction, held: Reservation, due: datetime, asked: dateti
 
 
 def set_problem(
-    tx: Transaction, held: Reservation, problem: str | None, suspended: bool | None
+    tx: Transaction, held: Reservation, problem: str | None, *, failures: int, suspended: bool
 ) -> None:
-    """Say how a meter is. None leaves a suspension as it was."""
-    meter = {"source": held.source, "point": held.point}
-    tx.execute(_SET_PROBLEM, meter | {"problem": problem, "suspended": suspended})
+    meter = meters.update().filter_by(source=held.source, point=held.point)
+    run(tx, meter.values(problem=problem, failures=failures, suspended=suspended))
 
 
 def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:
@@ -183,7 +159,3 @@ def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Deliv
     if not rows and contents.request_id:
         rows = tx.execute(_DELIVER_UNNAMED, arguments).fetchall()
     return [Delivered(*row) for row in rows]
-
-
-def meter_health(tx: Transaction, source: str, points: list[str]) -> list[MeterHealth]:
-    return [MeterHealth(*row) for row in tx.execute(_METER_HEALTH, (source, points))]

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from collector.enedis.ordering.api import code_in
-from collector.enedis.ordering.login import NoToken
+from collector.enedis.ordering.service import NoToken
 from collector.enedis.store import logins
 from collector.model.errors import CollectorError, UsageError
 from collector.simulator import CLIENT_ID, Fault

@@ -189,7 +189,10 @@ def test_each_refusal_in_the_guide_suspends_the_meter_with_its_own_reason():
     for code in ["Invalid_request", "ADAM-ERR9999", *(f"ADAM-ERR{n:04}" for n in GUIDE_CODES)]:
         with pytest.raises(api.Refusal) as raised:
             api.read_answer(Reply(400, json.dumps({"error": code}).encode()))
-        assert (Disposition.of(raised.value), raised.value.code) == (Disposition.INELIGIBLE, code)
+        assert (Disposition.of(raised.value), raised.value.code) == (
+            Disposition.METER_REFUSED,
+            code,
+        )
         reasons.add(raised.value.text)
     assert len(reasons) == len(GUIDE_CODES) + 2
 
