@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Concatenate, ParamSpec, TypeVar
 
 import structlog
@@ -37,7 +37,9 @@ class Source:
 
     @cached_property
     def gate(self) -> Gate:
-        return Gate(self.settings, self.context.database, self.transport, self.context.clock)
+        context = self.context
+        count_overrun = partial(context.metrics.count_overrun, self.name)
+        return Gate(self.settings, context.database, self.transport, context.clock, count_overrun)
 
     def transaction(self, values: int = 0) -> AbstractContextManager[Transaction]:
         """It may hold up a replica for `call_timeout`, or longer to store very many `values`."""

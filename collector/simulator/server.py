@@ -52,6 +52,12 @@ class Server(ThreadingTCPServer):
         # Callers that hang up or fail the handshake are part of the exercise.
         if not isinstance(sys.exception(), OSError):
             super().handle_error(request, client_address)
+        elif isinstance(sys.exception(), ssl.SSLError):
+            # Closing on unread bytes would reset the connection, and lose the alert that says why.
+            with suppress(OSError):
+                request.shutdown(socket.SHUT_WR)
+                while request.recv(65536):
+                    pass
 
     def server_close(self) -> None:
         self.stopping.set()

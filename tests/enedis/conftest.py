@@ -14,7 +14,8 @@ from collector.enedis.ordering import api
 from collector.enedis.worker import EnedisWorker
 from collector.simulator import EnedisRules, Simulator, serve
 from collector.store.database import Database
-from tests.support.enedis_source import source_table
+from tests.support.enedis_source import sge_table, source_table
+from tests.support.tls import certificate, demanding
 
 
 class ManualClock(Clock):
@@ -37,9 +38,9 @@ class Rig:
         self.clock, self.database, self.simulator, self.url = clock, database, simulator, url
         self.inbox = simulator.enedis.inbox
 
-    def start(self, **changes):
+    def start(self, table=None, **changes):
         """A new process, as after a restart. None takes a setting out."""
-        table = source_table(self.url, self.inbox) | changes
+        table = (table or source_table(self.url, self.inbox)) | changes
         table = {key: value for key, value in table.items() if value is not None}
         self.settings = Settings.model_validate({"sources": {"sites": table}})
         self.context = Context(self.settings, self.database, clock=self.clock)
@@ -103,3 +104,12 @@ def rig(url, tmp_path):
     simulator = Simulator(clock.now, points=1, enedis=EnedisRules(inbox=tmp_path / "inbox"))
     with closing(Database(url, now=clock.now)) as database, serve(simulator) as server:
         yield Rig(clock, database, simulator, server.url)
+
+
+@pytest.fixture
+def start_sge(rig, tmp_path):
+    """Starts a source that orders through SGE, whose server demands its certificate."""
+    own, client = (certificate(tmp_path / name) for name in ("server.pem", "sge.pem"))
+    with serve(rig.simulator, tls=demanding(own, client)) as server:
+        table = sge_table(server.url, rig.inbox) | {"ca_file": str(own), "cert_file": str(client)}
+        yield lambda **changes: rig.start(table, **changes)

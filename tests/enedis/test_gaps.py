@@ -20,7 +20,7 @@ def test_what_a_partial_delivery_leaves_out_is_missing_at_the_meters_own_step(ri
     rig.simulator.enedis.statuses[PRM] = "PARTIEL"
     rig.collect()
     assert rig.sql(GAPS) == [("missing", "14 22:00", "15 08:30", 10)]
-    assert rig.worker.status().gap_minutes == {"missing": 630}
+    assert {c: n for c, n in rig.worker.status().gap_minutes.items() if n} == {"missing": 630}
 
 
 def test_an_outage_leaves_steps_unread_then_expired_and_counts_them_once(rig):

@@ -4,7 +4,7 @@ from collector.config import loading
 from collector.model.errors import UsageError
 from tests.support.commands import write_settings
 from tests.support.enedis_files import KEY, MAPPING
-from tests.support.enedis_source import meter, source_table
+from tests.support.enedis_source import meter, sge_table, source_table
 
 PRODUCER = {"name": "Solar SAS", "consumption": False, "production": True}
 
@@ -31,6 +31,9 @@ def load(folder, table):
         ({"meters": [meter(), meter()]}, "twice"),
         ({"client_secret": None, "contact_channel": None}, "needs client_secret, contact_channel"),
         ({"request_every": "10m"}, 'under "30m"'),
+        ({"grant": "password"}, "grant must be 'authorization_code' or 'client_credentials'"),
+        ({"token_url": "http://example.org/token"}, "token_url must start with https://"),
+        ({"meters_file": "absent.csv"}, "absent.csv: No such file"),
         ({"keys": [KEY[:-1]]}, "keys[1] is not a key (it has 63 characters)"),
         ({"keys": None, "keys_env": "UNSET_FOR_THIS_TEST"}, "keys_env names"),
         ({"inbox": f"sftp://me:{KEY}@host/in"}, "inbox must not hold a password"),
@@ -47,6 +50,22 @@ def test_wrong_settings_name_the_key_and_quote_no_secret(tmp_path, change, messa
         load(tmp_path, source_table("https://gateway.example.org", "inbox") | change)
     assert message in str(raised.value)
     assert KEY[:20] not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"cert_file": None, "contract": None}, "it also needs contract, cert_file"),
+        ({"login": "me"}, "login must be the e-mail address"),
+        ({"contract": "1" * 16}, "contract is too long"),
+        ({"client_id": "me"}, "client_id is not a setting"),
+        ({"meters": [meter(holders=[PRODUCER | {"name": "A" * 256}])]}, "shorten the name"),
+    ],
+)
+def test_settings_that_sge_would_refuse_are_refused_first(tmp_path, change, message):
+    table = sge_table("https://sge.example.org", "inbox") | {"cert_file": "sge.pem"}
+    with pytest.raises(UsageError, match=message):
+        load(tmp_path, table | change)
 
 
 def test_a_source_with_no_meters_needs_no_credentials_and_reads_keys_from_a_file(tmp_path):

@@ -1,15 +1,12 @@
 import ssl
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection, HTTPSConnection
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from collector.simulator import Fault, serve
 from tests.simulator.callers import Caller, status_request
+from tests.support.tls import certificate
 
 
 def send(connection, caller):
@@ -25,17 +22,7 @@ def connect(server):
 @pytest.fixture
 def identity(tmp_path):
     """A self-signed certificate with its key, for both ends."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    name, now = x509.Name.from_rfc4514_string("CN=test"), datetime.now(UTC)
-    certificate = x509.CertificateBuilder(
-        name, name, key.public_key(), 1, now - timedelta(days=1), now + timedelta(days=1)
-    ).sign(key, hashes.SHA256())
-    pem, path = serialization.Encoding.PEM, tmp_path / "identity.pem"
-    path.write_bytes(
-        certificate.public_bytes(pem)
-        + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-    return path
+    return certificate(tmp_path / "identity.pem")
 
 
 def test_one_connection_carries_whole_replies_even_dripped():

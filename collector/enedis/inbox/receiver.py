@@ -156,7 +156,7 @@ class Receiver:
                 state = documents.state_of(tx, self._waiting[-1])
                 archived = archive.get(tx, self._waiting[-1])
             original_id = self._waiting.pop()
-            if not (archived and state and state.is_waiting):
+            if not archived or state in (None, DocumentState.LOADED):
                 continue
             imported = archived.original.source == importing.IMPORT
             try:

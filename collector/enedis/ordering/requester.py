@@ -156,7 +156,7 @@ class Requester:
 
     def _read(self, exchange: Exchange) -> str | Refusal:
         if isinstance(reply := exchange.result, Refusal):
-            return reply
+            return self._service.explain(reply)
         try:
             return self._service.read_answer(reply)
         except Refusal as refusal:
@@ -193,7 +193,7 @@ class Requester:
                 requests.withdraw(tx, held, at)
                 return
             case Disposition.UNCERTAIN:
-                detail = f"{refusal}, so Enedis may or may not have taken it"
+                detail = f"Enedis may or may not have taken it. {refusal}"
                 requests.leave_pending(tx, held, at, settings.request_every, detail=detail)
             case Disposition.NOT_SENT:
                 requests.withdraw(tx, held, at + waits.briefly(settings, failures))

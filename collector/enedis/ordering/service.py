@@ -50,6 +50,10 @@ class OrderService(ABC):
     def check(self) -> AsyncIterator[Finding]:
         """Try the credentials without ordering anything."""
 
+    def explain(self, refusal: Refusal) -> Refusal:
+        """A call that got no reply, with whatever else this service makes likely."""
+        return refusal
+
     def register(self, tx: Transaction) -> None:  # noqa: B027
         """Called at each start and reload."""
 

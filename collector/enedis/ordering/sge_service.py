@@ -1,6 +1,7 @@
 """Order through SGE, whose only credential is a TLS client certificate."""
 
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from collector.daemon.worker import Finding
@@ -36,6 +37,13 @@ class SgeService(OrderService):
     def read_answer(self, reply: Reply) -> str:
         return sge.read_answer(reply)
 
+    def explain(self, refusal: Refusal) -> Refusal:
+        # Under TLS 1.3, a server that hangs up on a certificate does so after the request has left.
+        if refusal.code == "connection" and refusal.was_sent:
+            hint = "If this lasts, ask Enedis whether SGE accepts the certificate in cert_file"
+            return replace(refusal, text=f"{refusal.text.rstrip('.')}. {hint}")
+        return refusal
+
     def health(self, tx: Transaction) -> CredentialHealth:
         is_refused = fleet.last_outcomes(tx, self._source.name, 1) == [Outcome.UNAUTHORIZED]
         problems, gauges = [], {}
@@ -59,7 +67,7 @@ class SgeService(OrderService):
         exchange = await gate.send_soon(Request("GET", f"{self._settings.url}?wsdl", {}))
         await self._source.query(gate.settle, exchange, None)
         if isinstance(reply := exchange.result, Refusal):
-            yield Finding("failed", "SGE", str(reply))
+            yield Finding("failed", "SGE", str(self.explain(reply)))
         elif (refusal := sge.refusal_of(reply)).fault is Fault.BAD_CREDENTIALS:
             yield Finding("failed", "SGE", str(refusal))
         elif reply.status in (200, 400, 405, 500):

@@ -142,8 +142,10 @@ def set_problem(
 
 
 def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:
-    """Close the requests whose id is anywhere in a file's name, or in its members'."""
-    names = " ".join([contents.name, *(part.name for part in contents.parts)])
+    """Close the requests whose id a file states, or has anywhere in its name or its members'."""
+    names = " ".join(
+        [contents.name, contents.request_id or "", *(part.name for part in contents.parts)]
+    )
     names = re.sub(r"[^!-~]", " ", names).upper()
     unreadable = contents.state is DocumentState.UNREADABLE
     arguments = {

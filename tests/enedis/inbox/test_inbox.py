@@ -135,6 +135,17 @@ def test_a_request_is_matched_by_its_id_anywhere_in_the_name(rig):
     assert rig.sql("SELECT request_id FROM metering.documents") == [(request_id,)]
 
 
+def test_a_file_whose_loading_the_database_has_lost_is_loaded_again(rig, reader):
+    reader()
+    (rig.inbox / "a.zip").write_bytes(SEALED)
+    rig.poll()
+    rig.poll()
+    # As after a failover to a standby that was behind.
+    rig.sql("TRUNCATE collector.originals CASCADE")
+    rig.poll()
+    assert rig.states("documents") == ["loaded"]
+
+
 def test_an_inbox_out_of_reach_is_a_problem_until_it_is_back(rig, reader):
     reader()
     rig.inbox.rmdir()

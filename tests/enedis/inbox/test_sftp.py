@@ -28,13 +28,15 @@ def sshd():
     identity = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
     with tempfile.TemporaryDirectory(prefix="collector-sshd-") as name:
         folder, port = Path(name), free_port()
-        keys = {"host": "ed25519", "host2": "ecdsa", "client": "ecdsa", "stranger": "ed25519"}
+        keys = {"host": "ed25519", "host2": "ecdsa", "host3": "rsa"}
+        keys |= {"client": "ecdsa", "stranger": "ed25519"}
         for key, kind in keys.items():
             phrase = PASSPHRASE if key == "client" else ""
             command = ["ssh-keygen", "-q", "-a1", "-t", kind, "-N", phrase, "-f", folder / key]
             subprocess.run(command, check=True)
         (folder / "config").write_text(
             f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nHostKey {folder}/host2\n"
+            f"HostKey {folder}/host3\n"
             f"AuthorizedKeysFile {folder}/client.pub\nPidFile none\nStrictModes no\nUsePAM no\n"
             "PasswordAuthentication no\nSubsystem sftp internal-sftp\n"
         )
@@ -89,9 +91,27 @@ def test_a_file_completed_with_the_same_size_and_time_is_fetched_again(rig, remo
     assert rig.states("documents") == ["loaded"]
 
 
-def test_the_host_may_be_known_by_fingerprint_or_from_known_hosts(rig, remote, sshd, tmp_path):
-    rig.start(**remote | {"host_key": fingerprint(sshd.folder / "host.pub")}, meters=None)
-    assert rig.check()["inbox"].level == "ok"
+def test_a_loaded_file_is_removed_unless_it_changed_with_the_same_size_and_time(rig, remote):
+    rig.start(**remote, meters=None, remove_after="1h")
+    rig.inbox.chmod(0o777)
+    path = rig.inbox / "a.xml"
+    for body in (r4x(1), r4x(2)):
+        path.write_bytes(body)
+        os.utime(path, (0, 0))
+        rig.poll()
+        rig.wait(hours=1)
+    rig.poll()
+    assert (path.exists(), rig.sql("SELECT value FROM metering.measurements")) == (True, [(2,)])
+    rig.wait(hours=1)
+    rig.poll()
+    assert not path.exists()
+
+
+def test_the_host_may_be_known_by_any_of_its_keys_or_from_known_hosts(rig, remote, sshd, tmp_path):
+    rsa = sshd.folder / "host3.pub"
+    for host_key in (*map(fingerprint, sorted(sshd.folder.glob("host*.pub"))), rsa.read_text()):
+        rig.start(**remote | {"host_key": host_key}, meters=None)
+        assert rig.check()["inbox"].level == "ok"
 
     known = tmp_path / "known_hosts"
     known.write_text(f"[127.0.0.1]:{sshd.port} {remote['host_key']}")
@@ -110,7 +130,7 @@ def test_each_obstacle_is_named_and_nothing_is_read(rig, remote, sshd, tmp_path)
         for change, words in [
             ({"host_key": None, "known_hosts": str(tmp_path / "empty")}, f'host_key = "{real}"'),
             ({"host_key": stranger.read_text()}, "another host key"),
-            ({"host_key": fingerprint(stranger)}, "another host key"),
+            ({"host_key": fingerprint(stranger)}, fingerprint(sshd.folder / "host3.pub")),
             ({"sftp_key_file": str(sshd.folder / "stranger")}, "refused the login"),
             ({"sftp_key_file": None, "sftp_password": PASSPHRASE}, "refused the login"),
             ({"sftp_key_password": "wrong"}, "sftp_key cannot be loaded"),

@@ -48,7 +48,7 @@ def test_an_idle_login_outlives_its_six_days_across_restarts(rig):
         asyncio.run(worker.login.keep_alive())
         asyncio.run(worker.login.keep_alive())
     assert refreshes(rig) == 8
-    assert rig.ask()
+    rig.collect()
     assert rig.problems() == ""
 
 
@@ -87,7 +87,7 @@ def test_a_failed_refresh_is_tried_again_after_a_pause(rig):
     assert "HTTP_503" in rig.problems()
     assert refreshes(rig) == 1
     rig.wait(seconds=10)
-    assert rig.ask()
+    rig.collect()
     assert rig.problems() == ""
 
 

@@ -184,7 +184,7 @@ GUIDE_CODES = [
 ]
 
 
-def test_each_refusal_in_the_guide_suspends_the_meter_with_its_own_reason():
+def test_each_refusal_in_the_guide_is_the_meters_and_has_its_own_reason():
     reasons = set()
     for code in ["Invalid_request", "ADAM-ERR9999", *(f"ADAM-ERR{n:04}" for n in GUIDE_CODES)]:
         with pytest.raises(api.Refusal) as raised:
@@ -197,13 +197,13 @@ def test_each_refusal_in_the_guide_suspends_the_meter_with_its_own_reason():
     assert len(reasons) == len(GUIDE_CODES) + 2
 
 
-def test_a_suspended_meter_holds_up_no_other_and_is_tried_daily(rig):
+def test_a_refused_meter_holds_up_no_other_and_is_tried_again_after_a_reload(rig):
     rig.log_in(meters=[meter(), meter(OTHER_PRM)])
     rig.simulator.enedis.refusals[PRM] = "ADAM-ERR0012"
     assert rig.ask()
     rig.collect()
     assert rig.states("enedis_requests") == ["failed", "delivered"]
-    assert f"{PRM}: suspended" in rig.problems()
+    assert f"{PRM}: Enedis refuses the request" in rig.problems()
     assert "cut off" in rig.problems()
     assert rig.sql("SELECT state FROM metering.points ORDER BY point") == [
         ("refused",),
@@ -212,16 +212,13 @@ def test_a_suspended_meter_holds_up_no_other_and_is_tried_daily(rig):
     assert rig.sql("SELECT DISTINCT point, cause FROM metering.gaps") == [(PRM, "refused")]
 
     del rig.simulator.enedis.refusals[PRM]
-    rig.wait(hours=23)
     rig.start(meters=[meter()])
-    assert not rig.ask()
-    rig.wait(hours=1)
     rig.collect()
     assert rig.sql("SELECT state FROM metering.points ORDER BY point") == [("active",), ("left",)]
     assert rig.problems() == ""
 
 
-def test_changing_a_suspended_meters_settings_tries_it_at_once(rig):
+def test_changing_a_refused_meters_settings_tries_it_at_once(rig):
     rig.log_in()
     rig.simulator.faults.queue("enedis", Fault.code("ADAM-ERR0112"))
     assert rig.ask()
