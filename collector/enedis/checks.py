@@ -1,6 +1,8 @@
 """What `collector check` tries of an Enedis source. It asks for no meter, and stores no file."""
 
+import os
 from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
 
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
@@ -53,6 +55,13 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
     except InboxError as error:
         yield Finding("failed", "inbox", str(error))
         return
+    is_local = isinstance(settings.inbox, Path)
+    if (
+        settings.remove_after is not None
+        and is_local
+        and not os.access(str(settings.inbox), os.W_OK)
+    ):
+        yield Finding("warning", "remove_after", "this user cannot write to the inbox: let it")
     yield _check_keys(source, tried)
     if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
         yield Finding("warning", "mapping", _about(unmapped[-1]))

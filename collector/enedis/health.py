@@ -9,9 +9,9 @@ from collector.enedis.store import documents, fleet, inboxes, logins, meters
 from collector.enedis.store.fleet import MeterHealth
 from collector.files.contents import DocumentState
 from collector.model.calls import Outcome
-from collector.model.status import CREDENTIALS_REFUSED, Gauge, Problem, SourceStatus
+from collector.model.status import CREDENTIALS_REFUSED, Gauge, SourceStatus
 from collector.model.time import to_datetime
-from collector.monitor.words import clock, count
+from collector.monitor.words import clock
 from collector.store import gaps
 
 _STALE = timedelta(minutes=20)
@@ -43,31 +43,23 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         troubles = documents.troubles(tx, name)
         inbox = inboxes.problem(tx, name)
         not_removed = inboxes.removal_failures(tx, name)
-    overdue = sum(meter.last_state == "overdue" for meter in each_meter)
     is_cut_off = bool(inbox) or credentials.is_blocking or _nothing_succeeds(outcomes, each_meter)
-    found = [problems.problem(text) for text in (*credentials.problems, inbox) if text]
-    if not (
-        is_cut_off or any(meter.problem and meter.due_at > now - _STALE for meter in each_meter)
-    ):
-        found += _idle_daemon(source, overview.last_success, now)
-    # While the inbox cannot be read, an overdue file may well be in it.
-    judged = [meter._replace(last_state=None) for meter in each_meter] if inbox else each_meter
-    found += [*problems.of_meters(source, judged, now), *problems.of_documents(troubles)]
-
     arrival = _last_arrival(source, overview, each_meter) or now
     is_stale = bool(source.points) and now - arrival > timedelta(minutes=source.silence)
-    if is_stale and not found:
-        text = f"no value has arrived since {clock(arrival)}: see metering.enedis_requests"
-        found.append(problems.problem(text))
-    if not_removed:
-        text = f"remove_after cannot delete {count(not_removed.files, 'loaded file')}"
-        found.append(
-            problems.problem(
-                f"{text} ({not_removed.example}): let collector's user write to the inbox"
-            )
-        )
-
     is_down = is_cut_off or is_stale
+
+    of_source = [text for text in (*credentials.problems, inbox) if text]
+    # While the inbox cannot be read, an overdue file may well be in it.
+    judged = [meter._replace(last_state=None) for meter in each_meter] if inbox else each_meter
+    of_meters = problems.of_meters(source, judged, now)
+    if not is_cut_off and (idle := _idleness(source, overview.last_success, each_meter, now)):
+        of_source.append(idle)
+    elif is_down and not (inbox or credentials.is_blocking or of_meters):
+        of_source.append(
+            f"no value has arrived since {clock(arrival)}: see metering.enedis_requests"
+        )
+    of_files = [*problems.of_documents(troubles), *problems.of_removal(not_removed)]
+
     backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
     slack = timedelta(minutes=meters.REACH)
     if overview.oldest_unread is not None:
@@ -89,11 +81,11 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         gap_minutes=lacking.minutes,
         lost_values=lacking.lost_values,
         expired_values=overview.expired_values,
-        problems=found,
+        problems=[*map(problems.problem, of_source), *of_meters, *of_files],
         gauges={
             CREDENTIALS_REFUSED: credentials.is_refused,
             _METERS: len(source.points),
-            _OVERDUE: overdue,
+            _OVERDUE: sum(meter.last_state == "overdue" for meter in each_meter),
             _INBOX: bool(inbox),
             **{g: troubles[s].documents if s in troubles else 0 for s, g in _DOCUMENTS.items()},
             **credentials.gauges,
@@ -122,10 +114,15 @@ def _last_arrival(
     return max(filter(None, [*times, overview.first_seen]), default=None)
 
 
-def _idle_daemon(source: Source, last_success: datetime | None, now: datetime) -> list[Problem]:
+def _idleness(
+    source: Source, last_success: datetime | None, each_meter: list[MeterHealth], now: datetime
+) -> str | None:
+    """Says so if nothing has succeeded lately, and no failure shows that a daemon is trying."""
     usual = source.settings.request_every if source.points else source.settings.poll_every
     if last_success and now - last_success <= usual + _STALE:
-        return []
+        return None
+    is_on_time = all(meter.due_at > now - _STALE for meter in each_meter)
+    if is_on_time and any(meter.problem for meter in each_meter):
+        return None
     nothing = "no request has been accepted" if source.points else "the inbox has not been read"
-    when = "lately" if last_success else "yet"
-    return [problems.problem(f"{nothing} {when}: is `collector run` running?")]
+    return f"{nothing} {'lately' if last_success else 'yet'}: is `collector run` running?"

@@ -7,6 +7,7 @@ from datetime import datetime
 from collector.enedis.source import Source
 from collector.enedis.store.documents import Trouble
 from collector.enedis.store.fleet import MeterHealth
+from collector.enedis.store.inboxes import RemovalFailures
 from collector.files.contents import DocumentState
 from collector.model.status import Problem
 from collector.model.time import to_minute
@@ -43,6 +44,14 @@ def of_documents(troubles: dict[DocumentState, Trouble]) -> Iterator[Problem]:
                 f"{count(trouble.documents, 'file')} are {state}, the latest {trouble.file_name}"
             )
         yield problem(f"{which}: {trouble.detail}")
+
+
+def of_removal(failures: RemovalFailures | None) -> Iterator[Problem]:
+    if failures:
+        yield problem(
+            f"remove_after cannot delete {count(failures.files, 'loaded file')} "
+            f"({failures.example}): let collector's user write to the inbox"
+        )
 
 
 def _of_meter(source: Source, meter: MeterHealth, now: datetime) -> str | None:

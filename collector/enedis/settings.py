@@ -109,9 +109,8 @@ class EnedisSettings(EndpointSettings):
         for prm, count in Counter(meter.prm for meter in self.meters).items():
             if count > 1:
                 raise ValueError(f"lists the meter {prm} twice: keep one")
-        if self.request_every < REPEAT_AFTER and not is_loopback(
-            urlsplit(self.order_url).hostname or ""
-        ):
+        is_simulated = is_loopback(urlsplit(self.order_url).hostname or "")
+        if self.request_every < REPEAT_AFTER and not is_simulated:
             raise ValueError('has a request_every under "30m": Enedis refuses a repeat that soon')
         return self
 

@@ -1,7 +1,7 @@
 """Read an OAuth2 token reply."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from collector.model.calls import Fault, Refusal
@@ -32,15 +32,17 @@ def read_token(reply: Reply, asked_at: datetime) -> Token:
     if error in _CREDENTIAL_ERRORS or reply.status in (400, 401):
         code = error if re.fullmatch(r"[A-Za-z_]+", error) else f"HTTP_{reply.status}"
         text = "the credentials were refused: check client_id and client_secret"
-        raise Refusal(Fault.BAD_CREDENTIALS, code, text)
+        raise Refusal(Fault.BAD_CREDENTIALS, code, text, reply.call_id, status=reply.status)
     if reply.status != 200:
         refusal = reply.refusal()
         fault = refusal.fault if reply.status in (403, 429) else Fault.UNAVAILABLE
         text = "no token: " + refusal.text.replace("`url`", "`token_url`")
-        raise Refusal(fault, refusal.code, text, wait=refusal.wait)
+        raise replace(refusal, fault=fault, text=text)
     access, refresh = (_token_text(document.get(key)) for key in ("access_token", "refresh_token"))
     if access is None:
-        raise Refusal(Fault.UNAVAILABLE, "no_token", "the token reply holds no usable token")
+        raise Refusal(
+            Fault.UNAVAILABLE, "no_token", "the token reply holds no usable token", reply.call_id
+        )
     lifetime = _lifetime(document.get("expires_in"))
     return Token(access, asked_at + _RENEW_AT * lifetime, asked_at + lifetime, refresh)
 

@@ -23,7 +23,7 @@ enedis_logins = Table(
     "enedis_logins",
     metadata,
     key("source", Text),
-    required("client", Text),  # a hash of the hosts and client_id: tokens go nowhere else
+    key("client", Text),  # a hash of the hosts, client_id and grant: tokens go nowhere else
     Column("access_token", Text),  # NULL until client credentials have brought one
     Column("refresh_token", Text),
     required("renew_at", Timestamp),

@@ -47,11 +47,9 @@ class Login:
         """Revoke the tokens and forget them. False if there were none."""
         revoked = None
         # A daemon may refresh them meanwhile.
-        while (tokens := await self._load()) and (
-            not revoked or tokens.access_token != revoked.access_token
-        ):
+        while (tokens := await self._load()) and tokens.access_token not in (revoked, None):
             await self._revoke(tokens)
-            revoked = tokens
+            revoked = tokens.access_token
         await self._source.query(logins.end, self._name)
         return revoked is not None
 
@@ -97,7 +95,7 @@ class Login:
 
     def explain_no_refresh_token(self, end: datetime) -> str:
         return (
-            f"Enedis gave no refresh token, so the login lasts only until "
+            "Enedis gave no refresh token, so the login lasts only until "
             f'{end:%Y-%m-%dT%H:%MZ}: try grant = "client_credentials", '
             f"or {self.remedy}"
         )
@@ -157,14 +155,18 @@ class Login:
             return read_token(await self._source.transport.send(request), now)
         except Refusal as refusal:
             took = timedelta(seconds=context.clock.monotonic() - started)
-            result = (
+            call = CallRecord(
+                self._name,
+                now,
+                took,
+                None,
+                Purpose.REQUEST,
                 refusal.fault.outcome,
-                refusal.code,
-                refusal.call_id,
-                request.id,
-                refusal.text,
+                error_code=refusal.code,
+                provider_call_id=refusal.call_id,
+                request_id=request.id,
+                error=refusal.text,
             )
-            call = CallRecord(self._name, now, took, None, Purpose.REQUEST, *result)
             await self._source.query(calls.record, call)
             context.metrics.count_call(call)
             raise

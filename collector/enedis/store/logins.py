@@ -16,6 +16,7 @@ _NOW = func.collector.now()
 
 @dataclass(frozen=True)
 class Tokens:
+    client: str
     access_token: str | None = field(repr=False)
     refresh_token: str | None = field(repr=False)
     renew_at: datetime
@@ -52,7 +53,6 @@ def begin(tx: Transaction, source: str, client: str, token: Token) -> None:
 
 def begin_empty(tx: Transaction, source: str, client: str) -> None:
     """Client credentials need no login, but the first token needs a row to lease."""
-    run(tx, logins.delete().filter_by(source=source).where(logins.c.client != client))
     empty = insert(logins).values(source=source, client=client, renew_at=_NOW, expires_at=_NOW)
     run(tx, empty.on_conflict_do_nothing())
 
@@ -107,7 +107,7 @@ def accept(tx: Transaction, source: str) -> None:
 def _unchanged(source: str, old: Tokens) -> Update:
     """An update that does nothing if another process has replaced these tokens."""
     pair = {"access_token": old.access_token, "refresh_token": old.refresh_token}
-    return logins.update().filter_by(source=source, **pair)
+    return logins.update().filter_by(source=source, client=old.client, **pair)
 
 
 def _columns(token: Token) -> dict[str, object]:

@@ -1,5 +1,8 @@
 -- Client credentials bring no refresh token, and a token serves until it expires.
+-- Trying them must not cost a source the login that it has.
 ALTER TABLE collector.enedis_logins
+    DROP CONSTRAINT enedis_logins_pkey,
+    ADD PRIMARY KEY (source, client),
     ALTER access_token DROP NOT NULL,
     ALTER refresh_token DROP NOT NULL,
     ADD expires_at timestamptz NOT NULL DEFAULT collector.now(),

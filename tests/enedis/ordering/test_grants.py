@@ -25,6 +25,14 @@ def test_client_credentials_need_no_login_and_follow_the_addresses(rig):
     assert "login_expiry" not in str(worker.status().gauges)
 
 
+def test_trying_client_credentials_leaves_the_login_in_place(rig):
+    rig.log_in()
+    rig.start(**client_credentials(rig.url))
+    assert rig.check()["login"].level == "ok"
+    rig.start()
+    assert rig.check()["login"].level == "ok"
+
+
 def test_an_api_that_has_moved_names_the_setting_to_change(rig):
     rig.start(**client_credentials(rig.url) | {"token_url": f"{rig.url}/gone"})
     assert not rig.ask()

@@ -250,11 +250,11 @@ def test_a_file_that_says_it_brought_nothing_fails_its_request(rig):
     assert "ECHEC" in rig.problems()
 
 
-def test_the_manuals_settings_lead_to_a_first_curve(rig, tmp_path):
-    source, mapping = blocks("enedis.md", "toml", "From the form to a first curve")
+def test_the_manuals_settings_for_the_api_lead_to_a_first_curve(rig, tmp_path):
+    [source] = blocks("enedis.md", "toml", "Order through the API")
     (tmp_path / "enedis.secret").write_text(CLIENT_SECRET)
     (tmp_path / "enedis.keys").write_text(ENEDIS_KEY)
-    table = tomllib.loads(source + mapping)["sources"]["sites"]
+    table = tomllib.loads(source)["sources"]["sites"]
     table |= {key: str(tmp_path / table[key]) for key in ("client_secret_file", "keys_file")}
     table |= {"client_id": CLIENT_ID, "inbox": str(rig.inbox), "client_secret": None, "keys": None}
     rig.log_in(**table)

@@ -1,5 +1,6 @@
 """Ordering through SGE, over real TLS with a client certificate."""
 
+import tomllib
 from datetime import timedelta
 
 import pytest
@@ -11,9 +12,10 @@ from collector.enedis.ordering.requester import Disposition
 from collector.enedis.settings import SgeSettings
 from collector.model.calls import Refusal
 from collector.net.http import Reply
-from collector.simulator import SGE_PATH, Fault, Simulator
+from collector.simulator import ENEDIS_KEY, SGE_PATH, Fault, Simulator
 from tests.support.enedis_files import PRM
 from tests.support.enedis_source import OTHER_PRM, meter, sge_table
+from tests.support.manual import blocks
 from tests.support.tls import certificate
 
 HOLDERS = [
@@ -154,3 +156,19 @@ def test_check_doubts_an_address_where_nothing_is_served(rig):
     finding = rig.check()["SGE"]
     assert finding.level == "warning"
     assert "check `url`" in finding.text
+
+
+def test_the_manuals_settings_and_meters_file_are_accepted_by_sge(rig, start_sge, tmp_path):
+    [source], [meters] = (
+        blocks("enedis.md", "toml", "Order through SGE"),
+        blocks("enedis.md", "csv"),
+    )
+    table = tomllib.loads(source)["sources"]["third_party"]
+    (tmp_path / table["meters_file"]).write_text(meters)
+    (tmp_path / table["keys_file"]).write_text(ENEDIS_KEY)
+    table |= {key: str(tmp_path / name) for key, name in table.items() if key.endswith("_file")}
+    rig.simulator.enedis.contracts = {table["login"]: table["contract"]}
+    start_sge(**table | {"inbox": str(rig.inbox), "meters": None, "keys": None})
+    assert rig.ask()
+    rig.collect()
+    assert rig.states("documents") == ["loaded"] * 2
