@@ -12,9 +12,12 @@ from collector.cli.common import ConfigOption, app, complain, err, out, progress
 from collector.files.contents import Contents, DocumentState
 from collector.model.batch import Curve
 from collector.model.errors import one_line
+from collector.model.indexes import Index, TariffParameter
 from collector.model.precedence import Tally
 from collector.model.time import to_text
 from collector.store import opening
+
+_LISTED = 40
 
 
 class Stamp(StrEnum):
@@ -29,9 +32,7 @@ class InMeans(StrEnum):
 
 StampOption = Annotated[
     Stamp | None,
-    typer.Option(
-        help="Which end of its step a time marks, in a historique CSV that does not show it."
-    ),
+    typer.Option(help="Which end of its step a time marks, in a file that does not show it."),
 ]
 InMeansOption = Annotated[
     InMeans | None,
@@ -50,7 +51,7 @@ def import_files(
     from collector.files import importing
 
     settings, told = read_settings(config), _told(stamp, in_means)
-    total, refused = Tally(), 0
+    total, readings, refused = Tally(), Tally(), 0
     with opening.for_writing(settings) as database, progress() as bar:
         instructions = importing.instructions(database, settings).told(**told)
         for path in bar.track(paths, description="Importing"):
@@ -58,13 +59,14 @@ def import_files(
             # What cannot be read at all may be anything, so it stays out of the archive.
             if any(part.state is not DocumentState.UNREADABLE for part in contents.parts):
                 with database.transaction(None) as tx:
-                    tally = importing.store(tx, importing.IMPORT, body, contents, told).tally
-                total += tally
-                result = tally if len(contents.batch) else contents.state
-                out.print(f"{one_line(path)}: {', '.join(contents.formats)}: {result}")
+                    stored = importing.store(tx, importing.IMPORT, body, contents, told)
+                total, readings = total + stored.tally, readings + (stored.readings or Tally())
+                result = summary(stored.tally, stored.readings)
+                shown = contents.state if contents.batch.is_empty else result
+                out.print(f"{one_line(path)}: {', '.join(contents.formats)}: {shown}")
             refused += _report_trouble(path, contents)
     if len(paths) > 1:
-        out.print(f"{len(paths):,} files, {refused:,} with errors: {total}")
+        out.print(f"{len(paths):,} files, {refused:,} with errors: {summary(total, readings)}")
     if refused:
         raise typer.Exit(1)
 
@@ -90,9 +92,21 @@ def inspect(
         out.print("", *lines, sep="\n")
     for curve in sorted(contents.batch, key=lambda curve: curve.series):
         _print_curve(curve)
-    out.print(f"\n{len(contents.batch):,} values, {contents.batch.rejected:,} rejected.")
+    batch = contents.batch
+    _print_readings("indexes", [*map(_index_line, batch.indexes)])
+    _print_readings("tariff parameters", [*map(_parameter_line, batch.tariff_parameters)])
+    out.print(f"\n{len(batch):,} values, {batch.rejected:,} rejected.")
     if _report_trouble(path, contents):
         raise typer.Exit(1)
+
+
+def summary(values: Tally, readings: Tally | None) -> str:
+    """What became of the values of curves, and of any indexes and tariff parameters."""
+    if not readings or readings == Tally():
+        return str(values)
+    if values == Tally(rejected=values.rejected):
+        return f"{readings + values} (indexes and tariff parameters)"
+    return f"{values}; indexes and tariff parameters: {readings}"
 
 
 def _told(stamp: Stamp | None, in_means: InMeans | None) -> dict[str, Any]:
@@ -113,7 +127,8 @@ def _report_trouble(path: Path, contents: Contents) -> bool:
         complain(f"{name}: rejected {reason}.")
     if batch.rejected > len(batch.reasons):
         complain(f"{name}: {batch.rejected:,} values were rejected in all.")
-    return bool(batch.rejected) or contents.state is DocumentState.UNREADABLE
+    is_foreign = all(part.is_foreign for part in contents.parts)
+    return bool(batch.rejected) or is_foreign or contents.state is DocumentState.UNREADABLE
 
 
 def _print_curve(curve: Curve) -> None:
@@ -134,6 +149,23 @@ def _print_curve(curve: Curve) -> None:
         value, quality = curve.readings[start]
         shown = "missing" if value is None else f"{_figure(value)} {product.unit}"
         out.print(f"  {to_text(start)}  {shown}  {quality or ''}".rstrip())
+
+
+def _print_readings(title: str, lines: list[str]) -> None:
+    if lines:
+        out.print(f"\n{len(lines):,} {title}", style="bold")
+        out.print(*lines[:_LISTED], *["  …"] * (len(lines) > _LISTED), sep="\n")
+
+
+def _index_line(index: Index) -> str:
+    point, *register = index.register
+    what, value = " ".join(filter(None, register)), f"{_figure(index.value)} {index.unit}"
+    return f"  {point}  {index.read_at:%Y-%m-%dT%H:%M:%SZ}  {what}  {value}  {index.quality}"
+
+
+def _parameter_line(parameter: TariffParameter) -> str:
+    point, read_at, name, value = parameter
+    return f"  {point}  {read_at:%Y-%m-%dT%H:%M:%SZ}  {name}  {one_line(value, 80)}"
 
 
 def _figure(value: float) -> str:

@@ -14,6 +14,7 @@ from collector.cli.common import (
     progress,
     read_settings,
 )
+from collector.cli.files import summary
 from collector.files.contents import DocumentState
 from collector.model.errors import UsageError, one_line, quoted
 from collector.model.precedence import Tally
@@ -43,7 +44,7 @@ def replay(
     first = None if start is None else parse_time(start, "--from")
     last = None if end is None else parse_time(end, "--to")
     states: Counter[DocumentState] = Counter()
-    total, regressed, noted = Tally(), 0, 0
+    total, readings, regressed, noted = Tally(), Tally(), 0, 0
     with opening.for_writing(settings) as database, progress() as bar:
         with database.transaction(None) as tx:
             known = sorted({"import", *settings.sources, *archive.sources(tx)})
@@ -54,6 +55,7 @@ def replay(
             result = replay_one(database, settings, archived)
             states[result.state] += 1
             total += result.tally
+            readings += result.readings or Tally()
             regressed += result.regressed
             if result.state.is_waiting or result.tally.rejected:
                 noted += 1
@@ -63,7 +65,7 @@ def replay(
         out.print("Nothing in the archive matches. It goes back as far as storage.archive_for.")
         return
     counts = ", ".join(f"{count:,} {state}" for state, count in sorted(states.items()))
-    out.print(f"Replayed {states.total():,} ({counts}): {total}")
+    out.print(f"Replayed {states.total():,} ({counts}): {summary(total, readings)}")
     if regressed:
         complain(
             f"{regressed:,} could be read before and cannot now. Their values stay as they were. "

@@ -34,9 +34,15 @@ class Enedis(Provider):
         app.add_typer(enedis, name="enedis")
 
     def drop_old_records(self, tx: "Transaction", before: datetime) -> None:
-        from collector.enedis.store import documents
+        from collector.enedis.store import documents, indexes
 
         documents.thin(tx, before)
+        indexes.drop_superseded(tx, before)
+
+    def drop_old_values(self, tx: "Transaction", before: datetime) -> None:
+        from collector.enedis.store import indexes
+
+        indexes.drop(tx, before)
 
 
 PROVIDER = Enedis()

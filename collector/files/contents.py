@@ -6,7 +6,7 @@ from typing import Any
 
 from collector.model.batch import Batch
 from collector.model.errors import one_line
-from collector.model.time import Window
+from collector.model.time import Window, to_minute
 
 UNKNOWN = "unknown format"
 
@@ -43,6 +43,13 @@ class Part:
     request_id: str | None = None
     failed: bool = False
     """Whether it says that the request brought nothing."""
+    is_foreign: bool = False
+    """Whether its format is known, but holds nothing that collector loads."""
+
+    def note(self, text: str) -> None:
+        """Add to the detail, once."""
+        if text not in (self.detail or ""):
+            self.detail = f"{self.detail}; {text}" if self.detail else text
 
 
 @dataclass
@@ -91,6 +98,7 @@ class Contents:
     def point(self) -> str | None:
         """The point, if there is only one."""
         points = {curve.series.point for curve in self.batch}
+        points |= {index.register.point for index in self.batch.indexes}
         points |= {part.point for part in self.parts if part.point}
         return points.pop() if len(points) == 1 else None
 
@@ -100,6 +108,8 @@ class Contents:
 
     @property
     def window(self) -> Window | None:
-        """From the start of its first step to the end of its last."""
-        held = [curve.held for curve in self.batch]
-        return Window(min(s.start for s in held), max(s.end for s in held)) if held else None
+        """From its first step or reading to the end of its last."""
+        edges = [edge for curve in self.batch for edge in (curve.held.start, curve.held.end)]
+        read = [to_minute(index.read_at) for index in self.batch.indexes]
+        edges += [min(read), max(read) + 1] if read else []
+        return Window(min(edges), max(edges)) if edges else None

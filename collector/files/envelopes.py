@@ -13,7 +13,7 @@ from pydantic import SecretStr
 from collector.model import limits
 from collector.model.errors import Unreadable
 from collector.parsing.text import is_text
-from collector.parsing.workbooks import is_office_document
+from collector.parsing.workbooks import is_office_document, sheets
 from collector.parsing.zips import CUT_SHORT, SIGNATURES, Allowance, TooMuch, unzip
 
 _GZIP_STREAMS = 16
@@ -33,7 +33,7 @@ class Member(NamedTuple):
 
 
 def unwrap(name: str, body: bytes, keys: Sequence[SecretStr]) -> list[Member]:
-    """The bare files within a file. Raises Unreadable."""
+    """The bare files within a file. A workbook gives each sheet as CSV. Raises Unreadable."""
     if len(body) > limits.FILE_BYTES:
         raise Unreadable(f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it")
     return list(_Opener(keys).open(Member(name, body, is_bare=True), 0))
@@ -77,7 +77,11 @@ class _Opener:
     def _unzip(self, outer: Member, depth: int) -> Iterator[Member]:
         members = unzip(outer.body, self._allowance)
         if is_office_document(members):
-            raise Unreadable("it is a spreadsheet's own file: save it as CSV")
+            found = sheets(members, self._allowance)
+            for title, text in found.items():
+                name = f"{outer.name}, sheet {title}" if len(found) > 1 else outer.name
+                yield Member(name, text, outer.encrypted)
+            return
         for path, body in members:
             name = path.replace("\\", "/").rpartition("/")[2]
             # Folders have no name, and what macOS adds starts with a dot.

@@ -1,5 +1,6 @@
 """A file format, and the file that it is handed."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,8 @@ from collector.files.instructions import Instructions
 from collector.model.batch import Batch
 from collector.parsing.json import parse_json
 from collector.parsing.tables import Table, open_table
+
+_ROOT = re.compile(r"<(?:[\w.-]+:)?([\w.-]+)")
 
 
 @dataclass
@@ -37,6 +40,17 @@ class File:
     @cached_property
     def is_json(self) -> bool:
         return self._opening in (b"{", b"[")
+
+    @cached_property
+    def head(self) -> str:
+        """The ASCII characters of its beginning, whatever its encoding."""
+        return self.body[:8192].replace(b"\0", b"").decode("ascii", errors="ignore")
+
+    @cached_property
+    def root(self) -> str:
+        """The local name of its root element, or nothing if it is not XML."""
+        found = _ROOT.search(re.sub(r"(?s)<!--.*?(-->|$)", "", self.head)) if self.is_xml else None
+        return found[1] if found else ""
 
     @cached_property
     def json(self) -> Any:

@@ -1,6 +1,7 @@
 """What it takes to read a file, beyond its bytes."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from pydantic import SecretStr
@@ -25,8 +26,8 @@ class Instructions:
     """Tables of the settings that say where things are in a document of no fixed layout."""
     stamp: Stamp | None = None
     in_means: InMeans | None = None
-    curveless: frozenset[str] = frozenset()
-    """The points of which no load curve is asked."""
+    asked: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """By point, the kinds of data that a source asks for."""
     delivered: bool = False
     """Whether the file is from a source's inbox."""
 

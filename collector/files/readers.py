@@ -9,7 +9,7 @@ from collector.files.contents import Contents, DocumentState, Part
 from collector.files.formats import Format
 from collector.model.batch import Batch
 from collector.model.originals import Original
-from collector.model.precedence import Statement
+from collector.model.precedence import Statement, Tally
 from collector.store.database import Transaction
 
 
@@ -49,5 +49,6 @@ class Readers:
         """What became of a file when it was last read."""
         return None
 
-    def record(self, tx: Transaction, source: str, file: Statement, contents: Contents) -> None:
-        """Called once the file is archived and its curves are written."""
+    def record(self, tx: Transaction, source: str, file: Statement, contents: Contents) -> Tally:
+        """Called once its curves are written. Returns what became of its other readings."""
+        return Tally()

@@ -16,6 +16,7 @@ from collector.model.errors import Unreadable, one_line
 from collector.parsing.json import check_json_fields
 from collector.parsing.tables import check_rows
 from collector.parsing.text import is_text
+from collector.parsing.workbooks import NOT_XLSX, OLD_WORKBOOK
 from collector.parsing.xml import iter_xml
 
 _DATA_NAME = re.compile(r"(?i)\.(zip|gz|csv|xml|json)$")
@@ -25,7 +26,18 @@ _NONE_OF_OURS = "none of the formats that collector reads, which docs/importing.
 def read(name: str, body: bytes, instructions: Instructions, now: datetime) -> Contents:
     """Whatever the bytes, this returns. What cannot be read is an unreadable part."""
     try:
-        return _read_members(name, unwrap(name, body, instructions.keys), instructions, now)
+        members = unwrap(name, body, instructions.keys)
+    except Unreadable as error:
+        return refused(name, str(error), now)
+    return read_members(name, members, instructions, now)
+
+
+def read_members(
+    name: str, members: list[Member], instructions: Instructions, now: datetime
+) -> Contents:
+    """As `read`, once the envelopes are off."""
+    try:
+        return _gather(name, members, instructions, now)
     except Unreadable as error:
         return refused(name, str(error), now)
 
@@ -37,7 +49,7 @@ def refused(name: str, why: str, now: datetime) -> Contents:
     return Contents(name, Batch(now, stated_at=_credible(made_at, now)), [part])
 
 
-def _read_members(
+def _gather(
     name: str, members: list[Member], instructions: Instructions, now: datetime
 ) -> Contents:
     contents = Contents(name, Batch(now, stated_at=_credible(_naming(name).made_at, now)))
@@ -49,7 +61,8 @@ def _read_members(
         check_rows(*(file.body for file in files if not (file.is_json or file.is_xml)))
     for member in members:
         part = _read_file(files.popleft(), member.flaw, batch := Batch(now, room=room))
-        if part.format == UNKNOWN and len(members) > 1 and not _DATA_NAME.search(part.name):
+        is_data = _DATA_NAME.search(part.name) or (member.flaw and part.name.endswith(".xlsx"))
+        if part.format == UNKNOWN and len(members) > 1 and not is_data:
             contents.skipped.append(one_line(part.name, 80))
             continue
         contents.parts.append(part)
@@ -58,7 +71,7 @@ def _read_members(
             batches.append(batch)
             room = batch.room
     if not contents.parts:
-        raise Unreadable("its zip holds no metering file")
+        raise Unreadable("it holds no metering file")
     if batches:
         contents.batch = _merge(batches)
     return contents
@@ -73,12 +86,14 @@ def _read_file(file: File, flaw: str | None, batch: Batch) -> Part:
         found = _recognise(file)
         part.format, part.json = found.name, file.json
         found.read(file, part, batch)
-        if batch.rejected and not len(batch):
+        if batch.rejected and batch.is_empty:
             raise Unreadable(f"every value is bad ({batch.rejected:,}), first {batch.reasons[0]}")
     except Unreadable as error:
         part.state, part.detail = DocumentState.UNREADABLE, str(error)
-    if part.state is DocumentState.LOADED and not len(batch):
+    if part.state is DocumentState.LOADED and batch.is_empty:
         part.state, part.detail = DocumentState.STORED, "it holds no value"
+    if batch.blank_readings and not part.state.is_waiting:
+        part.note(f"{batch.blank_readings:,} of its readings have no value, and are not stored")
     batch.stated_at = _credible(batch.stated_at or made_at, batch.now)
     return part
 
@@ -108,7 +123,9 @@ def _naming(*names: str) -> Naming:
 
 
 def _why_sealed(file: File) -> str:
-    if file.body.startswith((b"%PDF", b"\x89PNG", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf")):
+    if file.body.startswith(OLD_WORKBOOK):
+        return NOT_XLSX
+    if file.body.startswith((b"%PDF", b"\x89PNG", b"7z\xbc\xaf")):
         return f"it is {_NONE_OF_OURS}"
     if not file.instructions.keys:
         return "it is encrypted, or of an unknown format: add the channel's key to `keys`"
@@ -124,15 +141,21 @@ def _credible(made: datetime | None, now: datetime) -> datetime | None:
 
 
 def _merge(batches: list[Batch]) -> Batch:
-    """One file is one statement. Where its members differ, the one made last wins."""
-    merged, *others = sorted(batches, key=lambda batch: batch.stated_at or batch.now)
-    for other in others:
-        merged.room += len(other)
-        for curve in other:
-            into = merged.curve(*curve.series)
-            for start, reading in curve.readings.items():
-                into.add(start, *reading)
-        merged.rejected += other.rejected
-        merged.reasons += other.reasons[:1]
-        merged.stated_at = other.stated_at
+    """One file is one statement. Of its members, a reworked one wins, then the one made last."""
+    if len(batches) == 1:
+        return batches[0]
+    batches = sorted(batches, key=lambda batch: batch.stated_at or batch.now)
+    merged = Batch(batches[0].now, stated_at=batches[-1].stated_at)
+    for reworked in (False, True):
+        for curve in (curve for batch in batches for curve in batch):
+            is_reworked = curve.readings.keys() - curve.raw_steps if curve.reworked else set()
+            if starts := [s for s in curve.readings if (s in is_reworked) == reworked]:
+                into = merged.curve(*curve.series, reworked=reworked)
+                for start in starts:
+                    into.add(start, *curve.readings[start])
+    for batch in batches:
+        merged.indexes += batch.indexes
+        merged.tariff_parameters += batch.tariff_parameters
+        merged.rejected += batch.rejected
+        merged.reasons += batch.reasons[:1]
     return merged

@@ -7,12 +7,15 @@ from functools import cached_property
 
 from collector.model import limits
 from collector.model.errors import Unreadable, one_line, quoted
+from collector.model.indexes import Index, TariffParameter
 from collector.model.spans import Spans
 from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute, to_text
 from collector.model.values import MISSING, SETTLING, Product, Reading, Series, point_code, rank
 
 _REASONS_KEPT = 10
 _LONGEST_CODE = 64
+_LONGEST_NAME = 250
+_LONGEST_TEXT = 2000
 
 
 @dataclass
@@ -26,6 +29,10 @@ class Batch:
     stated_at: datetime | None = None
     """When a file says that it was made."""
     curves: dict[Series, "Curve"] = field(default_factory=dict)
+    indexes: list[Index] = field(default_factory=list)
+    tariff_parameters: list[TariffParameter] = field(default_factory=list)
+    blank_readings: int = 0
+    """Indexes and tariff parameters that came with no value, and so are not stored."""
     rejected: int = 0
     reasons: list[str] = field(default_factory=list)
     """Why the first few values were rejected."""
@@ -52,9 +59,38 @@ class Batch:
             curve.reworked, curve.raw_steps = True, set(curve.readings)
         return curve
 
+    def add_index(self, index: Index) -> None:
+        """A ValueError says why it cannot be kept."""
+        if not abs(index.value) <= limits.INDEX_MAGNITUDE:
+            raise ValueError(f"{index.value} is not a number within ±10¹²")
+        self._admit(index.read_at)
+        self.indexes.append(index._replace(value=round(index.value, 3)))
+
+    def add_parameter(self, parameter: TariffParameter) -> None:
+        """A ValueError says why it cannot be kept."""
+        name, value = parameter.name, " ".join(parameter.value.split())
+        if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+            raise ValueError(f"{quoted(name)} is not the name of a parameter")
+        if len(value) > _LONGEST_TEXT or not value.isprintable():
+            raise ValueError(f"{quoted(name)} is not text of {_LONGEST_TEXT:,} characters at most")
+        self._admit(parameter.read_at)
+        self.tariff_parameters.append(parameter._replace(value=value))
+
+    def _admit(self, read_at: datetime) -> None:
+        self.room -= 1
+        if self.room < 0:
+            raise Unreadable(f"it holds more than {limits.VALUES:,} values")
+        if not self.plausible.start <= to_minute(read_at) < self.plausible.end:
+            raise ValueError(f"{read_at:%Y-%m-%dT%H:%MZ} is too far in the past or the future")
+
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self) or self.indexes or self.tariff_parameters)
+
     def clear(self) -> None:
         """Forget what was added, to read the same file another way."""
-        self.curves, self.rejected, self.reasons = {}, 0, []
+        self.curves, self.indexes, self.tariff_parameters = {}, [], []
+        self.blank_readings, self.rejected, self.reasons = 0, 0, []
 
     def reject(self, reason: str, count: int = 1) -> None:
         self.rejected += count

@@ -38,6 +38,9 @@ SERIES = 50_000
 MAGNITUDE = 1e9
 """The size of a value, in kW, kvar or V."""
 
+INDEX_MAGNITUDE = 1e12
+"""The size of an index, which adds up over a meter's life."""
+
 OLDEST: Minute = 10_957 * DAY
 """2000-01-01: nothing earlier was metered this way, and each month costs a partition."""
 

@@ -45,3 +45,8 @@ def json_object(body: bytes) -> dict[str, Any]:
     except Unreadable:
         return {}
     return document if isinstance(document, dict) else {}
+
+
+def identifier(key: str) -> str:
+    """A key as JMESPath wants it."""
+    return key if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", key) else json.dumps(key[:250])

@@ -71,6 +71,10 @@ def iso_minutes(text: str) -> int:
     return seconds // 60
 
 
+class LostDigits(ValueError):
+    """A spreadsheet took a code for a number, and rounded it."""
+
+
 def to_prm(raw: object) -> str:
     """A PRM, even after a spreadsheet took it for a number, if no digit is lost."""
     text = re.sub(r"""[\s'="]|[.,]0{1,2}$""", "", str(raw)[:100])
@@ -79,7 +83,7 @@ def to_prm(raw: object) -> str:
     if whole := re.fullmatch(r"(?i)([0-9])[.,]([0-9]{13})e\+?13", text):
         return whole[1] + whole[2]
     if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
-        raise ValueError(
+        raise LostDigits(
             f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "
             "Use Enedis's own file, or set that column to text and type the PRM again"
         )

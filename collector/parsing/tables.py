@@ -35,6 +35,12 @@ class Table:
         """The number of the line last read, as an editor or a spreadsheet shows it."""
         return len(self.titles) + self._reader.line_num
 
+    def peek(self) -> list[str]:
+        """The first row under the header that is not blank, wherever the reading has got to."""
+        lines = _LINE.findall(self.text, 0, 2 * _LINE_BYTES)[len(self.titles) + 1 :]
+        rows = (_split(line, self.separator) for line in lines)
+        return next((row for row in rows if any(map(str.strip, row))), [])
+
     def __iter__(self) -> Iterator[list[str]]:
         try:
             yield from self._reader

@@ -1,9 +1,10 @@
 """XML, read tolerantly and within the stated limits."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lxml import etree
 
@@ -90,3 +91,22 @@ def _without_namespace(tag: str) -> str:
 def fields(element: Element) -> dict[str, str]:
     """The text of each child, by its local name."""
     return {local_name(child): (child.text or "").strip() for child in element}
+
+
+def as_json(body: bytes) -> dict[str, Any]:
+    """The root element as an object: its attributes, its `text`, and a list for each child's tag.
+
+    Raises Unreadable.
+    """
+    return _as_object(deque(iter_xml(body, "*"), maxlen=1)[0])
+
+
+def _as_object(element: Element) -> dict[str, Any]:
+    children: dict[str, list[Any]] = {}
+    for child in element:
+        children.setdefault(local_name(child), []).append(_as_object(child))
+    found: dict[str, Any] = {"text": text} if (text := (element.text or "").strip()) else {}
+    for name, value in element.items():
+        key = _without_namespace(name)
+        found[f"@{key}" if key in found or key in children else key] = value
+    return found | children

@@ -21,14 +21,15 @@ ON CONFLICT (digest) DO UPDATE SET hints = excluded.hints, body = coalesce(o.bod
 RETURNING source, id, stated_at
 """
 _IDENTIFY = "SELECT source, id, stated_at FROM collector.originals WHERE digest = %s"
-_HAS_SPOKEN = "SELECT FROM collector.claims WHERE original_id = %s LIMIT 1"
+_GAVE_VALUES = "SELECT FROM collector.claims WHERE original_id = %s LIMIT 1"
 _RESTATE = """
 UPDATE collector.originals SET source = %s, stated_at = least(stated_at, %s) WHERE id = %s
 RETURNING source, id, stated_at
 """
 _FIND = """
 SELECT id FROM collector.originals, tstzrange(%(start)s, %(end)s) wanted
-WHERE body IS NOT NULL AND source = coalesce(%(source)s, source)
+WHERE (body IS NOT NULL OR id IN (SELECT id FROM collector.original_copies))
+  AND source = coalesce(%(source)s, source)
   AND hints -> 'replay' IS DISTINCT FROM 'false'
   AND (wanted @> received_at
        OR hints ? 'window' AND wanted && tstzrange(
@@ -37,8 +38,9 @@ WHERE body IS NOT NULL AND source = coalesce(%(source)s, source)
 ORDER BY stated_at, id
 """
 _FETCH = """
-SELECT source, body, stated_at, file_name, hints, received_at FROM collector.originals
-WHERE id = %s AND body IS NOT NULL
+SELECT source, o.body, stated_at, file_name, hints, received_at, copy.name, copy.body::text
+FROM collector.originals o LEFT JOIN collector.original_copies copy USING (id)
+WHERE id = %s AND (o.body IS NOT NULL OR copy.body IS NOT NULL)
 """
 
 
@@ -46,6 +48,8 @@ class Archived(NamedTuple):
     original: Original
     statement: Statement
     received_at: datetime
+    copy_name: str | None = None
+    """If the file is past `archive_for`, and the body is only the JSON that it held: its name."""
 
 
 def keep(tx: Transaction, original: Original) -> Statement:
@@ -71,14 +75,14 @@ def lock(tx: Transaction, statement: Statement) -> bool:
     return tx.execute(query, (statement.original,)).rowcount > 0
 
 
-def has_spoken(tx: Transaction, statement: Statement) -> bool:
+def gave_values(tx: Transaction, statement: Statement) -> bool:
     """Whether an original gave values when it was last read."""
-    return tx.execute(_HAS_SPOKEN, (statement.original,)).rowcount > 0
+    return tx.execute(_GAVE_VALUES, (statement.original,)).rowcount > 0
 
 
 def restate(tx: Transaction, statement: Statement, original: Original) -> Statement:
     """A file that can be read at last says whose it is, and when it was made."""
-    if has_spoken(tx, statement):
+    if gave_values(tx, statement):
         return statement
     [row] = tx.execute(_RESTATE, (original.source, original.stated_at, statement.original))
     return Statement(*row)
@@ -108,6 +112,7 @@ def fetch(database: Database, ids: Iterable[int]) -> Iterator[Archived]:
 def get(tx: Transaction, original_id: int) -> Archived | None:
     if (row := tx.execute(_FETCH, (original_id,), binary=True).fetchone()) is None:
         return None
-    source, body, stated_at, file_name, hints, received_at = row
-    original = Original(source, gzip.decompress(body), stated_at, file_name, hints)
-    return Archived(original, Statement(source, original_id, stated_at), received_at)
+    source, body, stated_at, file_name, hints, received_at, copy_name, copy = row
+    body = gzip.decompress(body) if copy is None else copy.encode()
+    original = Original(source, body, stated_at, file_name, hints)
+    return Archived(original, Statement(source, original_id, stated_at), received_at, copy_name)

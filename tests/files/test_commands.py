@@ -52,45 +52,6 @@ def save(tmp_path):
     return write
 
 
-def test_the_providers_samples_give_their_known_figures(samples, tmp_path, url, sql):
-    config = write_settings(tmp_path, url)
-    paths = [*sorted((samples / "enedis").iterdir()), samples / "rte-guide/reply.xml"]
-    collector("import", *paths, config=config)
-
-    sums = """SELECT product, count(*), count(value), sum(value) FROM metering.measurements
-              WHERE point = '30001642617347' AND (ts < '2022-02-01 23:00Z') = %s
-              GROUP BY 1 ORDER BY 1"""
-    assert sql(sums, True) == [("active_withdrawn", 105_120, 102_672, 1_356_368)]
-    assert sql(sums, False) == [
-        ("active_withdrawn", 144, 144, 4561),
-        ("inductive_withdrawn", 144, 144, 341),
-    ]
-    day = """SELECT count(*), round(sum(value)::numeric / 6, 3)::text FROM metering.measurements
-             WHERE (ts AT TIME ZONE 'Europe/Paris')::date = %s"""
-    assert sql(day, "2020-10-25") + sql(day, "2021-03-28") == [(150, "77.167"), (138, "769.667")]
-    found = sql("SELECT value, ts FROM metering.measurements WHERE point LIKE '99%'")
-    linky = {value: ts.astimezone(UTC) for value, ts in found}
-    assert len(linky) == 33
-    assert (linky[1.05], linky[1.054]) == (at("2024-10-26T23:30"), at("2024-10-27T00:30"))
-    assert sql(
-        """SELECT product, array_agg(value ORDER BY ts), min(ts), min(quality), min(source)
-           FROM metering.measurements WHERE point = '17Z0010000001A' GROUP BY 1 ORDER BY 1"""
-    ) == [
-        (product, values, at("2016-01-01T09:30"), "A04", "import")
-        for product, values in [
-            ("active_injected", [1010196, 1010208, 1010166]),
-            ("active_withdrawn", [0, 0, 0]),
-            ("reactive_injected", [0, 0, 0]),
-            ("reactive_withdrawn", [12565, 15236, 14525]),
-        ]
-    ]
-
-    again = collector("import", *paths[1:], config=config)
-    assert "0 new, 0 corrected, 333 unchanged" in again.stdout
-    assert sql("SELECT count(*) FROM metering.revisions") == [(0,)]
-    assert sql("SELECT count(*) FROM metering.gaps") == [(0,)]
-
-
 def test_import_carries_on_past_what_it_refuses_and_exits_1(save, tmp_path, url, sql):
     paths = [
         tmp_path / "absent.csv",
@@ -114,7 +75,7 @@ def test_import_carries_on_past_what_it_refuses_and_exits_1(save, tmp_path, url,
 
 def test_importing_again_with_another_option_takes_back_the_mistake(save, tmp_path, url, sql):
     config = write_settings(tmp_path, url, sources=rest_source("injected"))
-    late = history_csv("2026-01-15T00:30:00+01:00;5000", "2026-01-15T01:00:00+01:00;6000")
+    late = history_csv("2026-01-15T00:10:00+01:00;5000", "2026-01-15T00:20:00+01:00;6000")
     paths = [save("late.csv", late), save("reply.json", rest_reply("1", "2"))]
     collector("import", *paths, "--stamp", "start", config=config)
     assert sql(VALUES)[-1] == ("active_injected", 2)

@@ -67,7 +67,7 @@ def test_damaged_reply_gives_values_or_a_refusal(database, body, read):
     assert min(ends["read"], ends["refused"]) > 10
     for batch in list(shapes.values())[:60]:
         tally = store(database, batch)[1]
-        assert tally.new + tally.corrected + tally.unchanged == len(batch)
+        assert tally.new + tally.corrected + tally.unchanged + tally.overruled == len(batch)
 
 
 def test_damaged_rest_error_is_still_a_refusal():

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from collector.model.errors import one_line, quoted
+from collector.model.indexes import Direction
 from collector.model.values import Product
 
 
@@ -15,14 +16,12 @@ def skeleton(label: str) -> str:
     return re.sub(r"[^a-df-z0-9]", "", label[:200].lower())
 
 
-_DIRECTIONS = {
-    skeleton(word): direction
-    for direction, words in {
-        "withdrawn": ("CONS", "Consommation", "Soutirage"),
-        "injected": ("PROD", "Production", "Injection"),
-    }.items()
-    for word in words
+_DIRECTIONS: dict[str, Direction] = {
+    **dict.fromkeys(map(skeleton, ("CONS", "Consommation", "Soutirage", "withdrawn")), "withdrawn"),
+    **dict.fromkeys(map(skeleton, ("PROD", "Production", "Injection", "injected")), "injected"),
 }
+_REWORKED = set(map(skeleton, ("BEST", "Corrigée", "Corrigées", "Comptage validé")))
+_VOLTAGE = ("E", "TENSION")
 # Despite their names, the "energies" of a load curve are mean powers.
 _QUANTITIES = {
     skeleton(word): quantity
@@ -51,24 +50,44 @@ _QUALITIES = {
 }
 
 
-def measure(direction: str, quantity: str, unit: str | None) -> tuple[Product, int]:
+def measure(way: str, quantity: str, unit: str | None) -> tuple[Product, int]:
     """The product, and how many of this unit make one of ours. Raises ValueError.
 
     With no unit, values are in W, VAr or V.
     """
-    if quantity.strip().upper() in ("E", "TENSION"):
+    if quantity.strip().upper() in _VOLTAGE:
         product = Product.VOLTAGE
     elif skeleton(quantity) not in _QUANTITIES:
         raise ValueError(f"its quantity {quoted(quantity)} is not that of a load curve")
-    elif skeleton(direction) not in _DIRECTIONS:
-        raise ValueError(f"its direction {quoted(direction)} is neither CONS nor PROD")
     else:
-        product = Product(f"{_QUANTITIES[skeleton(quantity)]}_{_DIRECTIONS[skeleton(direction)]}")
+        product = Product(f"{_QUANTITIES[skeleton(quantity)]}_{direction(way)}")
     if unit is None:
         return product, max(_PER_UNIT[product.unit].values())
-    if (divisor := _PER_UNIT[product.unit].get(unit.strip().upper())) is None:
+    return product, divisor(product, unit)
+
+
+def divisor(product: Product, unit: str) -> int:
+    """How many of this unit make one of ours. Raises ValueError."""
+    if (found := _PER_UNIT[product.unit].get(unit.strip().upper())) is None:
         raise ValueError(f"its unit {quoted(unit)} is not one of {product}")
-    return product, divisor
+    return found
+
+
+def direction(word: str) -> Direction:
+    """Raises ValueError."""
+    if (found := _DIRECTIONS.get(skeleton(word))) is None:
+        raise ValueError(f"its direction {quoted(word)} is neither CONS nor PROD")
+    return found
+
+
+def names_a_measure(word: str) -> bool:
+    """Whether it is a load curve's quantity or direction."""
+    return skeleton(word) in _DIRECTIONS | _QUANTITIES or word.upper() in _VOLTAGE
+
+
+def is_reworked(stage: str) -> bool:
+    """Whether Enedis has gone over the curve, and put estimates in place of wrong values."""
+    return skeleton(stage) in _REWORKED
 
 
 @lru_cache(maxsize=256)
@@ -81,5 +100,6 @@ def quality(nature: str, likelihood: str = "") -> str | None:
 
 
 def text(raw: object) -> str:
-    """A JSON field that should be text."""
-    return "" if raw is None else str(raw)
+    """A field that should be text. Enedis also writes "null" for nothing."""
+    written = "" if raw is None else str(raw).strip()
+    return "" if written.lower() == "null" else written

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import TypeAlias
 
+from collector.enedis.formats.october import untangle
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.times import untangle
 from collector.model.batch import Batch, Curve
 from collector.model.time import Minute
 from collector.model.values import Product
@@ -23,9 +23,12 @@ def every(step: int, stamp: Stamp) -> Timing:
 class Rows:
     """One curve's rows, held back until their order has settled October's repeated hour."""
 
-    def __init__(self, point: str, product: Product, divisor: int = 1) -> None:
+    def __init__(
+        self, point: str, product: Product, divisor: int = 1, *, reworked: bool = False
+    ) -> None:
         """`divisor` is how many of the file's unit make one of ours."""
         self.point, self.product, self.divisor = point, product, divisor
+        self.reworked = reworked
         self.times: list[Minute] = []
         self._values: list[float | None] = []
         self._qualities: list[str | None] = []
@@ -36,6 +39,7 @@ class Rows:
         self._qualities.append(quality)
 
     def load(self, batch: Batch, timing: Timing) -> None:
+        """A file's raw curves must be loaded before its reworked ones."""
         if not self.times:
             return
         unknown = untangle(self.times)
@@ -44,7 +48,9 @@ class Rows:
         for index, (time, (step, stamp), value, quality) in enumerate(rows):
             if step not in curves:
                 try:
-                    curves[step] = batch.curve(self.point, self.product, step)
+                    curves[step] = batch.curve(
+                        self.point, self.product, step, reworked=self.reworked
+                    )
                 except ValueError as error:
                     batch.reject(f"{self.point}: {error}")
                     continue

@@ -1,13 +1,13 @@
 """The "historique de mesures" CSV: a row that describes a curve, then its times and values."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby, pairwise
 
-from collector.enedis.formats import codes
+from collector.enedis.formats import codes, stamps, steps
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.curves import Rows, every
 from collector.enedis.formats.settings import Stamp
@@ -19,8 +19,6 @@ from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
 from collector.model.time import DAY, Minute, to_text
 
-_STEPS = (1, 5, 10, 15, 30, 60)
-
 
 @dataclass
 class _Block:
@@ -29,14 +27,17 @@ class _Block:
     opening: set[Minute]
     """The midnight that opens its period, whichever way round the date is written."""
     closing: set[Minute]
+    flaw: str | None
+    """Why its rows are rejected, while those of other curves are read."""
 
 
-def _read(file: File, _: Part, batch: Batch) -> None:
+def _read(file: File, part: Part, batch: Batch) -> None:
     sheet = Sheet(file)
     # A file that lies bare in an inbox can be seen half uploaded.
     may_grow = file.instructions.delivered and file.is_bare
     rows = iter(sheet)
     header = sheet.header
+    blocks: list[_Block] = []
     minute_of, number_of = sheet.times.minute, sheet.number
     while header:
         filled = (row for row in rows if any(map(str.strip, row)))
@@ -58,7 +59,7 @@ def _read(file: File, _: Part, batch: Batch) -> None:
                 if PRM in (found := columns(row)):
                     header = found
                     break
-                sheet.reject(row, error, batch, any_good=bool(block.rows.times))
+                sheet.reject(row, error, batch, any_good=bool(blocks or block.rows.times))
                 continue
             block.rows.add(minute, value)
         if block.rows.times:
@@ -66,14 +67,23 @@ def _read(file: File, _: Part, batch: Batch) -> None:
             stops_early = max(block.rows.times) + DAY < min(block.closing, default=0)
             if may_grow and sheet.is_open_ended and stops_early and not header:
                 raise Unreadable(CUT_SHORT)
-            block.rows.load(batch, partial(_timing, block, file.instructions.stamp))
+            blocks.append(block)
+    for block in sorted(blocks, key=lambda block: block.rows.reworked):
+        if block.flaw:
+            batch.reject(block.flaw, len(block.rows.times))
+        else:
+            block.rows.load(batch, partial(_timing, block, part, file.instructions.stamp))
 
 
 def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
     def cell(label: str) -> str:
         return cells.get(skeleton(label), "").strip()
 
-    point, kind = sheet.prm(cell("Identifiant PRM")), cell("Type de données")
+    point, flaw, kind = "", None, cell("Type de données")
+    try:
+        point = sheet.prm(cell("Identifiant PRM"))
+    except ValueError as error:
+        flaw = f"{sheet.line}: {error}"
     if kind and "courbe" not in kind.lower():
         raise Unreadable(f"it holds {quoted(kind)}: ask Enedis for the load curve")
     direction, quantity, unit = cell("Grandeur métier"), cell("Grandeur physique"), cell("Unité")
@@ -82,12 +92,11 @@ def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
     except ValueError as error:
         raise Unreadable(f"{sheet.line}: {error}") from None
     step = re.fullmatch(r"(?:([0-9]{1,2})(?:[.,]0+)?)?", cell("Pas en minutes"))
-    if not step or (step[1] and int(step[1]) not in _STEPS):
+    if not step or (step[1] and int(step[1]) not in steps.STEPS):
         raise Unreadable(f"{sheet.line}: {quoted(cell('Pas en minutes'))} is not a step in minutes")
     opening, closing = _either_way(cell("Date de début")), _either_way(cell("Date de fin"))
-    return _Block(
-        Rows(point, product, divisor), int(step[1]) if step[1] else None, opening, closing
-    )
+    rows = Rows(point, product, divisor, reworked=codes.is_reworked(cell("Etape métier")))
+    return _Block(rows, int(step[1]) if step[1] else None, opening, closing, flaw)
 
 
 def _either_way(date: str) -> set[Minute]:
@@ -98,43 +107,48 @@ def _either_way(date: str) -> set[Minute]:
     return found
 
 
-def _timing(block: _Block, stamp: Stamp | None, times: list[Minute]) -> Iterable[tuple[int, Stamp]]:
+def _timing(
+    block: _Block, part: Part, told: Stamp | None, times: list[Minute]
+) -> Iterable[tuple[int, Stamp]]:
     ordered = sorted(dict.fromkeys(times))
-    if ordered[0] in block.opening:
-        stamp = "start"
-    elif stamp is None:
-        raise Unreadable(
-            f"its first row, {to_text(ordered[0])}, does not open its period, so its times may "
-            "mark the start or the end of a step. Say which with --stamp, or with `stamp` in the "
-            "source's settings. Linky meters mark the end"
-        )
-    if block.step:
-        return every(block.step, stamp)(times)
-    step_of = dict(zip(ordered, _infer_steps(ordered, stamp), strict=True))
+    if not (found := [block.step] * len(ordered) if block.step else steps.infer(ordered, "start")):
+        raise Unreadable("its rows do not show their step: fill in the cell under Pas en minutes")
+    shown = {step: stamps.decide(part, told, stamps.of_step(step)) for step in _telling(found)}
+    if len(kinds := set(filter(None, shown.values()))) > 1:
+        return _with_two_meters(dict(zip(ordered, found, strict=True)), shown, times)
+    stamp = kinds.pop() if kinds else _without_a_sign(block, ordered[0], part, told)
+    if len(set(found)) == 1:
+        return every(found[0], stamp)(times)
+    step_of = dict(zip(ordered, steps.infer(ordered, stamp), strict=True))
     return ((step_of[time], stamp) for time in times)
 
 
-def _infer_steps(ordered: list[Minute], stamp: Stamp) -> list[int]:
-    """Each row's step, which changes when the meter does.
+def _telling(found: list[int]) -> list[int]:
+    """The steps that show the meter. A few long ones beside many short ones may be holes."""
+    minutes = {step: step * count for step, count in Counter(found).items()}
+    long = sum(minutes.get(step, 0) for step in stamps.LINKY_STEPS)
+    is_lasting = long >= min(DAY, sum(minutes.values()) - long)
+    return [step for step in minutes if is_lasting or step not in stamps.LINKY_STEPS]
 
-    The distance to the next row is the step, unless rows are absent. So it is believed where it
-    recurs or is the shortest, and any other row keeps the step of those before it. A longer one
-    that lasts under a day between shorter ones is a run of holes.
-    """
-    gaps = [later - earlier for earlier, later in pairwise(ordered)]
-    runs = [(gap, len(list(run))) for gap, run in groupby(gaps)]
-    shortest = min(gaps, default=0)
-    believed = [gap in _STEPS and (count > 1 or gap == shortest) for gap, count in runs]
-    for index, (gap, count) in enumerate(runs[1:-1], 1):
-        if gap * count < DAY and runs[index - 1][0] < gap > runs[index + 1][0]:
-            believed[index] = False
-    if not any(believed):
-        raise Unreadable("its rows do not show their step: fill in the cell under Pas en minutes")
-    step, steps = runs[believed.index(True)][0], []
-    for (gap, count), sure in zip(runs, believed, strict=True):
-        step = gap if sure else step
-        steps += [step] * count
-    return steps + steps[-1:] if stamp == "start" else steps[:1] + steps
+
+def _with_two_meters(
+    step_of: dict[Minute, int], shown: dict[int, Stamp | None], times: list[Minute]
+) -> Iterable[tuple[int, Stamp]]:
+    """Where the meter was changed for the other kind, a row with no sign goes with those before."""
+    stamp = next(filter(None, shown.values()))
+    stamp_of = {time: (stamp := shown[step] or stamp) for time, step in step_of.items()}
+    return ((step_of[time], stamp_of[time]) for time in times)
+
+
+def _without_a_sign(block: _Block, first: Minute, part: Part, told: Stamp | None) -> Stamp:
+    opens = stamps.Sign("start", "a first row at the midnight that opens its period")
+    if stamp := stamps.decide(part, told, opens if first in block.opening else None) or told:
+        return stamp
+    raise Unreadable(
+        f"its first row, {to_text(first)}, does not open its period, and both kinds of meter have "
+        "its step, so its times may mark the start or the end of a step. Say which with --stamp, "
+        "or with `stamp` in the source's settings. Linky meters mark the end"
+    )
 
 
 FORMAT = Format("Enedis historique CSV", lambda file: PRM in header_of(file), _read)

@@ -1,20 +1,22 @@
-"""Infra-J's own document. Its layout is not public, so a mapping in the settings reads it."""
+"""Infra-J's own document, in XML or JSON. The names of its measures are not public: see mapping."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-import jmespath
-
-from collector.enedis.formats import codes
-from collector.enedis.formats.curves import Rows, every
+from collector.enedis.formats import draft
+from collector.enedis.formats.codes import text
+from collector.enedis.formats.mapping import Mapped
+from collector.enedis.formats.r6x import flow_of, objects
 from collector.enedis.formats.settings import IfjMapping
-from collector.enedis.formats.times import Times
+from collector.enedis.formats.times import created_at
 from collector.files.contents import Contents, DocumentState, Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
-from collector.model.errors import one_line, quoted
-from collector.parsing.scalars import to_number, to_prm
+from collector.model.errors import one_line
+from collector.parsing.scalars import to_prm
+from collector.parsing.xml import as_json
 
 NO_MAPPING = (
     "no mapping says where its curves are. Run `collector inspect` on it, "
@@ -22,111 +24,107 @@ NO_MAPPING = (
 )
 
 _NAME = re.compile(r"(?i)(?<![a-z])IFJ_([a-z0-9-]{1,64})_([0-9]{14})(?![0-9])", re.ASCII)
+_SUCCESSES = ("", "REALISEE", "REALISE")
 _FAILURES = ("ECHEC", "ÉCHEC", "NON_RECEVABLE")
-
-
-def _is_ifj(file: File) -> bool:
-    if not file.is_json:
-        return False
-    if re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", file.names) or file.mentions("pasIntegrationCdc"):
-        return True
-    # A mapping that finds values in it shows what it is, whatever its name.
-    part = Part(file.name, json=file.json, point=identify(file.names)[1])
-    _read(file, part, batch := Batch(datetime.now(UTC)))
-    return bool(len(batch))
 
 
 def holds_ifj(contents: Contents) -> bool:
     return FORMAT.name in contents.formats
 
 
-def identify(names: str) -> tuple[str | None, str | None]:
+def identify(name: str) -> tuple[str | None, str | None]:
     """The request's id and the PRM in ENEDIS_IFJ_<request id>_<PRM>_<timestamp>.zip."""
-    found = _NAME.search(names)
+    found = _NAME.search(name)
     return (found[1], found[2]) if found else (None, None)
 
 
+def _is_ifj(file: File) -> bool:
+    if not (file.is_json or file.is_xml):
+        return False
+    if re.search(r"(?i)(?<![a-z])IFJ(?![a-z])", f"{file.names} {flow_of(file.json)}"):
+        return True
+    if file.mentions("pasIntegrationCdc") or file.mentions("CRDemande"):
+        return True
+    # A mapping that finds values in it shows what it is, whatever its name.
+    batch = Batch(datetime.now(UTC))
+    if file.is_json:
+        _read(file, Part(file.name, json=file.json), batch)
+    return not batch.is_empty
+
+
 def _read(file: File, part: Part, batch: Batch) -> None:
-    """With the first mapping that fits."""
+    if file.is_xml:
+        part.json = as_json(file.body)
+    report = part.json if isinstance(part.json, dict) and "CRDemande" in part.json else {}
+    _identify_report(report, part, batch)
+    if _is_failure(part, report, ""):
+        return
+    mappings = [m for m in file.instructions.mappings if isinstance(m, IfjMapping)]
     why = NO_MAPPING
-    for mapping in file.instructions.mappings:
+    for mapping in mappings:
         try:
-            if isinstance(mapping, IfjMapping):
-                return _apply(part, mapping, batch)
+            _apply(Mapped(mapping, part, batch), report, file)
+            return
         except ValueError as error:
             why = f"the mapping does not fit: {error}. Compare it with `collector inspect`"
             batch.clear()
-    if part.point in file.instructions.curveless:
-        part.state = DocumentState.STORED
-    else:
+    asked = file.instructions.asked.get(part.point or "", ("load_curve",))
+    if "load_curve" in asked or any(m.indexes or m.tariff for m in mappings):
         part.state, part.detail = DocumentState.UNMAPPED, why
-    return None
+    else:
+        part.state = DocumentState.STORED
 
 
-def _apply(part: Part, mapping: IfjMapping, batch: Batch) -> None:
-    """Fill the batch, and the part's state. A ValueError says why the mapping does not fit."""
-    if mapping.point:
-        part.point = to_prm(_search("point", mapping.point, part.json))
-    status = _search("status", mapping.status, part.json) if mapping.status else None
-    status = one_line(codes.text(status), 40).upper()
-    part.detail = f"Enedis's status is {status}" if status not in ("", "REALISEE") else None
-    if status in _FAILURES:
+def _identify_report(report: dict[str, Any], part: Part, batch: Batch) -> None:
+    """The XML form says itself what it answers."""
+    part.request_id = one_line(text(report.get("IdDemande")), 64) or part.request_id
+    batch.stated_at = created_at(text(report.get("DateDocument")))
+    with suppress(ValueError):
+        part.point = to_prm(report.get("IdentifiantPRM"))
+
+
+def _is_failure(part: Part, report: dict[str, Any], mapped_status: str) -> bool:
+    """Note the status, and say whether the request brought nothing."""
+    status = one_line(mapped_status or text(report.get("CRDemande")), 40).upper()
+    cause = one_line(text(report.get("CauseErreur")), 200)
+    part.detail = None
+    if status not in _SUCCESSES:
+        part.note(f"Enedis's status is {status}" + (f" ({cause})" if cause else ""))
+    # One operation may fail while the others bring their measures.
+    results = list(objects(report, "ResultatOperation"))
+    holders = results + [structure for r in results for structure in objects(r, "Structure")]
+    has_measures = any("Mesure" in holder for holder in holders)
+    if status in _FAILURES or (report and status.startswith("ERREUR") and not has_measures):
         part.state, part.failed = DocumentState.STORED, True
+    return part.failed
+
+
+def _apply(mapped: Mapped, report: dict[str, Any], file: File) -> None:
+    """A ValueError says why the mapping does not fit."""
+    part, batch = mapped.part, mapped.batch
+    mapped.read_point()
+    status = mapped.status() or text(report.get("CRDemande")).upper()
+    if _is_failure(part, report, status):
         return
-    times = Times()
-    for product, path in mapping.curves.items():
-        rows = _search(f"curves.{product}", path, part.json)
-        if not rows:
-            continue
-        if not isinstance(rows, list) or not any(
-            isinstance(r, dict) and "value" in r for r in rows
-        ):
-            raise ValueError(
-                f"curves.{product} gives {quoted(rows)}, not a list of {{time, value}}"
-            )
-        if part.point is None:
-            raise ValueError('the file\'s name holds no PRM: add point = "<its path>"')
-        timing = every(_step(mapping, part.json), mapping.stamp)
-        _gather(rows, Rows(part.point, product), times, batch).load(batch, timing)
-    if not any(value is not None for curve in batch for value, _ in curve.readings.values()):
-        if batch.reasons:
-            raise ValueError(batch.reasons[0])
-        # With no number at all, a wrong path is far likelier than a meter that has nothing.
-        if status != "PARTIEL":
+    asked = file.instructions.asked.get(part.point or "")
+    is_partial = status == "PARTIEL" or status.startswith("ERREUR")
+    mapped.read_curves()
+    has_curves = any(value is not None for curve in batch for value, _ in curve.readings.values())
+    if not has_curves and batch.reasons:
+        raise ValueError(batch.reasons[0])
+    # With no number at all, a wrong path is far likelier than a meter that has nothing.
+    if not has_curves:
+        is_awaited = asked is not None and "load_curve" in asked and not is_partial
+        is_possible = asked is None or "load_curve" in asked
+        if is_awaited or (is_possible and draft.has_curve(part.json)):
             raise ValueError("its curves find no value")
-    part.state = DocumentState.LOADED if len(batch) else DocumentState.STORED
-
-
-def _search(key: str, path: str, document: Any) -> Any:
-    try:
-        return jmespath.search(path, document)
-    except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
-        raise ValueError(f"{key} fails: {one_line(error, 120)}") from None
-
-
-def _step(mapping: IfjMapping, document: Any) -> int:
-    raw = mapping.step_seconds
-    if isinstance(raw, str):
-        raw = _search("step_seconds", raw, document)
-    try:
-        seconds = to_number(raw) or 0
-    except ValueError:
-        seconds = 0
-    if not 0 < seconds <= 3600 or seconds % 60:
-        raise ValueError(f"step_seconds gives {quoted(raw)}, not a step such as 300 or 600")
-    return int(seconds) // 60
-
-
-def _gather(found: list[Any], rows: Rows, times: Times, batch: Batch) -> Rows:
-    for row in found:
-        try:
-            if not isinstance(row, dict):
-                raise ValueError(f"{quoted(row)} is not a {{time, value}}")
-            value, time = to_number(row.get("value")), times.minute(codes.text(row.get("time")))
-            rows.add(time, value, codes.quality(codes.text(row.get("quality"))))
-        except ValueError as error:
-            batch.reject(f"{rows.point} {rows.product}: {error}")
-    return rows
+    read_at = text(report.get("DateReleve")) or text(report.get("DateDocument"))
+    for data, key in (("index", "indexes"), ("tariff", "tariff")):
+        if not mapped.read_rows(key, read_at) and data in (asked or ()) and not is_partial:
+            part.note(f"the mapping's {key} finds nothing in it")
+    if not (has_curves or batch.indexes or batch.tariff_parameters or is_partial):
+        raise ValueError(next(iter(batch.reasons), "its paths find no value"))
+    part.state = DocumentState.STORED if batch.is_empty else DocumentState.LOADED
 
 
 FORMAT = Format("Enedis IFJ", _is_ifj, _read)

@@ -1,133 +1,133 @@
 """R63 load curves, in JSON or CSV. Times are those of Paris, and each row states its step."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache, partial
 from operator import itemgetter
 from typing import Any
 
-from collector.enedis.formats import codes
+from collector.enedis.formats import codes, stamps
 from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.curves import Rows
+from collector.enedis.formats.r6x import flow_of, listed, objects
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import CUT_SHORT, TIME, VALUE, Sheet, header_of
+from collector.enedis.formats.sheets import LIKELIHOOD, STAGE, TIME, VALUE, Sheet, header_of
 from collector.enedis.formats.times import Times
 from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
-from collector.model.errors import Unreadable, quoted
+from collector.model.errors import quoted
 from collector.model.time import Minute
 from collector.parsing.scalars import iso_minutes, to_number, to_prm
 
 _CURVE = ("Identifiant PRM", "Grandeur métier", "Grandeur physique", "Unité")
 _ROW = ("Horodate", "Valeur", "Pas", "Nature")
-_LIKELIHOOD = (skeleton("Indice de vraisemblance"), "iv")
 _step = lru_cache(maxsize=64)(iso_minutes)
 
 
-class _Rows:
-    def __init__(self, point: str, direction: str, quantity: str, unit: str) -> None:
-        self.rows = Rows(point, *codes.measure(direction, quantity, unit))
+class _Curve(Rows):
+    def __init__(self, point: str, direction: str, quantity: str, unit: str, stage: str) -> None:
+        product, divisor = codes.measure(direction, quantity, unit)
+        super().__init__(point, product, divisor, reworked=codes.is_reworked(stage))
         self._kinds: list[tuple[int, str]] = []
 
-    def add(self, minute: Minute, value: float | None, step: str, nature: str, iv: str) -> None:
+    def add_row(self, time: Minute, value: float | None, step: str, nature: str, iv: str) -> None:
         """Raises ValueError."""
         self._kinds.append((_step(step), nature.strip().upper()))
-        self.rows.add(minute, value, codes.quality(nature, iv))
+        self.add(time, value, codes.quality(nature, iv))
 
-    def load(self, batch: Batch, stamp: Stamp | None) -> None:
-        # Linky (B) stamps the end of a step, and other meters (R) its start. A corrected or
-        # estimated row does not say which meter it is from, so it goes with its curve, or else
-        # with what the user says.
-        natures = {nature for _, nature in self._kinds}
-        ending = natures if "R" not in natures and ("B" in natures or stamp == "end") else {"B"}
-        self.rows.load(
-            batch, lambda _: ((s, "end" if n in ending else "start") for s, n in self._kinds)
-        )
+    def timing(
+        self, flow: str, part: Part, told: Stamp | None, _: list[Minute]
+    ) -> Iterator[tuple[int, Stamp]]:
+        kinds = dict.fromkeys(self._kinds)
+        natures = {nature for _, nature in kinds}
+        # A curve holds both B and R only where its meter was changed.
+        is_linky = "B" in natures and "R" not in natures
+        shown = {
+            (step, nature): stamps.decide(
+                part,
+                told,
+                stamps.of_flow(flow),
+                stamps.of_nature("B" if is_linky else nature),
+                stamps.Sign("start", "the stage BEST") if self.reworked else None,
+                stamps.of_step(step),
+            )
+            for step, nature in kinds
+        }
+        otherwise = next(filter(None, shown.values()), told or "start")
+        return ((kind[0], shown[kind] or otherwise) for kind in self._kinds)
 
 
-def _is_json(document: object) -> bool:
+def _load(curves: Iterable[_Curve], flow: str, file: File, part: Part, batch: Batch) -> None:
+    for curve in sorted(curves, key=lambda curve: curve.reworked):
+        curve.load(batch, partial(curve.timing, flow, part, file.instructions.stamp))
+
+
+def _is_json(file: File) -> bool:
     """Other flows, such as daily energies, have the same shape but no step on each point."""
-    if not isinstance(document, dict) or not isinstance(document.get("mesures"), list | dict):
-        return False
-    header = document.get("header")
-    if isinstance(header, dict) and (flow := text(header.get("codeFlux"))):
-        return flow.strip().upper().startswith("R63")
-    return any(
-        "p" in point for _, curve in _curves(document) for point in _objects(curve, "points")
-    )
+    if flow := flow_of(file.json):
+        return flow.startswith("R63") and "mesures" in file.json
+    return any("p" in p for _, curve in _curves(file.json) for p in objects(curve, "points"))
 
 
-def _read_json(file: File, _: Part, batch: Batch) -> None:
-    times = Times()
-    for entry, curve in _curves(file.json):
-        points = _listed(curve, "points")
+def _read_json(file: File, part: Part, batch: Batch) -> None:
+    times, curves = Times(), []
+    for entry, found in _curves(file.json):
+        points = listed(found, "points")
         try:
-            what = (text(curve.get(key)) for key in ("grandeurMetier", "grandeurPhysique", "unite"))
-            rows = _Rows(to_prm(entry.get("idPrm")), *what)
+            what = [found.get(key) for key in ("grandeurMetier", "grandeurPhysique", "unite")]
+            curve = _Curve(
+                to_prm(entry.get("idPrm")), *map(text, [*what, entry.get("etapeMetier")])
+            )
         except ValueError as error:
             batch.reject(f"a curve of {quoted(entry.get('idPrm'))}: {error}", max(1, len(points)))
             continue
+        curves.append(curve)
         for point in points:
             try:
                 if not isinstance(point, dict):
                     raise ValueError(f"{quoted(point)} is not a value")
                 value = None if point.get("v") == "null" else to_number(point.get("v"))
                 step, nature, iv = (text(point.get(key)) for key in ("p", "n", "iv"))
-                rows.add(times.minute(text(point.get("d"))), value, step, nature, iv)
+                curve.add_row(times.minute(text(point.get("d"))), value, step, nature, iv)
             except ValueError as error:
-                batch.reject(f"{rows.rows.point}: {error}")
-        rows.load(batch, file.instructions.stamp)
+                batch.reject(f"{curve.point}: {error}")
+    _load(curves, flow_of(file.json), file, part, batch)
 
 
-def _curves(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    for entry in _objects(document, "mesures"):
-        for curve in _objects(entry, "grandeur"):
+def _curves(document: object) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    for entry in objects(document, "mesures"):
+        for curve in objects(entry, "grandeur"):
             yield entry, curve
 
 
-def _listed(parent: dict[str, Any], key: str) -> list[Any]:
-    child = parent.get(key)
-    return child if isinstance(child, list) else [] if child is None else [child]
-
-
-def _objects(parent: dict[str, Any], key: str) -> Iterator[dict[str, Any]]:
-    return (child for child in _listed(parent, key) if isinstance(child, dict))
-
-
-def _read_csv(file: File, _: Part, batch: Batch) -> None:
+def _read_csv(file: File, part: Part, batch: Batch) -> None:
     sheet = Sheet(file)
-    header = sheet.header
-    if lacking := [label for label in _CURVE + _ROW if skeleton(label) not in header]:
-        raise Unreadable(f"it is not an R63 load curve, which has the column {lacking[0]}")
-    curve_of, row_of = (itemgetter(*(header[skeleton(c)] for c in part)) for part in (_CURVE, _ROW))
-    iv_at = next((header[label] for label in _LIKELIHOOD if label in header), None)
-    width = max(header[skeleton(label)] for label in _CURVE + _ROW) + 1
-    known: dict[tuple[str, ...], _Rows] = {}
-    curves: dict[tuple[str, str, int], _Rows] = {}
-    before: list[str] = []
-    last: list[str] = []
-    for line in sheet:
-        before, last = last, line
+    width = sheet.require("an R63 load curve", *_CURVE, *_ROW)
+    curve_of, row_of = (itemgetter(*(sheet.header[skeleton(c)] for c in p)) for p in (_CURVE, _ROW))
+    iv_of, stage_of = sheet.optional(*LIKELIHOOD), sheet.optional(STAGE)
+    # Two spellings of one curve, as of its PRM, must share their rows.
+    known: dict[tuple[tuple[str, ...], str], _Curve] = {}
+    curves: dict[tuple[str, str, int, bool], _Curve] = {}
+    for line in sheet.whole_rows():
         try:
             if len(line) < width:
                 raise ValueError("it has too few cells")
             time, value, step, nature = row_of(line)
             minute = sheet.times.minute(time)
-            if (rows := known.get(key := curve_of(line))) is None:
-                rows = _Rows(sheet.prm(key[0]), *key[1:])
-                rows = known[key] = curves.setdefault(
-                    (rows.rows.point, rows.rows.product, rows.rows.divisor), rows
-                )
-            iv = line[iv_at] if iv_at is not None and iv_at < len(line) else ""
-            rows.add(minute, sheet.number(value, whole=rows.rows.divisor > 1), step, nature, iv)
+            if (curve := known.get(key := (curve_of(line), stage_of(line)))) is None:
+                (prm, direction, quantity, unit), stage = key
+                new = _Curve(sheet.prm(prm), direction, quantity, unit, stage)
+                same = (new.point, new.product, new.divisor, new.reworked)
+                curve = known[key] = curves.setdefault(same, new)
+            number = sheet.number(value, whole=curve.divisor > 1)
+            curve.add_row(minute, number, step, nature, iv_of(line))
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(curves))
-    # Without its last cells, a doubtful value would pass for a good one, and then outrank itself.
-    if sheet.is_open_ended and len(last) < len(before) and "".join(last[:1]).strip().isdecimal():
-        raise Unreadable(CUT_SHORT)
-    for rows in curves.values():
-        rows.load(batch, file.instructions.stamp)
+    # In CSV, only the name that Enedis gave the file tells its flow.
+    named = re.search(r"(?i)enedis_(R63[AB])_", file.names)
+    _load(curves.values(), named[1].upper() if named else "", file, part, batch)
 
 
-JSON = Format("Enedis R63 JSON", lambda file: _is_json(file.json), _read_json)
+JSON = Format("Enedis R63 JSON", _is_json, _read_json)
 CSV = Format("Enedis R63 CSV", lambda file: {TIME, VALUE} <= header_of(file).keys(), _read_csv)

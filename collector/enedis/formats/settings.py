@@ -1,10 +1,10 @@
 """The settings that say how to open and read Enedis's files."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import jmespath
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from collector.config.fields import NotMistaken, Section
 from collector.model.errors import one_line
@@ -60,11 +60,27 @@ JmesPath = Annotated[str, AfterValidator(_check_path)]
 
 
 class IfjMapping(Section):
-    """Where things are in an IFJ document, whose layout Enedis does not publish."""
+    """Where things are in an IFJ document, whose measures Enedis does not name in public."""
 
     status: JmesPath | None = None
     point: JmesPath | None = None
-    """By default, the PRM in the file's name."""
-    step_seconds: Annotated[int | str, BeforeValidator(_check_step)]
-    stamp: Stamp
-    curves: dict[Product, JmesPath] = Field(min_length=1)
+    """By default, the PRM that the XML form states, or else the one in the file's name."""
+    step_seconds: Annotated[int | str, BeforeValidator(_check_step)] | None = None
+    """By default, what the times show."""
+    stamp: Stamp | None = None
+    curves: dict[Product, JmesPath] = Field(default_factory=dict)
+    indexes: JmesPath | None = None
+    tariff: JmesPath | None = None
+    read_at: JmesPath | None = None
+    """The time of the indexes and tariff parameters whose rows have none."""
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if not (self.curves or self.indexes or self.tariff):
+            raise ValueError("maps nothing: add curves, indexes or tariff")
+        if self.curves and not self.stamp:
+            raise ValueError(
+                'has curves, so it also needs stamp: "start" or "end", the end of its step '
+                "that a time marks"
+            )
+        return self

@@ -1,7 +1,7 @@
 """A CSV file, as Enedis wrote it or as a spreadsheet saved it again."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 
@@ -10,11 +10,15 @@ from collector.enedis.formats.times import Times
 from collector.files.formats import File
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
-from collector.parsing.scalars import SLASHED, slashed_date, to_prm
+from collector.parsing.scalars import SLASHED, LostDigits, slashed_date, to_prm
 
 PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
 VALUE = skeleton("Valeur")
+VALUE_IN = skeleton("Valeur (en")
+"""How the portal's label begins. Its unit follows."""
+STAGE = skeleton("Etape métier")
+LIKELIHOOD = (skeleton("Indice de vraisemblance"), "iv")
 
 CUT_SHORT = "it ends in the middle of a row: it is damaged, or still being uploaded"
 
@@ -29,6 +33,7 @@ class Sheet:
         table = file.table(_is_header)
         assert table
         self.header = columns(table.header)
+        self.titles = table.titles
         self.is_open_ended = not table.text.endswith(("\n", "\r"))
         """Whether its last line may have been cut short."""
         self.times = Times(cache(self._is_day_first))
@@ -40,6 +45,31 @@ class Sheet:
 
     def __iter__(self) -> Iterator[list[str]]:
         return iter(self._table)
+
+    def whole_rows(self) -> Iterator[list[str]]:
+        """Each row. Raises Unreadable at the end if the file stops before the last one's cells.
+
+        Without them a doubtful value would pass for a good one, and then outrank itself.
+        """
+        before: list[str] = []
+        last: list[str] = []
+        for row in self._table:
+            before, last = last, row
+            yield row
+        is_data = "".join(last).strip()[:1].isdecimal()
+        if self.is_open_ended and len(last) < len(before) and is_data:
+            raise Unreadable(CUT_SHORT)
+
+    def require(self, what: str, *labels: str) -> int:
+        """How many cells a row needs to hold these columns. Raises Unreadable if one is absent."""
+        if lacking := [label for label in labels if skeleton(label) not in self.header]:
+            raise Unreadable(f"it is not {what}, which has the column {lacking[0]}")
+        return max(self.header[skeleton(label)] for label in labels) + 1
+
+    def optional(self, *skeletons: str) -> Callable[[list[str]], str]:
+        """What gives a row's cell under any of these labels, or nothing if it has none."""
+        at = next((self.header[label] for label in skeletons if label in self.header), None)
+        return lambda row: row[at] if at is not None and at < len(row) else ""
 
     def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool) -> None:
         """Count a row that gave no value, unless it is blank, a header, a note or a total."""
@@ -54,10 +84,10 @@ class Sheet:
                 )
 
     def prm(self, cell: str) -> str:
-        """A wrong PRM refuses the whole file, since what mangled one mangled them all."""
+        """Raises ValueError, but Unreadable if it lost digits: what cut one PRM cut them all."""
         try:
             return to_prm(cell)
-        except ValueError as error:
+        except LostDigits as error:
             raise Unreadable(f"{self.line}: {error}") from None
 
     def number(self, cell: str, *, whole: bool) -> float | None:
@@ -109,8 +139,17 @@ def header_of(file: File) -> dict[str, int]:
     return columns(table.header) if table else {}
 
 
+def first_row(file: File) -> dict[str, str]:
+    """The cells under its first header, by the skeleton of their label."""
+    row = table.peek() if (table := file.table(_is_header)) else []
+    return {label: row[at] for label, at in header_of(file).items() if at < len(row)}
+
+
 def _is_header(row: list[str]) -> bool:
-    return len(labels := columns(row)) > 2 and PRM in labels
+    if len(row) < 2:
+        return False
+    labels = columns(row)
+    return (PRM in labels and len(labels) > 2) or any(c.startswith(VALUE_IN) for c in labels)
 
 
 def columns(row: list[str]) -> dict[str, int]:

@@ -1,10 +1,10 @@
 """Times as Enedis and spreadsheets write them: with an offset, or on the clocks of Paris."""
 
 import re
-from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 
+from collector.enedis.formats.october import Repeated
 from collector.model.errors import quoted
 from collector.model.time import DAY, HOUR, PARIS, Minute, to_datetime, to_minute
 from collector.parsing.scalars import SLASHED, slashed_date
@@ -15,11 +15,9 @@ _CLOCK = re.compile(
     r"\s*(Z|UTC|[+-][01][0-9](?::?[0-5][0-9])?)?)?",
     re.IGNORECASE,
 )
+_SECONDS = re.compile(r"(?<=[0-9][:h][0-9]{2}):([0-5][0-9])(?:[.,][0-9]+)?")
+_SERIAL = re.compile(r"\s*[3-6]\s?[0-9]\s?[0-9]{3}([.,][0-9]+)?\s*")
 _DATE_WIDTH = len("2026-03-01")
-
-
-class Repeated(int):
-    """A time in the hour that October repeats, taken as its first pass until `untangle`."""
 
 
 class Times:
@@ -43,8 +41,16 @@ class Times:
         try:
             return self._parse(text.strip())
         except (ValueError, OverflowError) as error:
-            why = error if isinstance(error, _Skipped) else "is not a time on a whole minute"
-            raise ValueError(f"{quoted(text)} {why}") from None
+            raise _refusal(text, error, "a time on a whole minute") from None
+
+    def moment(self, text: str) -> datetime:
+        """To the second, and in the first pass of October's repeated hour. Raises ValueError."""
+        found = _SECONDS.search(text)
+        try:
+            minute = self._parse(_SECONDS.sub("", text, count=1).strip())
+        except (ValueError, OverflowError) as error:
+            raise _refusal(text, error, "a time") from None
+        return to_datetime(minute) + timedelta(seconds=int(found[1]) if found else 0)
 
     def _parse(self, text: str) -> Minute:
         dated = _DATE.match(text)
@@ -92,45 +98,29 @@ class _Skipped(ValueError):
     pass
 
 
+def _refusal(text: str, error: Exception, expected: str) -> ValueError:
+    if _SERIAL.fullmatch(text):
+        # It does not say whether it counts from 1900 or 1904, and a CSV has often rounded it.
+        return ValueError(
+            f"{quoted(text)} is a spreadsheet's serial number for a date: give that column "
+            "the format of a date and time, and save it again"
+        )
+    return ValueError(
+        f"{quoted(text)} {error if isinstance(error, _Skipped) else f'is not {expected}'}"
+    )
+
+
 def _offset(local: Minute, fold: int = 0) -> int:
     offset = to_datetime(local).replace(tzinfo=PARIS, fold=fold).utcoffset()
     return (offset or timedelta()) // timedelta(minutes=1)
 
 
-def untangle(minutes: list[Minute]) -> set[int]:
-    """Move the second pass of each repeated hour an hour on. Only row order tells which it is.
-
-    Returns the indexes of the rows for which it does not tell.
-    """
-    if Repeated not in set(map(type, minutes)):
-        return set()
-    rising = minutes[0] <= minutes[-1] or all(type(minute) is Repeated for minute in minutes)
-    order = range(len(minutes)) if rising else range(len(minutes))[::-1]
-    hours = defaultdict(list)
-    for index in order:
-        if type(minutes[index]) is Repeated:
-            hours[minutes[index] // HOUR].append(index)
-    unknown: set[int] = set()
-    for rows in hours.values():
-        times = [minutes[index] for index in rows]
-        turns = [at for at in range(1, len(rows)) if times[at] <= times[at - 1]]
-        opens, closes = rows[0] == order[0], rows[-1] == order[-1]
-        if abs(rows[-1] - rows[0]) >= len(rows):
-            second = None
-        elif len(turns) == 1:
-            second = rows[turns[0] :]
-        elif not turns and opens != closes:
-            second = rows if opens else []
-        elif rising and times == sorted(times) and set(Counter(times).values()) == {2}:
-            # A spreadsheet's sort keeps equal times in their order.
-            second = rows[1::2]
-        else:
-            second = None
-        if second is None:
-            unknown.update(rows)
-        for index in second or []:
-            minutes[index] += HOUR
-    return unknown
+def created_at(text: str | None) -> datetime | None:
+    """When a file says that it was made, if that can be read."""
+    try:
+        return Times().moment(text or "")
+    except ValueError:
+        return None
 
 
 def made_at(name: str) -> datetime | None:

@@ -35,5 +35,6 @@ def _cover_curves(tx: Transaction, batch: Batch) -> None:
         key = curve.series.point, curve.series.resolution
         extents[key] = extents.get(key, NOTHING) | Spans.of(curve.held.start, curve.held.end)
     series.expect(tx, series.identify(tx, [curve.series for curve in batch]).values())
-    for (point, step), steps in extents.items():
+    # Where the step changes within a curve, the latest is the one to expect from now on.
+    for (point, step), steps in sorted(extents.items(), key=lambda extent: extent[1].end):
         meters.cover(tx, point, steps, step)

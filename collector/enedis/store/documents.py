@@ -21,9 +21,13 @@ SET (is_ifj, failed, point, request_id, state, detail, body)
   = (excluded.is_ifj, excluded.failed, excluded.point, coalesce(excluded.request_id, d.request_id),
      excluded.state, excluded.detail, excluded.body)
 """
+# Release 1.0.0 only stored the flows of indexes, and gave no detail of what it stored.
 _WAITING = """
 SELECT id FROM collector.documents JOIN collector.originals o ON id = original_id
-WHERE state IN ('unmapped', 'unreadable') AND hints -> 'replay' IS DISTINCT FROM 'false'
+WHERE (state IN ('unmapped', 'unreadable')
+       OR state = 'stored' AND CASE WHEN is_ifj THEN %(maps_readings)s AND NOT failed
+                                    ELSE detail IS NULL END)
+  AND hints -> 'replay' IS DISTINCT FROM 'false'
   AND (o.source IN (%(source)s, 'import')
        OR EXISTS (SELECT FROM collector.inbox_files WHERE original_id = id AND source = %(source)s))
 ORDER BY stated_at DESC, id DESC
@@ -73,9 +77,13 @@ def record(
     tx.execute(_RECORD, (original_id, *what, str(contents.state), contents.detail, _body(contents)))
 
 
-def waiting(tx: Transaction, source: str) -> list[int]:
-    """The originals that this source's settings might now read, newest first."""
-    return [original_id for (original_id,) in tx.execute(_WAITING, {"source": source})]
+def waiting(tx: Transaction, source: str, *, maps_readings: bool = False) -> list[int]:
+    """The originals of which this source's settings might now read more, newest first.
+
+    `maps_readings` says whether its IFJ mapping has paths for indexes or tariff parameters.
+    """
+    rows = tx.execute(_WAITING, {"source": source, "maps_readings": maps_readings})
+    return [original_id for (original_id,) in rows]
 
 
 def troubles(tx: Transaction, source: str) -> dict[DocumentState, Trouble]:

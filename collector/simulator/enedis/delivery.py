@@ -1,6 +1,5 @@
 """Zip, encrypt and drop each document in the inbox when its time comes."""
 
-import json
 from datetime import datetime
 from io import BytesIO
 from pathlib import Path
@@ -9,7 +8,7 @@ from string import ascii_uppercase, digits
 from typing import NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from collector.simulator.enedis.document import write_document
+from collector.simulator.enedis.document import write_file
 from collector.simulator.enedis.order import Order
 from collector.simulator.enedis.rules import EnedisRules, Status
 from collector.simulator.enedis.sites import Sites
@@ -47,13 +46,12 @@ class Deliveries:
     def _write(self, inbox: Path, request_id: str, pending: _Pending) -> None:
         order, status, asked_at, due_at = pending
         name = f"ENEDIS_IFJ_{request_id}_{order.prm}_{due_at:%Y%m%d%H%M%S}"
-        document = write_document(
-            request_id, order, asked_at, status, self._sites, self._rules.step
-        )
+        step, form = self._rules.step, self._rules.form
+        document = write_file(request_id, order, asked_at, status, self._sites, step, form)
         archive = BytesIO()
         with ZipFile(archive, "w") as files:
-            member = ZipInfo(f"{name}.json", due_at.timetuple()[:6])
-            files.writestr(member, json.dumps(document), ZIP_DEFLATED)
+            member = ZipInfo(f"{name}.{form}", due_at.timetuple()[:6])
+            files.writestr(member, document, ZIP_DEFLATED)
         key, iv = bytes.fromhex(self._rules.key), self._random.randbytes(16)
         inbox.mkdir(parents=True, exist_ok=True)
         # Renamed into place, so that no test meets a half-written delivery by accident.

@@ -30,6 +30,12 @@ IFJ_MAPPING: dict[str, Any] = {
     "status": "etat.code",
     "step_seconds": "compteur.pasIntegrationCdc",
     "stamp": "end",
+    "read_at": "demande.date",
+    "indexes": "index[].{time: d, quantity: 'EA', direction: sens, time_class: classe, value: v}",
+    "tariff": (
+        "parametresTarifaires."
+        "[{name: 'posteCourant', value: posteCourant}, {name: 'preavis', value: preavis}]"
+    ),
     "curves": {
         "active_withdrawn": "courbes[?sens=='CONS'].points[].{time: d, value: v}",
         "active_injected": "courbes[?sens=='PROD'].points[].{time: d, value: v}",
@@ -44,6 +50,11 @@ IFJ_MAPPINGS: dict[str, dict[str, Any]] = {
     "json": IFJ_MAPPING,
     "xml": {
         "stamp": "end",
+        "indexes": (
+            "ResultatOperation[?CodeOperation=='INDEX'][].Mesure[].{time: Date, quantity: Nom, "
+            "direction: Categorie, time_class: Periode, value: text, unit: Unite}"
+        ),
+        "tariff": "ResultatOperation[?CodeOperation=='TARIF'][].Mesure[].{name: Nom, value: text}",
         "curves": {
             product: f"ResultatOperation[].Structure[?Nom=='{quantity}'"
             + (f" && Categorie=='{direction}'" if direction else "")
@@ -71,11 +82,11 @@ def write_file(
     step: timedelta,
     form: str,
 ) -> bytes:
-    document = write_document(request_id, order, at, status, sites, step)
+    document = _document(request_id, order, at, status, sites, step)
     return _as_xml(document) if form == "xml" else json.dumps(document).encode()
 
 
-def write_document(
+def _document(
     request_id: str, order: Order, at: datetime, status: Status, sites: Sites, step: timedelta
 ) -> dict[str, Any]:
     """The 24 hours before `at`. PARTIEL holds the first twelve, and a failure holds none."""

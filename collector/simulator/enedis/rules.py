@@ -18,6 +18,8 @@ class EnedisRules:
     key: str = ENEDIS_KEY
     delivery_delay: timedelta = timedelta(minutes=2)
     step: timedelta = timedelta(minutes=5)
+    form: Literal["json", "xml"] = "json"
+    """Of the documents. `IFJ_MAPPINGS` has the mapping of each."""
     repeat_after: timedelta = timedelta(minutes=30)
     """How long an identical request gets ADAM-ERR0110."""
     code_lifetime: timedelta = timedelta(minutes=5)

@@ -52,4 +52,4 @@ def test_a_document_that_brought_nothing_is_stored_as_failed():
 
 def test_a_meter_asked_for_indexes_alone_needs_no_mapping():
     assert read(ifj(), IFJ_NAME).state == "unmapped"
-    assert read(ifj(), IFJ_NAME, curveless={PRM}).state == "stored"
+    assert read(ifj(), IFJ_NAME, asked={PRM: ["index"]}).state == "stored"

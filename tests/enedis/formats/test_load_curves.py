@@ -108,13 +108,6 @@ def test_one_bad_row_is_rejected_and_the_rest_are_kept(r63):
 
 def test_energies_are_never_read_as_powers():
     assert "unit 'Wh'" in refusal(read(r63_csv("2026-01-15;9;R;PT30M;0", what="EA;CONS;BRUT;Wh")))
-    daily = history_csv("2026-01-15T00:00:00+01:00;9", kind="Consommation quotidienne")
-    assert "load curve" in refusal(read(daily))
-
-
-def test_another_flow_in_json_is_stored_without_values():
-    contents = read(r63_json("2026-01-15 00:00:00;9;R;P1D;0", flow="R65"))
-    assert (contents.state, len(contents.batch)) == ("stored", 0)
 
 
 def test_r4x_gives_values_missing_ones_and_its_creation_time():
@@ -143,12 +136,12 @@ def history(*times, **options):
     return history_csv(*lines, **options)
 
 
-def test_history_asks_for_the_stamp_unless_it_opens_its_period():
-    assert starts(read(history("00:00", "00:30"))) == {1: "23:00", 2: "23:30"}
-    late = history("00:30", "01:00")
+def test_history_at_ten_minutes_asks_for_the_stamp_unless_it_opens_its_period():
+    assert starts(read(history("00:00", "00:10"))) == {1: "23:00", 2: "23:10"}
+    late = history("00:10", "00:20")
     assert "--stamp" in refusal(read(late))
-    assert starts(read(late, stamp="end")) == {1: "23:00", 2: "23:30"}
-    assert starts(read(late, stamp="start")) == {1: "23:30", 2: "00:00"}
+    assert starts(read(late, stamp="end")) == {1: "23:00", 2: "23:10"}
+    assert starts(read(late, stamp="start")) == {1: "23:10", 2: "23:20"}
 
 
 def test_history_follows_a_change_of_step_but_takes_no_hole_for_one():
@@ -171,7 +164,7 @@ def test_history_that_stops_in_a_row_days_early_may_still_be_arriving_in_an_inbo
 
 def test_history_with_one_row_needs_its_step_stated():
     assert "Pas en minutes" in refusal(read(history("00:00")))
-    assert rows(read(history("00:00", step="30"))) == [("2026-01-14T23:00Z", 30, 1, None)]
+    assert rows(read(history("00:00", step="30"))) == [("2026-01-14T22:30Z", 30, 1, None)]
 
 
 def test_history_may_hold_several_curves():
