@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from random import Random
 
 from collector.model.calls import Fault, Refusal
-from collector.net.http import Reply
+from collector.net.http import Reply, TooLate
 from collector.simulator.messages import ID_HEADER
 from tests.system.simulation.timeline import sleep
 
@@ -93,15 +93,15 @@ class Network:
         added = links.connect * random.uniform(0.5, 1)
         added += _STALL * (random.random() < links.stalled_share)
         await sleep(outward + added)
-        if random.random() < links.refused_share:
-            code, text = "connection", "the connection was refused"
-        elif outward + added > request.leave_within:
-            code, text = "late", "connecting took so long that the call would have left late"
-        else:
+        is_refused = random.random() < links.refused_share
+        if not is_refused and outward + added <= request.leave_within:
             return added
         self.unsent.append(self._rig.timeline.now())
-        self._rig.fired[f"unsent: {code}"] += 1
-        raise Refusal(Fault.UNAVAILABLE, code, text, was_sent=False)
+        self._rig.fired["connection refused" if is_refused else "too late to leave"] += 1
+        if is_refused:
+            text = "the connection was refused"
+            raise Refusal(Fault.UNAVAILABLE, "connection", text, was_sent=False)
+        raise TooLate
 
 
 class _Transport:

@@ -102,9 +102,8 @@ class Oracle:
         return call.fault != NO_DATA.name or not (is_any or len(call.points) == 1)
 
     def _waits(self, meter, promises):
-        for wait in self._scenario.watch.waits:
-            if wait.point != meter.code or not promises.could_know_of(wait):
-                continue
+        waits = (wait for wait in self._scenario.watch.waits if wait.point == meter.code)
+        for wait in filter(None, map(promises.knowable, waits)):
             self.counts["waits judged"] += 1
             detail = (
                 f"came out at {text(wait.published)}, and nothing from it on was stored "

@@ -12,6 +12,8 @@ from tests.system.simulation.timeline import HOUR, minutes
 
 REACH = 36 * HOUR
 PUBLICATION_DELAY = 35
+PATIENCE = 30
+"""How long values may wait beyond the usual lag, with no problem showing."""
 _REVIEWED_AT = 13 * HOUR
 _LONGEST_HISTORY = 96 * HOUR
 # The calls that it may take to find what spoils a call, and a size that passes.
@@ -34,6 +36,12 @@ def passes(scenario):
 def usual_lag(scenario):
     """The period of live reading."""
     return min(max(5, 2 * passes(scenario) * slot(scenario)), 30)
+
+
+def first_value(meter, start, size):
+    """When a step is first published, if it comes with a value then. Otherwise infinity."""
+    versions = meter.versions(start, size)
+    return versions[0][0] / 60 if versions and versions[0][1] != "A02" else inf
 
 
 def is_too_slow(call):
@@ -183,19 +191,29 @@ class Promises:
         if (
             wait.published > self._all_out(end)
             or wait.at >= self._mandate[1]
-            or wait.step in self._misled
             or self._held_until(wait.step) > wait.published
         ):
             return False
-        lost = self._slots_lost_between(wait.published, wait.at) * self._slot
+        lost = (
+            self._slots_lost_between(max(wait.published, wait.at - 3 * HOUR), wait.at) * self._slot
+        )
         return any(
             max(opens + catching_up, self._due(end)) + self._usual_lag + lost <= wait.at <= closes
             for opens, closes, catching_up in self._calms
         )
 
-    def could_know_of(self, wait):
-        """A perimeter's point must first be seen, and a false answer looks like any other."""
-        return wait.at >= self.first_seen and wait.step not in self._misled
+    def knowable(self, wait):
+        """As much of a wait as the product could know of, or None.
+
+        A perimeter's point must first be seen, and a false "no data" looks like a true one.
+        """
+        for step in range(wait.step, int(min(wait.at, self._mandate[1] - self._step)), self._step):
+            published = first_value(self._meter, step, self._step)
+            if published < inf and self._misled.get(step) != "no_data":
+                is_overdue = wait.at - published > self._usual_lag + PATIENCE
+                is_known = is_overdue and wait.at >= self.first_seen
+                return wait._replace(step=step, published=published) if is_known else None
+        return None
 
     def may_be_unread(self, start, now):
         """Whether a step is too recently out, or too hard to get, to have been read for sure."""

@@ -6,17 +6,23 @@ from functools import cache
 
 import pytest
 
+from collector.model.values import MISSING
+from collector.net.http import Reply
 from collector.rte import cycle
 from collector.rte.planning import backlog, planner
-from tests.system.simulation import soak, twin
+from collector.simulator.world import Meter
+from tests.system.simulation import rig, soak, twin
+from tests.system.simulation.character import TRAITS
 
-IN_MEMORY = (4, 11, 36, 53, 70)
+IN_MEMORY = (1, 4, 11, 36, 53, 70)
 FAULTS = {
     *("outage under 36 h", "outage over 36 h", "restart", "kill in mid-call"),
     *("throttle", "500", "503", "hang", "drip", "drop", "truncate", "html", "expire_tokens"),
     *("late correction", "silent correction", "relapse", "no_data"),
     *("dead meter", "point joined", "point left"),
     *("clock set back", "clock set forward", "spring clock change", "autumn clock change"),
+    *("too slow", "spoiled", "ban", "too late to leave", "waits judged"),
+    *(f"trait {trait}" for trait in TRAITS),
 }
 
 
@@ -52,6 +58,12 @@ def test_a_seed_gives_the_same_run_every_time():
 
 
 def let_any_quality_win(monkeypatch):
+    def relapsing_when_old(self, steps, at, **options):
+        """So that a worse quality is sure to be offered, whatever the timing of the calls."""
+        return readings(self, steps, at, **options | {"relapse": at / 60 - steps.start > 12 * 60})
+
+    readings = Meter.readings
+    monkeypatch.setattr(Meter, "readings", relapsing_when_old)
     monkeypatch.setattr(twin, "rank", lambda quality: 0)
 
 
@@ -105,3 +117,29 @@ def test_the_oracle_catches_a_broken_rule_and_says_how_to_reproduce(monkeypatch,
     verdict = soak.judge(36, brief=True, traits=())
     assert breach in {found.rule for found in verdict.breaches}
     assert "python -m tests.system.simulation.soak --seeds 36 --brief --traits" in str(verdict)
+
+
+def test_the_oracle_catches_values_that_come_late_with_no_problem_showing(monkeypatch):
+    def two_hours_behind(self, steps, at, **options):
+        return readings(self, steps, at - 2 * 3600, **options)
+
+    readings = Meter.readings
+    monkeypatch.setattr(Meter, "readings", two_hours_behind)
+    monkeypatch.setattr(rig.Rig, "problems", lambda self: [])
+    verdict = soak.judge(53, brief=True, traits=())
+    assert {"late", "looked healthy"} <= {found.rule for found in verdict.breaches}
+    assert "calls asked for that step" in str(verdict)
+
+
+def test_the_oracle_catches_a_stored_placeholder_and_a_wait_cut_short(monkeypatch):
+    def padding(self, batch):
+        for curve in batch:
+            if curve.readings:
+                curve.readings[max(curve.readings) + curve.series.resolution] = MISSING
+        write(self, batch)
+
+    write = twin.Twin.write
+    monkeypatch.setattr(twin.Twin, "write", padding)
+    monkeypatch.setattr(Reply, "wait", None)
+    verdict = soak.judge(35, brief=True, traits=("placeholders", "ban"))
+    assert {"placeholder", "wait cut short"} <= {found.rule for found in verdict.breaches}

@@ -3,10 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
-from tests.system.simulation.promises import REACH, usual_lag
+from tests.system.simulation.promises import PATIENCE, REACH, first_value, usual_lag
 from tests.system.simulation.timeline import minutes, sleep
 
-PATIENCE = 30
 _EVERY = 7  # Out of step with the collections and the live reads.
 
 
@@ -31,7 +30,7 @@ class Watch:
         self.looks = 0
 
     async def run(self):
-        longest = usual_lag(self._scenario) + PATIENCE
+        longest, began = usual_lag(self._scenario) + PATIENCE, minutes(self._scenario.start)
         while True:
             await sleep(_EVERY * 60)
             self.looks += 1
@@ -39,26 +38,24 @@ class Watch:
             overdue = []
             for point, meter in self._rig.world.meters.items():
                 step, published = self._awaited(meter, newest.get(point, 0), now)
-                if now - published > longest:
+                since = max(published, began, minutes(meter.mandate_start, -inf))
+                if now - since > longest:
                     overdue.append((point, step, published))
             if overdue:
                 problems = tuple(map(str, self._rig.problems()))
                 self.waits += (Wait(now, *found, problems) for found in overdue)
 
     def _awaited(self, meter, newest, now):
-        """The first step to wait for, and since when it could be had."""
-        size, began = self._scenario.step, minutes(self._scenario.start)
+        """The first step to wait for, and when it is published."""
+        size = self._scenario.step
         opens, closes = minutes(meter.mandate_start, -inf), minutes(meter.mandate_end, inf)
         # SOAP serves the recent past of a point that is in the mandate today.
         # REST serves the steps that are in the mandate, for ever.
         oldest = now - REACH + PATIENCE if self._is_soap else opens
         step = max(self._next[meter.code], newest + size)
-        while step < now:
-            versions = meter.versions(step, size)
-            if step >= oldest and versions and versions[0][1] != "A02":
-                break
+        while step < now and (step < oldest or first_value(meter, step, size) == inf):
             step += size
         self._next[meter.code] = step
         if step >= now or (now if self._is_soap else step + size) > closes:
             return step, inf
-        return step, max(versions[0][0] / 60, began, opens)
+        return step, first_value(meter, step, size)
