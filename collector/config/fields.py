@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 import shlex
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from difflib import get_close_matches
@@ -215,3 +216,15 @@ def share_with_daemon(path: Path) -> str:
     """The command that lets the systemd unit read a secret, and no other user."""
     name = shlex.quote(str(path))
     return f"`chgrp collector {name} && chmod 640 {name}`"
+
+
+def leaves(table: object, key: str = "") -> Iterator[tuple[str, object]]:
+    """Every single value in a table of settings, with its key as the user writes it."""
+    if isinstance(table, BaseModel | Mapping):
+        for name, child in table.items() if isinstance(table, Mapping) else table:
+            yield from leaves(child, f"{key}.{name}".lstrip("."))
+    elif isinstance(table, tuple):
+        for number, child in enumerate(table, 1):
+            yield from leaves(child, f"{key}[{number}]")
+    else:
+        yield key, table

@@ -1,10 +1,10 @@
 """Find what was copied from an example and never filled in."""
 
 import re
-from collections.abc import Iterator, Mapping
 
-from pydantic import BaseModel, SecretStr
+from pydantic import SecretStr
 
+from collector.config.fields import leaves
 from collector.config.settings import Settings
 
 _BLANK = re.compile(r"(?i)^(change([-_ ]?me)?|todo|<[^<>]+>)$|<\w+( [\w']+)+>|//change\.invalid\b")
@@ -15,7 +15,8 @@ def placeholders(settings: Settings) -> list[str]:
     """A sentence for each, which starts with its key. Names of points are free text."""
     tables = {"database": settings.database, "http": settings.http, "sources": settings.sources}
     found = []
-    for key, text in _texts("", tables):
+    for key, value in leaves(tables):
+        text = value.get_secret_value() if isinstance(value, SecretStr) else str(value)
         if _VARIABLE.search(text):
             found.append(
                 f"{key} names a variable, and the settings expand none: write the value itself, "
@@ -24,16 +25,3 @@ def placeholders(settings: Settings) -> list[str]:
         elif _BLANK.search(text):
             found.append(f"{key} is still the example's placeholder: write your own value.")
     return found
-
-
-def _texts(key: str, value: object) -> Iterator[tuple[str, str]]:
-    if isinstance(value, SecretStr):
-        yield key, value.get_secret_value()
-    elif isinstance(value, str):
-        yield key, value
-    elif isinstance(value, BaseModel | Mapping):
-        for name, child in dict(value).items():
-            yield from _texts(f"{key}.{name}".lstrip("."), child)
-    elif isinstance(value, tuple):
-        for number, child in enumerate(value, 1):
-            yield from _texts(f"{key}[{number}]", child)

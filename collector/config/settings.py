@@ -92,7 +92,7 @@ class HttpSettings(Section):
 
 
 class StorageSettings(Section):
-    compact_after: Duration = timedelta(days=35)
+    compact_after: Duration = timedelta(days=2)
     archive_for: Duration = timedelta(days=14)
     keep_for: Annotated[Duration, at_least("1d")] | None = None
 

@@ -1,15 +1,17 @@
 import re
+import time
 from collections import Counter
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
+from collector import registry
 from collector.config import loading
+from collector.config.placeholders import placeholders
 from collector.config.settings import DatabaseSettings, HttpSettings, Settings, StorageSettings
-from collector.enedis.settings import EnedisSettings, Meter
+from collector.enedis.settings import Meter
 from collector.model.errors import UsageError
-from collector.rte.settings import RestSettings, SoapSettings
 from tests.support.checkout import ROOT
 from tests.support.commands import collector
 from tests.support.fuzz import damaged
@@ -39,7 +41,7 @@ def mistakes(text):
 
 def test_example_is_valid_and_shows_the_true_defaults():
     plain, full = parse(EXAMPLE), parse(UNCOMMENTED)
-    assert list(full.sources) == ["speed", "view", "sites"]
+    assert list(full.sources) == ["speed", "view", "sites", "third_party"]
     assert full.warnings() == []
     assert full.storage.model_copy(update={"keep_for": None}) == plain.storage
     assert full.http.listen == plain.http.listen
@@ -56,9 +58,7 @@ def test_docs_name_every_key():
         DatabaseSettings,
         HttpSettings,
         StorageSettings,
-        SoapSettings,
-        RestSettings,
-        EnedisSettings,
+        *registry.kinds().values(),
         Meter,
     )
     keys = {key for table in tables for key in table.model_fields}
@@ -162,6 +162,40 @@ def test_secret_comes_trimmed_from_a_file_the_environment_or_systemd(tmp_path, m
     assert secret('client_secret_file = "secret"') == "beside"
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "credentials"))
     assert secret('client_secret_file = "secret"') == "systemd"
+
+
+def test_systemds_copy_of_a_file_serves_until_the_file_changes(tmp_path, monkeypatch):
+    def source():
+        files = 'cert_file = "pem"\nclient_secret_file = "secret"'
+        return parse(SOAP + files, tmp_path / "config.toml").sources["speed"]
+
+    (tmp_path / "copies").mkdir()
+    for name in ("pem", "secret", "copies/pem", "copies/secret"):
+        (tmp_path / name).write_text("old")
+    outside = source()
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "copies"))
+    assert source().cert_file == tmp_path / "copies/pem"
+    assert source().fingerprint == outside.fingerprint
+    time.sleep(0.02)  # The clock of a file system ticks slowly.
+    (tmp_path / "secret").write_text("new")
+    assert source().client_secret.get_secret_value() == "new"
+
+
+@pytest.mark.parametrize("text", ["CHANGE", "changeme", "<your client id>", "${RTE_ID}", "$RTE_ID"])
+def test_placeholder_is_found(text):
+    assert placeholders(parse(VALID + '[points.A]\nname = "CHANGE"')) == []
+    found = placeholders(parse(VALID.replace("hush-hush", text).replace('"id"', f'"{text}"')))
+    keys = [sentence.split()[0] for sentence in found]
+    assert keys == ["sources.speed.client_id", "sources.speed.client_secret"]
+
+
+def test_example_does_not_pass_the_check_until_it_is_filled_in():
+    error = collector("check", "--offline", config=ROOT / "config.example.toml", expect=2).stderr
+    assert [line.split()[1].split(".")[-1] for line in error.splitlines()] == [
+        "url",
+        "client_id",
+        "client_secret",
+    ]
 
 
 def test_durations_are_read_in_every_unit():
