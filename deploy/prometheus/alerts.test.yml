@@ -32,56 +32,60 @@ tests:
         exp_alerts:
           - exp_labels: { severity: page, job: collector }
             exp_annotations:
-              summary: collector cannot reach its database, so it makes no calls
+              summary: collector cannot write to its database, so it makes no calls
               runbook: docs/monitoring.md#collectordatabasedown
 
+  # Its calls succeed throughout. A provider that is always two hours late raises nothing.
   - interval: 1m
     input_series:
+      - series: collector_newest_value_timestamp_seconds{job="collector", instance="a", source="speed"}
+        values: 0+60x10 600x70
+      - series: collector_usual_lag_seconds{job="collector", instance="a", source="speed"}
+        values: 1800x80
       - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="speed"}
-        values: 0+60x10 600x60
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="b", source="speed"}
-        values: 0x70
-      - series: collector_database_up{job="collector", instance="a"}
-        values: 1x70
-      - series: collector_standby{job="collector", instance="a", source="speed"}
-        values: 0x70
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="view"}
-        values: 0x70
+        values: 0+60x80
+      - series: collector_newest_value_timestamp_seconds{job="collector", instance="a", source="late"}
+        values: 60x80
+      - series: collector_usual_lag_seconds{job="collector", instance="a", source="late"}
+        values: 7200x80
+      - series: collector_newest_value_timestamp_seconds{job="collector", instance="a", source="view"}
+        values: 60x80
+      - series: collector_usual_lag_seconds{job="collector", instance="a", source="view"}
+        values: 60x80
       - series: collector_standby{job="collector", instance="a", source="view"}
-        values: 1x70
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="sites"}
-        values: 0x70
-      - series: collector_enedis_meters{job="collector", instance="a", source="sites"}
-        values: 3x70
+        values: 1x80
     alert_rule_test:
-      - { alertname: CollectorNoSuccessfulCall, eval_time: 32m, exp_alerts: [] }
-      - alertname: CollectorNoSuccessfulCall
+      - { alertname: CollectorNoNewValues, eval_time: 62m, exp_alerts: [] }
+      - alertname: CollectorNoNewValues
+        eval_time: 63m
+        exp_alerts:
+          - exp_labels: { severity: page, job: collector, source: speed }
+            exp_annotations:
+              summary: The values of speed are over 20 minutes later than usual
+              runbook: docs/monitoring.md#collectornonewvalues
+
+  # It has never had a value. Of the other source, one replica has old news.
+  - interval: 1m
+    input_series:
+      - series: collector_newest_value_timestamp_seconds{job="collector", instance="a", source="speed"}
+        values: 0x60
+      - series: collector_usual_lag_seconds{job="collector", instance="a", source="speed"}
+        values: 60x60
+      - series: collector_down_since_timestamp_seconds{job="collector", instance="a", source="speed"}
+        values: 0x9 600x50
+      - series: collector_down_since_timestamp_seconds{job="collector", instance="a", source="sites"}
+        values: 60x60
+      - series: collector_down_since_timestamp_seconds{job="collector", instance="b", source="sites"}
+        values: 0x60
+    alert_rule_test:
+      - { alertname: CollectorNoNewValues, eval_time: 32m, exp_alerts: [] }
+      - alertname: CollectorNoNewValues
         eval_time: 33m
         exp_alerts:
           - exp_labels: { severity: page, job: collector, source: speed }
             exp_annotations:
-              summary: speed has had no successful call for 20 minutes
-              runbook: docs/monitoring.md#collectornosuccessfulcall
-
-  - interval: 1m
-    input_series:
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="sites"}
-        values: 0x120
-      - series: collector_enedis_meters{job="collector", instance="a", source="sites"}
-        values: 3x120
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="inbox"}
-        values: 0x120
-      - series: collector_enedis_meters{job="collector", instance="a", source="inbox"}
-        values: 0x120
-    alert_rule_test:
-      - { alertname: CollectorEnedisSilent, eval_time: 92m, exp_alerts: [] }
-      - alertname: CollectorEnedisSilent
-        eval_time: 93m
-        exp_alerts:
-          - exp_labels: { severity: page, job: collector, source: sites }
-            exp_annotations:
-              summary: sites has had no request taken and no file for 90 minutes
-              runbook: docs/monitoring.md#collectorenedissilent
+              summary: The values of speed are over 20 minutes later than usual
+              runbook: docs/monitoring.md#collectornonewvalues
 
   - interval: 1m
     input_series:
@@ -321,33 +325,117 @@ tests:
               summary: sites has a problem that `collector status` explains
               runbook: docs/monitoring.md#collectorotherproblem
 
-  # One cause pages once: the database, or the credentials.
   - interval: 1m
     input_series:
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="speed"}
-        values: 0x120
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="sites"}
-        values: 0x120
-      - series: collector_enedis_meters{job="collector", instance="a", source="sites"}
-        values: 3x120
-      - series: collector_database_up{job="collector", instance="a"}
-        values: 0x120
+      - series: collector_enedis_inbox_unreadable{job="collector", instance="a", source="sites"}
+        values: 0x9 1x30
     alert_rule_test:
-      - { alertname: CollectorNoSuccessfulCall, eval_time: 110m, exp_alerts: [] }
-      - { alertname: CollectorEnedisSilent, eval_time: 110m, exp_alerts: [] }
+      - { alertname: CollectorEnedisInboxUnreadable, eval_time: 19m, exp_alerts: [] }
+      - alertname: CollectorEnedisInboxUnreadable
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector, source: sites }
+            exp_annotations:
+              summary: The inbox of sites cannot be read
+              runbook: docs/monitoring.md#collectorenedisinboxunreadable
 
   - interval: 1m
     input_series:
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="speed"}
+      - series: collector_enedis_certificate_expiry_timestamp_seconds{job="collector", instance="a", source="sites"}
+        values: 1210170x40
+    alert_rule_test:
+      - { alertname: CollectorEnedisCertificateExpiring, eval_time: 24m, exp_alerts: [] }
+      - alertname: CollectorEnedisCertificateExpiring
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector, source: sites }
+            exp_annotations:
+              summary: The client certificate of sites expires within two weeks
+              runbook: docs/monitoring.md#collectorenediscertificateexpiring
+
+  - interval: 1m
+    input_series:
+      - series: collector_publication_delay_seconds{job="collector", instance="a", source="speed"}
+        values: 900x9 7200x50
+    alert_rule_test:
+      - { alertname: CollectorProviderLate, eval_time: 39m, exp_alerts: [] }
+      - alertname: CollectorProviderLate
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector, source: speed }
+            exp_annotations:
+              summary: The provider of speed publishes over an hour late
+              runbook: docs/monitoring.md#collectorproviderlate
+
+  - interval: 1m
+    input_series:
+      - series: collector_settings_valid{job="collector", instance="a"}
+        values: 1x9 0x30
+      - series: collector_settings_valid{job="collector", instance="b"}
+        values: 1x40
+    alert_rule_test:
+      - { alertname: CollectorSettingsRefused, eval_time: 19m, exp_alerts: [] }
+      - alertname: CollectorSettingsRefused
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector }
+            exp_annotations:
+              summary: A reload was refused, and the next start would fail
+              runbook: docs/monitoring.md#collectorsettingsrefused
+
+  - interval: 1m
+    input_series:
+      - series: collector_last_backup_timestamp_seconds{job="collector", instance="a"}
+        values: 60x1510
+    alert_rule_test:
+      - { alertname: CollectorBackupOld, eval_time: 1506m, exp_alerts: [] }
+      - alertname: CollectorBackupOld
+        eval_time: 1507m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector }
+            exp_annotations:
+              summary: The last backup is over a day old
+              runbook: docs/monitoring.md#collectorbackupold
+
+  - interval: 1m
+    input_series:
+      - series: collector_last_backup_timestamp_seconds{job="collector", instance="a"}
+        values: 0x1510
+    alert_rule_test:
+      - { alertname: CollectorNoBackup, eval_time: 1499m, exp_alerts: [] }
+      - alertname: CollectorNoBackup
+        eval_time: 1500m
+        exp_alerts:
+          - exp_labels: { severity: ticket, job: collector }
+            exp_annotations:
+              summary: No backup has been made
+              runbook: docs/monitoring.md#collectornobackup
+
+  # One cause pages once: the database, or the credentials.
+  - interval: 1m
+    input_series:
+      - series: collector_down_since_timestamp_seconds{job="collector", instance="a", source="speed"}
+        values: 60x120
+      - series: collector_database_up{job="collector", instance="a"}
         values: 0x120
+    alert_rule_test:
+      - { alertname: CollectorNoNewValues, eval_time: 110m, exp_alerts: [] }
+
+  - interval: 1m
+    input_series:
+      - series: collector_down_since_timestamp_seconds{job="collector", instance="a", source="speed"}
+        values: 60x120
       - series: collector_credentials_refused{job="collector", instance="a", source="speed"}
         values: 1x120
-      - series: collector_last_success_timestamp_seconds{job="collector", instance="a", source="sites"}
-        values: 0x120
-      - series: collector_enedis_meters{job="collector", instance="a", source="sites"}
-        values: 3x120
-      - series: collector_credentials_refused{job="collector", instance="a", source="sites"}
-        values: 1x120
     alert_rule_test:
-      - { alertname: CollectorNoSuccessfulCall, eval_time: 110m, exp_alerts: [] }
-      - { alertname: CollectorEnedisSilent, eval_time: 110m, exp_alerts: [] }
+      - { alertname: CollectorNoNewValues, eval_time: 110m, exp_alerts: [] }
+
+  # What expired has been repaired.
+  - interval: 1m
+    input_series:
+      - series: collector_expired_values_total{job="collector", instance="a", source="speed"}
+        values: 0x9 50x20
+      - series: collector_lost_values{job="collector", instance="a", source="speed"}
+        values: 0x30
+    alert_rule_test:
+      - { alertname: CollectorValuesExpired, eval_time: 20m, exp_alerts: [] }

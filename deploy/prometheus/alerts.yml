@@ -16,35 +16,28 @@ groups:
         for: 5m
         labels: { severity: page }
         annotations:
-          summary: collector cannot reach its database, so it makes no calls
+          summary: collector cannot write to its database, so it makes no calls
           runbook: docs/monitoring.md#collectordatabasedown
 
-      # A repairing source may rightly make no call for days, and Enedis has a rule of its own.
-      - alert: CollectorNoSuccessfulCall
+      # The usual lag follows the delay that was measured. A source that has never had a value has
+      # no newest one, and says itself that it is down. A repairing source may rightly be quiet.
+      - alert: CollectorNoNewValues
         expr: |
-          time() - max by (job, source) (collector_last_success_timestamp_seconds) > 20 * 60
+          (
+            time() - max by (job, source) (collector_newest_value_timestamp_seconds > 0)
+              > max by (job, source) (collector_usual_lag_seconds) + 20 * 60
+            or
+            time() - max by (job, source) (collector_down_since_timestamp_seconds > 0) > 20 * 60
+              unless min by (job, source) (collector_down_since_timestamp_seconds) == 0
+          )
           unless on (job, source) collector_standby == 1
-          unless on (job, source) collector_enedis_meters
           unless on (job, source) collector_credentials_refused == 1
           unless on (job) max by (job) (collector_database_up) == 0
         for: 2m
         labels: { severity: page }
         annotations:
-          summary: "{{ $labels.source }} has had no successful call for 20 minutes"
-          runbook: docs/monitoring.md#collectornosuccessfulcall
-
-      # A meter is asked for every 31 minutes. With a longer request_every, allow three times that.
-      - alert: CollectorEnedisSilent
-        expr: |
-          time() - max by (job, source) (collector_last_success_timestamp_seconds) > 90 * 60
-          and on (job, source) collector_enedis_meters > 0
-          unless on (job, source) collector_credentials_refused == 1
-          unless on (job) max by (job) (collector_database_up) == 0
-        for: 2m
-        labels: { severity: page }
-        annotations:
-          summary: "{{ $labels.source }} has had no request taken and no file for 90 minutes"
-          runbook: docs/monitoring.md#collectorenedissilent
+          summary: "The values of {{ $labels.source }} are over 20 minutes later than usual"
+          runbook: docs/monitoring.md#collectornonewvalues
 
       - alert: CollectorDataAboutToExpire
         expr: min by (job, source) (collector_expiry_slack_seconds) < 6 * 3600
@@ -106,7 +99,9 @@ groups:
           runbook: docs/monitoring.md#collectorthrottled
 
       - alert: CollectorValuesExpired
-        expr: max by (job, source) (increase(collector_expired_values_total[6h])) > 0
+        expr: |
+          max by (job, source) (increase(collector_expired_values_total[6h])) > 0
+          unless on (job, source) collector_lost_values == 0
         labels: { severity: ticket }
         annotations:
           summary: "{{ $labels.source }} has lost values for good"
@@ -169,7 +164,55 @@ groups:
           summary: "The Enedis login of {{ $labels.source }} lapses within three days"
           runbook: docs/monitoring.md#collectorenedisloginlapsing
 
-      # Whatever no rule above has named, such as an inbox that cannot be read.
+      - alert: CollectorEnedisInboxUnreadable
+        expr: max by (job, source) (collector_enedis_inbox_unreadable) == 1
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The inbox of {{ $labels.source }} cannot be read"
+          runbook: docs/monitoring.md#collectorenedisinboxunreadable
+
+      - alert: CollectorEnedisCertificateExpiring
+        expr: min by (job, source) (collector_enedis_certificate_expiry_timestamp_seconds) - time() < 14 * 86400
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The client certificate of {{ $labels.source }} expires within two weeks"
+          runbook: docs/monitoring.md#collectorenediscertificateexpiring
+
+      - alert: CollectorProviderLate
+        expr: max by (job, source) (collector_publication_delay_seconds) > 3600
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The provider of {{ $labels.source }} publishes over an hour late"
+          runbook: docs/monitoring.md#collectorproviderlate
+
+      - alert: CollectorSettingsRefused
+        expr: min by (job) (collector_settings_valid) == 0
+        for: 10m
+        labels: { severity: ticket }
+        annotations:
+          summary: "A reload was refused, and the next start would fail"
+          runbook: docs/monitoring.md#collectorsettingsrefused
+
+      - alert: CollectorBackupOld
+        expr: time() - max by (job) (collector_last_backup_timestamp_seconds > 0) > 25 * 3600
+        for: 5m
+        labels: { severity: ticket }
+        annotations:
+          summary: "The last backup is over a day old"
+          runbook: docs/monitoring.md#collectorbackupold
+
+      - alert: CollectorNoBackup
+        expr: max by (job) (collector_last_backup_timestamp_seconds) == 0
+        for: 25h
+        labels: { severity: ticket }
+        annotations:
+          summary: "No backup has been made"
+          runbook: docs/monitoring.md#collectornobackup
+
+      # Whatever no rule above has named.
       - alert: CollectorOtherProblem
         expr: |
           max by (job, source) (collector_problems) > 0
