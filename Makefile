@@ -3,13 +3,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: demo test lint bench soak constraints postgres
+.PHONY: demo test deploy-test oldest-test lint bench soak constraints postgres
 
 demo: .venv/run postgres
 	$(BIN)/collector demo $(ARGS)
 
 test: .venv/dev postgres
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+# As root. It boots the unit under systemd and runs the image, on Debian systems kept in build/.
+deploy-test: .venv/dev
+	@scripts/require debootstrap buildah systemd-container
+	scripts/debian-systems build/deploy
+	$(BIN)/pytest --timeout 900 tests/system/deploy/real/run_*.py $(ARGS)
+
+# The demo, with each dependency at the lowest version that pyproject.toml allows.
+oldest-test: .venv/dev postgres
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[parquet]'
+	build/oldest/bin/collector demo --duration 10s
 
 lint: .venv/dev
 	$(BIN)/ruff check .

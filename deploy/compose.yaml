@@ -20,6 +20,9 @@ services:
       - source: settings
         target: /etc/collector/config.toml
     secrets: [client, database, page]
+    volumes:
+      - backups:/var/backups/collector
+    tmpfs: [/tmp]  # for `export`, while it builds a workbook
     depends_on:
       postgres:
         condition: service_healthy
@@ -79,6 +82,7 @@ secrets:
   reader: { file: ./secrets/reader }      # Grafana's login to PostgreSQL
 
 volumes:
+  backups:
   grafana:
   postgres:
   prometheus:

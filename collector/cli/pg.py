@@ -8,6 +8,7 @@ import typer
 from collector.cli.common import ConfigOption, app, read_settings
 from collector.model.errors import UsageError, quoted
 from collector.store import opening
+from collector.store.private import binaries
 
 
 @app.command(context_settings={"allow_interspersed_args": False})
@@ -22,8 +23,10 @@ def pg(
         try:
             status = subprocess.call(command, env=os.environ | database.environment())
         except OSError as error:
+            remedy = "Check its name, or install it (`apt-get install postgresql-client`)."
+            if binaries.in_image():
+                remedy = "The image has psql, pg_dump and pg_restore: run others outside it."
             raise UsageError(
-                f"Cannot run {quoted(command[0])}: {error.strerror}. "
-                "Check its name, or install it (`apt-get install postgresql-client`)."
+                f"Cannot run {quoted(command[0])}: {error.strerror}. {remedy}"
             ) from None
     raise typer.Exit(status if status >= 0 else 128 - status)

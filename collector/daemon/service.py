@@ -169,13 +169,16 @@ class Service:
         return [
             Job("database", _SECOND, lambda: in_thread(self._watch.ping), _STALL),
             Job("metrics", often, lambda: in_thread(self._refresh), _STALL),
-            # Soon after the start, so that a daemon that is restarted daily still gets to it.
-            Job("compaction", _DAY, lambda: in_thread(self._compact), 7 * _DAY, delay=_STALL),
+            # Soon after the start, so that a daemon that is restarted often still gets to it.
+            Job("compaction", _DAY / 4, lambda: in_thread(self._compact), 7 * _DAY, delay=_STALL),
         ]
 
     async def _beat(self) -> None:
         self._watch.notice_silence()
         alive = "" if self._scheduler.stuck else "WATCHDOG=1\n"
+        if not self._applied:
+            # A migration can take longer than any start timeout.
+            alive += "EXTEND_TIMEOUT_USEC=60000000\n"
         systemd.notify(f"{alive}STATUS={systemd.status_line(self.metrics)}")
 
     def _refresh(self) -> None:

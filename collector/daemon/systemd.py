@@ -23,8 +23,10 @@ def watchdog_period() -> float:
 
 def status_line(metrics: Metrics) -> str:
     """What `systemctl status` shows: the worst that is true."""
-    if metrics.database_problem or not metrics.database_up:
-        return one_line(f"Waiting for the database. {metrics.database_problem or ''}")
+    if metrics.database_problem:
+        return one_line(f"Waiting for the database. {metrics.database_problem}")
+    if not metrics.database_up:
+        return "Starting, and migrating the database if it needs that"
     worst_first = sorted(metrics.statuses, key=lambda status: status.down_since is None)
     problems = [f"{s.name}: {problem}" for s in worst_first for problem in s.problems]
     problems += filter(None, [metrics.settings_problem])

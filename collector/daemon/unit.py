@@ -33,6 +33,9 @@ def judge(unit: str, settings: Settings) -> Iterator[Finding]:
     except KeyError:
         yield Finding("failed", "unit", f"its user {users[-1]} does not exist: run useradd.")
         return
+    if not settings.database.url and "state_dir" not in settings.model_fields_set:
+        text = 'it has another private database than root: set state_dir = "/var/lib/collector".'
+        yield Finding("warning", "unit", text)
     copied = {line.split(":")[0] for line in values("LoadCredential(?:Encrypted)?")}
     hidden = [top for key in _HIDDEN if values(key)[-1:] == ["yes"] for top in _HIDDEN[key]]
     for path in [config, *settings.origin.files]:

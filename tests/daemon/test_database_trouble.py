@@ -35,6 +35,7 @@ def test_read_only_database_is_waited_for_and_never_looks_well(
         assert "collector_database_up 0.0" in running.get("/metrics")[1]
         assert running.get("/readyz") == (503, "the database is read-only\n")
         assert running.get("/healthz")[0] == 200
+        assert "read-only" in running.get("/")[1]
         assert "read-only" in systemd.status_line(running.metrics)
         assert "read-only" in overview.read(loading.load(config), database).problems[0]
         calls = len(simulator.calls("soap"))

@@ -1,126 +1,141 @@
-"""A temporary folder that stands in for the machine on which collector is installed."""
+"""A Debian system under a real systemd, with a network of its own in which the simulator runs."""
 
-import os
 import re
-import shutil
 import subprocess
-import tempfile
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+import sys
+from contextlib import contextmanager
 
-import psycopg
+from collector.simulator import CLIENT_ID
+from tests.support.checkout import ROOT
+from tests.support.commands import COMMAND, eventually
 
-from collector.simulator import CLIENT_ID, CLIENT_SECRET
-from collector.store.private.server import PrivatePostgres
-from tests.support import manual
-from tests.support.commands import free_port
-from tests.support.programs import program
-from tests.support.providers import INTERVAL
-from tests.support.scratch import in_memory
+SYSTEMS = ROOT / "build/deploy"
+"""What scripts/debian-systems makes."""
+RELEASE_1_0_0 = "8a0541538c3d94ee5600911a6d0eaab5781a8f94"
+BLANKS = {
+    "<the address in RTE's WSDL>\"": 'http://127.0.0.1:8000/soap"\n'
+    'call_interval = "1100ms"\nhistory = "2h"',
+    "<your client id>": CLIENT_ID,
+    "<your EIC code>": "17X100000000001V",
+    "<the server>": "127.0.0.1",
+}
+_ENVIRONMENT = {"PATH": "/usr/local/bin:/usr/sbin:/usr/bin", "HOME": "/root", "LANG": "C.UTF-8"}
 
-CHECKOUT = Path(__file__).parents[2]
-PASSWORD = "the database's pass/word"
 
-_PLACES = (
-    r"(?<![\w.])/(opt/collector|etc/(collector|systemd|prometheus)|var/(lib|backups)"
-    r"|usr/local|run/secrets|src)\b"
-)
-_FOLDERS = ("usr/local/bin", "etc/systemd/system", "etc/prometheus", "var/lib")
+def run(*command, typed="", expect=0, **options):
+    """What a command prints, on either stream. With `expect=None`, any exit status will do."""
+    done = subprocess.run(
+        command, input=typed, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
+    assert expect in (None, done.returncode), f"{command}\n{done.stdout}"
+    return done.stdout
+
+
+def filled_in(text):
+    for blank, value in BLANKS.items():
+        text = text.replace(blank, value)
+    return text
 
 
 class Machine:
-    def __init__(self, root, simulator, stack):
-        self.root, self.stack, self.port = root, stack, free_port()
-        self.words = {
-            "<the address in RTE's WSDL>\"": f'{simulator.url}/soap"\n'
-            f'token_url = "{simulator.url}/token/oauth/"\n'
-            f'call_interval = "{INTERVAL}"\nhistory = "1h"',
-            "<your client id>": CLIENT_ID,
-            "<your EIC code>": "17X100000000001V",
-            "0.0.0.0": "127.0.0.1",
-            "9464": str(self.port),
-            "_interval: 30s": "_interval: 1s",
-        }
-        for folder in _FOLDERS:
-            (root / folder).mkdir(parents=True)
-        # The system's Python, as another user may not be able to reach the one that runs tests.
-        for name in ("python", "python3"):
-            (root / "usr/local/bin" / name).symlink_to(program("/usr/bin/python3", "python3-venv"))
-        self.environment = os.environ | {
-            "PATH": f"{root}/usr/local/bin:{os.environ['PATH']}",
-            "COLLECTOR_CONFIG": f"{root}/etc/collector/config.toml",
-            # Only what is imported gets compiled, and only once.
-            "PIP_COMPILE": "0",
-            "PYTHONDONTWRITEBYTECODE": "",
-        }
+    def __init__(self, root, pid):
+        self.root, self._pid = root, pid
+        self.in_network = ["nsenter", "--net", f"--target={pid}"]
 
-    def localise(self, text):
-        """With the machine's paths moved into the folder, and the blanks filled in."""
-        for old, new in self.words.items():
-            text = text.replace(old, new)
-        return re.sub(_PLACES, lambda path: f"{self.root}{path[0]}", text)
+    def command(self, script, checkout="new"):
+        return [
+            "nsenter",
+            "--all",
+            f"--target={self._pid}",
+            "sh",
+            "-ec",
+            f"cd /{checkout}\n{script}",
+        ]
 
-    def shell(self, script, folder, typed=""):
-        done = subprocess.run(
-            ["sh", "-ec", script],
-            cwd=folder,
-            env=self.environment,
-            input=typed,
-            capture_output=True,
-            text=True,
-            umask=0o022,
+    def shell(self, script, checkout="new", **options):
+        return run(*self.command(script, checkout), env=_ENVIRONMENT, **options).strip()
+
+    def start(self, script):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen(self.command(script), env=_ENVIRONMENT, **pipes)
+
+    def blocks(self, heading, language="sh", checkout="new"):
+        """The code of one section of a checkout's docs/operating.md."""
+        page = (self.root / checkout / "docs/operating.md").read_text()
+        section = re.split(r"\n##+ ", re.split(rf"\n##+ {heading}\n", page)[1])[0]
+        return [filled_in(code) for code in re.findall(rf"(?s)```{language}\n(.*?)```", section)]
+
+    def follow(self, heading, typed="", checkout="new"):
+        blocks = self.blocks(heading, checkout=checkout)
+        return "\n".join(self.shell(block, checkout, typed=f"{typed}\n") for block in blocks)
+
+    def ask(self, query):
+        return self.shell("PGTZ=UTC collector pg psql -qAt -v ON_ERROR_STOP=1 -f -", typed=query)
+
+    def get(self, url):
+        """Nothing, if the request fails."""
+        script = "import sys, urllib.request as r; print(r.urlopen(sys.argv[1]).read().decode())"
+        return self.shell(f"python3 -c '{script}' '{url}' 2>/dev/null", expect=None)
+
+    def await_answer(self):
+        """Wait for the provider to answer one more call."""
+        since = f"started_at > '{self.ask('SELECT now()')}' AND error_code IS NULL"
+        eventually(lambda: self.ask(f"SELECT 1 FROM metering.calls WHERE {since}"))
+
+    def note_contents(self):
+        """A check that what is stored now is still there. A value read again would differ."""
+        now = eventually(lambda: self.ask("SELECT max(received_at) FROM metering.measurements"))
+        query = (
+            "SELECT md5(string_agg((point, product, ts, value, received_at)::text, '' ORDER BY "
+            f"point, product, ts)) FROM metering.measurements WHERE received_at <= '{now}'"
         )
-        assert done.returncode == 0, f"{script}\n{done.stdout}{done.stderr}"
-        return done.stdout
+        before = self.ask(query)
+        return lambda: self.ask(query) == before
 
-    def start(self, command, environment, user=None):
-        """A process that is stopped at the end, as `user` if we are root and so can be."""
-        identity = {"user": user, "group": user, "extra_groups": []}
-        process = subprocess.Popen(
-            command, env=environment, cwd="/", **(identity if user and os.geteuid() == 0 else {})
-        )
-        self.stack.callback(process.wait)
-        self.stack.callback(process.terminate)
-        return process
-
-    def postgres(self):
-        """The socket's folder of a new server, on which all but `postgres` need a password."""
-        server = self.stack.enter_context(PrivatePostgres(self.root / "server"))
-        home = self.root / "server/postgres"
-        with psycopg.connect(server.url("postgres"), autocommit=True) as first:
-            first.execute("CREATE ROLE postgres SUPERUSER LOGIN")
-            first.execute("DROP DATABASE metering")
-        with psycopg.connect(host=str(home), user="postgres", autocommit=True) as admin:
-            admin.execute("ALTER ROLE collector RENAME TO founder")
-            rules = "local all postgres trust\nlocal all all scram-sha-256\n"
-            (home / "data/pg_hba.conf").write_text(rules)
-            admin.execute("SELECT pg_reload_conf()")
-        for path in (home.parent, home, home / ".s.PGSQL.5432"):
-            path.chmod(0o711 if path.is_dir() else 0o777)
-        return home
+    def unit(self, setting):
+        return self.shell(f"systemctl show --value --property={setting} collector")
 
 
 @contextmanager
-def machine(simulator):
-    # pytest's own folders are closed to other users.
-    folder = tempfile.TemporaryDirectory(prefix="collector-", dir=in_memory())
-    with folder as root, ExitStack() as stack:
-        Path(root).chmod(0o755)
-        yield Machine(Path(root), simulator, stack)
+def booted(root):
+    run("cp", "-a", SYSTEMS / "machine", root)
+    _add_checkouts(root)
+    options = ["--register=no", "--keep-unit", "--private-network", "--console=passive", "--quiet"]
+    started = [subprocess.Popen(["systemd-nspawn", "-D", root, *options, "--boot"])]
+    try:
+        machine = Machine(root, eventually(lambda: _systemd_under(started[0].pid)))
+        state = "systemctl is-system-running"
+        eventually(lambda: machine.shell(state, expect=None) in ("running", "degraded"))
+        simulate = [*COMMAND, "simulate", "--port=8000", "--quota=1s", "--points=3"]
+        started.append(subprocess.Popen(machine.in_network + simulate, stdout=subprocess.DEVNULL))
+        try:
+            yield machine
+        finally:
+            print(machine.shell("journalctl --lines=60 --unit='collector*'", expect=None))
+    finally:
+        for process in reversed(started):
+            process.terminate()
+            process.wait()
+        run("rm", "-rf", "--one-file-system", root)
 
 
-def copy(name, target):
-    """A file or folder of the checkout."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if (CHECKOUT / name).is_dir():
-        ignored = shutil.ignore_patterns("__pycache__", "secrets", "config.toml")
-        shutil.copytree(CHECKOUT / name, target, ignore=ignored)
-    else:
-        shutil.copy(CHECKOUT / name, target)
+def _add_checkouts(root):
+    """/new is this checkout and /old release 1.0.0. pip finds what they need in /wheels."""
+    script = f"""
+        mkdir {root}/new {root}/old
+        git ls-files -z --cached --others --exclude-standard |
+            tar -c --null --ignore-failed-read -T - | tar -x -C {root}/new
+        git archive {RELEASE_1_0_0} | tar -x -C {root}/old
+    """
+    run("sh", "-ec", script, cwd=ROOT)
+    download = [sys.executable, "-m", "pip", "download", "--dest", SYSTEMS / "wheels"]
+    download += ["--python-version=3.11", "--only-binary=:all:", "hatchling", "."]
+    for checkout in ("old", "new"):
+        run(*download, "--constraint=constraints.txt", cwd=root / checkout)
+    run("cp", "-r", SYSTEMS / "wheels", root)
+    (root / "etc/pip.conf").write_text("[global]\nno-index = true\nfind-links = /wheels\n")
 
 
-def prepare_stack(host):
-    """The folder deploy/, after the first steps of the operators' page."""
-    copy("deploy", host.root / "deploy")
-    host.shell(manual.blocks("operating.md", "sh", "Containers")[0], host.root, CLIENT_SECRET)
-    return host.root / "deploy"
+def _systemd_under(parent):
+    children = run("ps", "-o", "pid=,comm=", "--ppid", str(parent), expect=None)
+    return next(iter(re.findall(r"(?m)(\d+) systemd$", children)), None)

@@ -20,10 +20,12 @@ def folders(server: int) -> list[Path]:
     if fit := [path.parent for version, path in installed.items() if version >= server]:
         return fit
     found = f"the newest here is {max(installed)}" if installed else "there is none here"
+    remedy = f"Install postgresql-client-{server}"
+    if binaries.in_image():
+        remedy = "Run the server's own pg_dump --format=custom, and its pg_restore --no-owner"
     raise CollectorError(
         f"A backup or a restore of PostgreSQL {server} needs pg_dump {server} or later, and "
-        f"{found}. Install postgresql-client-{server}, or use the server's own programs: see "
-        "docs/operating.md."
+        f"{found}. {remedy}."
     )
 
 

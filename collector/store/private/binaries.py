@@ -1,5 +1,6 @@
 """Find the system's own PostgreSQL programs."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -15,6 +16,15 @@ _INSTALL = (
     "(`apt-get install postgresql`, `dnf install postgresql-server` or `brew install postgresql`), "
     "or set database.url to a server."
 )
+_NOT_IN_IMAGE = (
+    "The image holds no PostgreSQL server: set database.url. For the demo, run `make demo` in a "
+    "checkout."
+)
+
+
+def in_image() -> bool:
+    """Nothing can be installed in collector's container image."""
+    return "COLLECTOR_IMAGE" in os.environ
 
 
 def folder(version: str | None = None) -> Path:
@@ -27,7 +37,7 @@ def folder(version: str | None = None) -> Path:
             f"Install it again (`apt-get install postgresql-{version}`)."
         )
     if chosen < _OLDEST_VERSION:
-        raise CollectorError(_INSTALL)
+        raise CollectorError(_NOT_IN_IMAGE if in_image() else _INSTALL)
     return found[chosen]
 
 

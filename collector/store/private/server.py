@@ -59,6 +59,7 @@ class PrivatePostgres:
         )
 
     def __enter__(self) -> "PrivatePostgres":
+        binaries.folder()  # With no PostgreSQL, say that before anything about state_dir.
         try:
             self._state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._home.mkdir(mode=0o700, exist_ok=True)

@@ -7,15 +7,15 @@ import psycopg
 import yaml
 
 from collector.simulator import CLIENT_ID, CLIENT_SECRET
-from tests.support.commands import daemon, eventually, write_settings
-from tests.support.machine import CHECKOUT, machine
+from tests.support.checkout import ROOT
+from tests.support.commands import daemon, eventually, free_port, write_settings
 from tests.support.manual import DOCS
 from tests.support.programs import program
 from tests.support.providers import ago, provider, rest, soap
 from tests.support.rows import in_utc
 from tests.support.services import Prometheus
 
-PROMETHEUS, GRAFANA = CHECKOUT / "deploy/prometheus", CHECKOUT / "deploy/grafana"
+PROMETHEUS, GRAFANA = ROOT / "deploy/prometheus", ROOT / "deploy/grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards/collector.json").read_text())
 MANUAL = (DOCS / "monitoring.md").read_text()
 
@@ -53,7 +53,8 @@ def test_the_dashboard_uses_the_provisioned_data_sources():
 
 
 def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql, tmp_path):
-    with provider() as simulator, machine(simulator) as host:
+    port = free_port()
+    with provider() as simulator:
         point = simulator.world.points[0]
         simulator.world.hold_back(point, ago(minutes=60), ago(minutes=50), quality="A05")
         sources = {
@@ -62,13 +63,13 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
             "sites": enedis(simulator, tmp_path / "inbox"),
         }
         config = write_settings(
-            tmp_path, url, sources=sources, http={"listen": f"127.0.0.1:{host.port}"}
+            tmp_path, url, sources=sources, http={"listen": f"127.0.0.1:{port}"}
         )
         for name in ("prometheus.yml", "alerts.yml"):
-            (tmp_path / name).write_text(host.localise((PROMETHEUS / name).read_text()))
+            text = (PROMETHEUS / name).read_text().replace("9464", str(port))
+            (tmp_path / name).write_text(text.replace("_interval: 30s", "_interval: 1s"))
         prometheus = Prometheus(tmp_path / "prometheus.yml", tmp_path / "series")
-        host.start(prometheus.command, {})
-        with daemon(config):
+        with prometheus, daemon(config):
             eventually(lambda: prometheus.query('collector_points{state="active"} == 3'))
             backlog = 'collector_backlog_calls{source="speed"}'
             [scraped_at] = eventually(

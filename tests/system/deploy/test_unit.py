@@ -1,13 +1,17 @@
+import logging
 import os
 import subprocess
 import sys
 
+import structlog
+
+from collector.monitor import logs
+from tests.support.checkout import ROOT
 from tests.support.commands import daemon, write_settings
-from tests.support.machine import CHECKOUT
 from tests.support.programs import program
 from tests.support.services import notify_socket, wait_for
 
-UNIT = CHECKOUT / "deploy/systemd/collector.service"
+UNIT = ROOT / "deploy/systemd/collector.service"
 
 
 def analyse(*arguments):
@@ -15,10 +19,11 @@ def analyse(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def test_systemd_finds_nothing_to_say_of_the_unit(tmp_path):
-    unit = tmp_path / UNIT.name
-    unit.write_text(UNIT.read_text().replace("/opt/collector/bin/collector", sys.executable))
-    result = analyse("verify", "--recursive-errors=no", unit)
+def test_systemd_finds_nothing_to_say_of_the_units(tmp_path):
+    for unit in UNIT.parent.iterdir():
+        text = unit.read_text().replace("/opt/collector/bin/collector", sys.executable)
+        (tmp_path / unit.name).write_text(text)
+    result = analyse("verify", "--recursive-errors=no", *tmp_path.iterdir())
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
 
@@ -39,3 +44,19 @@ def test_the_daemon_reports_ready_then_alive_then_stopping(url, tmp_path):
         process.terminate()
         wait_for(link, "STOPPING=1")
         assert process.wait() == 0
+
+
+def test_each_line_for_the_journal_has_its_priority(tmp_path, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    before = structlog.get_config()
+    with (tmp_path / "journal").open("w+") as journal:
+        found = os.fstat(journal.fileno())
+        monkeypatch.setenv("JOURNAL_STREAM", f"{found.st_dev}:{found.st_ino}")
+        try:
+            logs.configure(journal)
+            for level in ("debug", "info", "warning", "error"):
+                getattr(structlog.get_logger(), level)("two\nlines")
+        finally:
+            structlog.configure(**before)
+        journal.seek(0)
+        assert [line[:4] for line in journal] == ["<6>{", "<4>{", "<3>{"]
