@@ -18,7 +18,7 @@ def run(rounds: int = 5) -> list[Result]:
     now = to_minute(START)
     with history.scratch_server() as server, closing(Rig(server.url(), 2700)) as rig:
         history.collect(server.url(), 1, Window(now - 7 * DAY, now))
-        overhead._fragment(rig)
+        overhead.fragment(rig)
         rig.refresh()
         metrics = rig.context.metrics
         metrics.database_up = True

@@ -52,7 +52,7 @@ def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
     ]
 
     collector("compact", config=write_settings(tmp_path, url))
-    assert sql("SELECT count(*) FROM collector.value_packs") == [(1,)]
+    assert sql("SELECT count(*) FROM collector.packs") == [(1,)]
     assert (drawn(client, "line"), drawn(client, "marks")) == expected
 
 

@@ -1,0 +1,38 @@
+from datetime import timedelta
+
+from lxml import html
+
+from collector.model.time import to_minute
+from collector.monitor.explain import explain
+from collector.monitor.page import StatusPage
+from collector.monitor.server import Request
+from tests.support.enedis_source import PRM
+
+
+def test_a_meter_is_found_by_its_provider_and_shows_its_requests_and_files(rig):
+    worker = rig.log_in()
+    rig.collect()
+    [(request_id,)] = rig.sql("SELECT request_id FROM metering.enedis_requests")
+    [(file_name,)] = rig.sql("SELECT file_name FROM metering.documents")
+    metrics = rig.context.metrics
+    metrics.database_up, metrics.statuses = True, [worker.status()]
+    page = StatusPage(rig.settings.http, rig.database, metrics, 60, workers=lambda: [worker])
+
+    def read(**query):
+        return html.fromstring(page(Request(query, {"host": "localhost"})).body.decode())
+
+    assert read(q="Enedis").xpath("//*[@role='rowheader']/a/text()") == [PRM]
+    facts = read(point=PRM).xpath("//*[@id='details']//dl/div")
+    shown = {label.text: text.text_content().strip() for label, text in facts}
+    assert shown == worker.details(PRM)
+    assert f"delivered ({request_id})" in shown["Last request"]
+    assert file_name in shown["Last file"]
+
+    now = rig.clock.now()
+    stored, coming = (
+        explain(rig.database, [worker], [], PRM, to_minute(time))
+        for time in (now - timedelta(hours=3), now)
+    )
+    assert (stored.state, [call.outcome for call in stored.calls]) == ("stored", ["ok"])
+    assert (coming.state, coming.calls) == ("not_due", [])
+    assert now < coming.next_attempt < coming.expires_at
