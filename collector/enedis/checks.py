@@ -65,8 +65,8 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
     yield _check_keys(source, tried)
     if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
         yield Finding("warning", "mapping", _about(unmapped[-1]))
-    elif any(holds_ifj(c) and len(c.batch) for c in tried):
-        yield Finding("ok", "mapping", "it finds curves in the newest IFJ documents")
+    elif any(holds_ifj(c) and not c.batch.is_empty for c in tried):
+        yield Finding("ok", "mapping", "it finds values in the newest IFJ documents")
 
 
 def _try(source: Source, folder: Folder, entry: InboxFile) -> Contents:

@@ -7,9 +7,9 @@ from math import ceil
 from collector.enedis.ordering.service import OrderService
 from collector.enedis.source import Source
 from collector.enedis.store import fleet, logins, meters
-from collector.enedis.store.fleet import Event, MeterHealth
+from collector.enedis.store.fleet import Event, MeterHealth, Register
 from collector.model.time import Minute, to_datetime
-from collector.monitor.words import clock
+from collector.monitor.words import clock, figure
 
 
 def next_attempts(source: Source, point: str, steps: Sequence[Minute]) -> list[datetime | None]:
@@ -35,11 +35,12 @@ def describe(source: Source, service: OrderService, point: str) -> dict[str, str
     with source.transaction() as tx:
         now, found = logins.now(tx), fleet.health(tx, source.name, [point])
         request, file = fleet.last_request(tx, source.name, point), fleet.last_file(tx, point)
-        credentials = service.health(tx)
+        registers, credentials = fleet.last_indexes(tx, point), service.health(tx)
     obstacles = credentials.problems if credentials.is_blocking else []
     return {
         "Last request": _event(request),
         "Last file": _event(file),
+        "Last indexes": _indexes(registers),
         "Next request": _next(found[0], now, obstacles) if found else "Once the daemon has started",
     }
 
@@ -49,6 +50,18 @@ def _event(event: Event | None) -> str:
         return "None yet"
     name = f" ({event.name})" if event.name else ""
     return "\n".join(filter(None, [f"{clock(event.at)}, {event.state}{name}", event.detail]))
+
+
+def _indexes(registers: list[Register]) -> str:
+    if not registers:
+        return "None yet"
+    lines = (
+        f"{r.quantity.replace('_', ' ')} {r.direction}, "
+        f"{f'{r.time_class} ({r.calendar})' if r.time_class else r.calendar}: "
+        f"{figure(r.value)} {r.unit}"
+        for r in registers
+    )
+    return "\n".join([clock(registers[0].read_at), *lines])
 
 
 def _next(meter: MeterHealth, now: datetime, obstacles: list[str]) -> str:

@@ -150,6 +150,12 @@ class EnedisSettings(EndpointSettings):
             found.append(
                 f"ifj.curves: {product} is asked for and not mapped, so net energy counts it as 0."
             )
+        kinds = {kind for meter in self.meters for kind in meter.data}
+        for kind, key in (("index", "indexes"), ("tariff", "tariff")):
+            if self.ifj and kind in kinds and not getattr(self.ifj, key):
+                found.append(
+                    f'ifj.{key}: "{kind}" is asked for and not mapped, so it is not loaded.'
+                )
         return found
 
 

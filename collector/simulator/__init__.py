@@ -22,6 +22,7 @@ from collector.simulator.core import Simulator
 from collector.simulator.enedis import (
     ENEDIS_KEY,
     IFJ_MAPPING,
+    IFJ_MAPPINGS,
     SGE_CONTRACT,
     SGE_LOGIN,
     SGE_PATH,
@@ -39,6 +40,7 @@ __all__ = [
     "CLIENT_SECRET",
     "ENEDIS_KEY",
     "IFJ_MAPPING",
+    "IFJ_MAPPINGS",
     "PRODUCTS",
     "REDIRECT_URI",
     "SGE_CONTRACT",

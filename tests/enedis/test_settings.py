@@ -96,8 +96,10 @@ def test_an_empty_mapping_is_no_mapping(tmp_path):
     assert load(tmp_path, source_table("http://127.0.0.1:1", tmp_path) | {"ifj": {}}).ifj is None
 
 
-def test_a_direction_that_is_asked_for_and_not_mapped_is_warned_of(tmp_path):
-    table = source_table("https://enedis.invalid", tmp_path) | {"ifj": MAPPING}
+def test_what_is_asked_for_and_not_mapped_is_warned_of(tmp_path):
+    table = source_table("https://enedis.invalid", tmp_path) | {"ifj": MAPPING | {"indexes": "a"}}
     assert load(tmp_path, table).warnings() == []
     [warning] = load(tmp_path, table | {"meters": [meter(holders=[PRODUCER])]}).warnings()
     assert warning.startswith("ifj.curves: active_injected is asked for and not mapped")
+    [warning] = load(tmp_path, table | {"meters": [meter(data=["tariff"])]}).warnings()
+    assert warning.startswith('ifj.tariff: "tariff" is asked for and not mapped')

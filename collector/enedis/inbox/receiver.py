@@ -12,9 +12,8 @@ from collector.enedis.store import documents, inboxes, meters
 from collector.files import importing, reading
 from collector.files.contents import Contents, DocumentState
 from collector.files.instructions import Instructions
-from collector.files.replay import replay
+from collector.files.replay import Replayed, replay
 from collector.model.errors import one_line
-from collector.model.precedence import Tally
 from collector.store import archive
 from collector.store.database import DatabaseDown, Transaction
 
@@ -58,7 +57,9 @@ class Receiver:
             for path in inboxes.worth_refetching(tx, self._name):
                 self._versions[path] = ""
             if self._waiting is None:
-                self._waiting = documents.waiting(tx, self._name)
+                mapping = self._settings.ifj
+                maps_readings = bool(mapping and (mapping.indexes or mapping.tariff))
+                self._waiting = documents.waiting(tx, self._name, maps_readings=maps_readings)
         if self._settings.inbox is None:
             return
         with open_inbox(self._settings, self._settings.inbox, 2 * ROUND.total_seconds()) as folder:
@@ -136,7 +137,7 @@ class Receiver:
             readable = contents.state is not DocumentState.UNREADABLE
             self._note(tx, entry, stored.statement.original, body, readable=readable)
         if stored.was is not contents.state:
-            self._log_file(contents.name, contents.state, contents.detail, stored.tally)
+            self._log_file(contents.name, contents.state, contents.detail, stored)
 
     def _note(
         self, tx: Transaction, entry: InboxFile, original_id: int, body: bytes, *, readable: bool
@@ -171,9 +172,18 @@ class Receiver:
                 self._waiting.append(original_id)
                 raise
             if result.state is not state:
-                self._log_file(result.label, result.state, result.detail, result.tally)
+                self._log_file(result.label, result.state, result.detail, result)
 
-    def _log_file(self, name: str, state: DocumentState, detail: str | None, tally: Tally) -> None:
-        self._context.metrics.count_values(self._name, tally)
+    def _log_file(
+        self,
+        name: str,
+        state: DocumentState,
+        detail: str | None,
+        result: importing.StoredFile | Replayed,
+    ) -> None:
+        self._context.metrics.count_values(self._name, result.tally)
+        counts = vars(result.tally) | (
+            {"new_readings": result.readings.new} if result.readings else {}
+        )
         log = self._source.log.warning if state.is_waiting else self._source.log.info
-        log("file", file=one_line(name), state=str(state), detail=detail, **vars(tally))
+        log("file", file=one_line(name), state=str(state), detail=detail, **counts)

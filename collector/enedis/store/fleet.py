@@ -34,6 +34,12 @@ _LAST_FILE = """
 SELECT received_at, file_name, state, detail FROM metering.documents
 WHERE point = %s ORDER BY received_at DESC, file_name DESC LIMIT 1
 """
+_LAST_INDEXES = """
+SELECT read_at, quantity, direction, calendar, time_class, value, unit FROM metering.indexes
+WHERE point = %(point)s
+  AND read_at = (SELECT max(read_at) FROM metering.indexes WHERE point = %(point)s)
+ORDER BY quantity, direction DESC, calendar DESC, time_class
+"""
 
 
 class MeterHealth(NamedTuple):
@@ -59,6 +65,16 @@ class Event(NamedTuple):
     detail: str | None
 
 
+class Register(NamedTuple):
+    read_at: datetime
+    quantity: str
+    direction: str
+    calendar: str
+    time_class: str | None
+    value: float
+    unit: str
+
+
 def health(tx: Transaction, source: str, points: list[str]) -> list[MeterHealth]:
     return [MeterHealth(*row) for row in tx.execute(_HEALTH, (source, points))]
 
@@ -76,3 +92,7 @@ def last_request(tx: Transaction, source: str, point: str) -> Event | None:
 
 def last_file(tx: Transaction, point: str) -> Event | None:
     return next((Event(*row) for row in tx.execute(_LAST_FILE, (point,))), None)
+
+
+def last_indexes(tx: Transaction, point: str) -> list[Register]:
+    return [Register(*row) for row in tx.execute(_LAST_INDEXES, {"point": point})]

@@ -62,7 +62,7 @@ def test_bad_files_hold_up_no_other_and_can_be_dismissed(rig, reader, monkeypatc
     os.mkfifo(rig.inbox / "pipe")
     with (rig.inbox / "huge.zip").open("wb") as huge:
         huge.truncate(2**30)
-    (rig.inbox / "indexes.json").write_bytes(r63_json(flow="R64"))
+    (rig.inbox / "energy.json").write_bytes(r63_json(flow="R65"))
     (rig.inbox / "z.zip").write_bytes(SEALED)
     real = reading.read
     monkeypatch.setattr(reading, "read", lambda n, *a: 1 / 0 if n == "crash.xml" else real(n, *a))
@@ -75,7 +75,7 @@ def test_bad_files_hold_up_no_other_and_can_be_dismissed(rig, reader, monkeypatc
         "link.zip": "a link",
         "pipe": "a device",
         "huge.zip": "larger than 128 MiB",
-        "indexes.json": "stored",
+        "energy.json": "R65",
     }.items():
         assert words in listed[name]
     assert "5 files are unreadable" in rig.problems()

@@ -224,7 +224,7 @@ def test_changing_a_refused_meters_settings_tries_it_at_once(rig):
     assert rig.ask()
     rig.start(meters=[meter(data=["index"])])
     rig.collect()
-    assert (rig.states("documents"), rig.problems()) == (["stored"], "")
+    assert (rig.states("documents"), rig.problems()) == (["loaded"], "")
     assert rig.sql("SELECT * FROM metering.gaps") == []
 
 
