@@ -57,6 +57,14 @@ def _zipped(*members: bytes) -> bytes:
     return buffer.getvalue()
 
 
+def _workbook(sheet: bytes) -> bytes:
+    parts = {"[Content_Types].xml": b"", "xl/workbook.xml": b"", "xl/worksheets/a.xml": sheet}
+    with zipfile.ZipFile(buffer := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for path, part in parts.items():
+            book.writestr(path, part)
+    return buffer.getvalue()
+
+
 def _encrypted(plain: bytes) -> bytes:
     iv = bytes(16)
     return iv + encrypt(plain, KEY, iv)
@@ -76,6 +84,8 @@ FILES: dict[str, tuple[Callable[[], bytes], str]] = {
     "rows, in many members": (lambda: _zipped(*[_full(_HEADER, _ROW, 0.1)] * 10), "rows"),
     "a line": (lambda: _full(_HEADER, b"x"), "line"),
     "a line, in UTF-16": (lambda: _utf16(_HEADER.decode(), "x"), "line"),
+    "workbook": (lambda: _workbook(_full(b"<a>", b"<c><v>1</v></c>", 4)), "inflates"),
+    "workbook's cells": (lambda: _workbook(_full(b"<a>", b"<c><v>1</v></c>")), "cells"),
     "XML elements": (lambda: _full(b"\xef\xbb\xbf <a>", b"<b/>"), "elements"),
     "XML elements, in UTF-16": (lambda: _utf16('<?xml version="1.0"?><a>', "<b/>"), "elements"),
     "XML nesting": (lambda: _full(b"<a>" * 300, b"&amp" + b" " * 999), "depth"),

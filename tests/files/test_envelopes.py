@@ -15,12 +15,19 @@ from tests.support.enedis_files import (
     encrypted,
     history_csv,
     ifj,
+    ifj_xml,
+    portal_csv,
     r4x,
+    r50,
     r63_csv,
     r63_json,
+    r64_csv,
+    r64_json,
+    r171,
     read,
     refusal,
     rows,
+    workbook,
     zipped,
 )
 
@@ -125,20 +132,42 @@ def test_any_bytes_give_values_or_a_cause():
     lines = ["2025-10-26 02:00:00;1000;B;PT30M;0", "2025-10-26 02:00:00;2;R;PT60M;1"]
     seeds = [
         *(CURVE, ZIP, encrypted(ZIP), gzip.compress(CURVE), ifj(1, None, "2,5")),
-        *(r63_csv(*lines), r63_json(*lines)),
+        *(r63_csv(*lines), r63_json(*lines), r50("2026-01-15T00:30:00+01:00;1;0")),
+        *(make("2026-01-15 00:03:07;D;HPH;7;0") for make in (r64_csv, r64_json, r171)),
+        portal_csv("26/10/2025 02:00:00;26/10/2025 02:30:00;0,4"),
+        ifj_xml('<Structure Nom="PA"><Mesure Date="2026-01-15T10:05:00">1</Mesure></Structure>'),
+        ifj(
+            1, 2, index=[{"time": "2026-01-15", "quantity": "EA", "direction": "CONS", "value": 1}]
+        ),
         history_csv("2026-01-15T00:00:00+01:00;1", "15/01/2026 00:10;2"),
     ]
     bits = b'\0 " ; , \n \r { } [ ] < > & - / 0 9999 1e999 NaN null \xff \\ud800 \xc2\xb2'.split(
         b" "
     )
+    xml = "ResultatOperation[].Structure[].Mesure[].{time: Date, value: text}"
+    mapping = MAPPING | {"indexes": "index", "tariff": "index[].{time: time, name: 'a', value: @}"}
+    mapping["curves"] = mapping["curves"] | {"voltage": xml}
     chance, states = random.Random(4), set()
     for _ in range(6000):
         body = bytearray(chance.choice(seeds))
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(body) + 1)
             body[at : at + chance.choice((0, 1, 1, 4, 40))] = chance.choice([*bits, b""])
-        contents = read(bytes(body), IFJ_NAME, keys=[KEY], mapping=MAPPING, stamp="end")
+        contents = read(bytes(body), IFJ_NAME, keys=[KEY], mapping=mapping, stamp="end")
         states.add(contents.state)
         assert contents.state == "loaded" or contents.detail
         assert (contents.detail or "").isprintable()
     assert states >= {"loaded", "unmapped", "unreadable"}
+
+
+def test_a_workbook_is_read_sheet_by_sheet_wherever_it_lies():
+    lines = r63_csv("2026-01-15 10:00:00;1000;R;PT5M;0")
+    book = workbook(
+        notes=[["Read me"]], blank=[], curve=[r.split(";") for r in lines.decode().split("\n")]
+    )
+    for body in (book, encrypted(zipped({"book.xlsx": book}))):
+        contents = read(body, "book.xlsx", keys=[KEY])
+        assert rows(contents) == rows(read(lines))
+        assert contents.skipped == ["book.xlsx, sheet notes"]
+    damaged = read(zipped({"a.xml": CURVE, "book.xlsx": book[:-30]}))
+    assert (damaged.state, len(damaged.batch)) == ("unreadable", 3)

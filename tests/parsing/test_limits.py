@@ -22,7 +22,7 @@ def test_reply_past_a_limit_is_refused(name):
 
 @pytest.mark.parametrize("name", FILES)
 def test_file_past_a_limit_is_refused(name, monkeypatch):
-    for limit in ("FILE_BYTES", "VALUES", "JSON_FIELDS", "XML_NODES"):
+    for limit in ("FILE_BYTES", "VALUES", "JSON_FIELDS", "XML_NODES", "WORKBOOK_CELLS"):
         monkeypatch.setattr(limits, limit, getattr(limits, limit) // 32)
     build, cause = FILES[name]
     assert cause in refusal(read(build(), keys=[KEY.hex()]))

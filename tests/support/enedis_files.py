@@ -36,10 +36,10 @@ def r63_csv(*rows, prm=PRM, what="PA;CONS;BRUT;W"):
     return "\n".join([R63_HEADER, *(f"{prm};{period};{what};{row};0" for row in rows), ""]).encode()
 
 
-def r63_json(*rows, flow="R63", what=("CONS", "PA", "W")):
+def r63_json(*rows, flow="R63", what=("CONS", "PA", "W"), stage="BRUT"):
     points = [dict(zip(("d", "v", "n", "p", "iv"), row.split(";"), strict=True)) for row in rows]
     curve = dict(zip(("grandeurMetier", "grandeurPhysique", "unite"), what, strict=True))
-    measures = [{"idPrm": PRM, "etapeMetier": "BRUT", "grandeur": [curve | {"points": points}]}]
+    measures = [{"idPrm": PRM, "etapeMetier": stage, "grandeur": [curve | {"points": points}]}]
     return json.dumps({"header": {"codeFlux": flow}, "mesures": measures}, indent=1).encode()
 
 
@@ -76,6 +76,78 @@ def ifj(*values, status="REALISEE", **more):
     """In a made-up layout, which MAPPING reads. The first step ends at 10:05 in Paris."""
     points = [{"d": f"2026-01-15T10:{5 + 5 * i:02}:00+01:00", "v": v} for i, v in enumerate(values)]
     return json.dumps({"etat": status, "pasIntegrationCdc": 300, "points": points} | more).encode()
+
+
+def ifj_xml(*operations, status="REALISE", **attributes):
+    """Each operation is the XML within one ResultatOperation."""
+    stated = {"IdDemande": "M0000009", "CRDemande": status, "IdentifiantPRM": PRM} | attributes
+    stated.setdefault("DateDocument", "2026-01-15T10:30:00")
+    head = " ".join(f'{name}="{value}"' for name, value in stated.items())
+    body = "".join(
+        f'<ResultatOperation CodeOperation="LIRE" Rang="{rank}">{content}</ResultatOperation>'
+        for rank, content in enumerate(operations, 1)
+    )
+    return f"<CRDemandePonctuelle {head}>{body}</CRDemandePonctuelle>".encode()
+
+
+def r50(*rows, step=30):
+    """Each row is "time;value;iv"."""
+    points = "".join("<PDC><H>{}</H><V>{}</V><IV>{}</IV></PDC>".format(*r.split(";")) for r in rows)
+    return (
+        "<R50><En_Tete_Flux><Date_Creation>2026-01-16T03:00:00+01:00</Date_Creation>"
+        f"<Pas_Publication>{step}</Pas_Publication></En_Tete_Flux>"
+        f"<PRM><Id_PRM>{PRM}</Id_PRM><Donnees_Releve>{points}</Donnees_Releve></PRM></R50>"
+    ).encode()
+
+
+def portal_csv(*rows, kind="Consommation horaire", header="Début;Fin;Valeur (en kW)"):
+    titles = [
+        ";;Données :;Brutes",
+        f"Point Référence Mesure (PRM) : ;{PRM};Grandeur physique :;Puissance Active",
+        f";;Type de comptage :;{kind}",
+    ]
+    return "\n".join([*titles, ";;;", header, *rows, ""]).encode()
+
+
+def r64_csv(*rows, what="EA;CONS;Wh"):
+    """Each row is "time;calendar;time class;value;iv"."""
+    header = (
+        "Identifiant PRM;Grandeur physique;Grandeur métier;Unité;Horodate;Grille;"
+        "Identifiant classe temporelle;Valeur;Indice de vraisemblance"
+    )
+    return "\n".join([header, *(f"{PRM};{what};{row}" for row in rows), ""]).encode()
+
+
+def r64_json(*rows, what="EA;CONS;Wh"):
+    measure = dict(
+        zip(("grandeurPhysique", "grandeurMetier", "unite"), what.split(";"), strict=True)
+    )
+    for time, calendar, time_class, value, iv in (row.split(";") for row in rows):
+        dial = {"valeur": [{"d": time, "v": json.loads(value), "iv": json.loads(iv)}]}
+        if calendar == "null":
+            measure["cadranTotalisateur"] = dial
+        else:
+            name = {"D": "Distributeur", "F": "Fournisseur"}.get(calendar, calendar)
+            classes = [dial | {"idClasseTemporelle": time_class}]
+            measure.setdefault("calendrier", [])
+            measure["calendrier"].append({"libelleGrille": name, "classeTemporelle": classes})
+    measures = [{"idPrm": PRM, "contexte": [{"grandeur": [measure]}]}]
+    return json.dumps({"header": {"codeFlux": "R64A"}, "mesures": measures}).encode()
+
+
+def r171(*rows, what="EA;CONS;Wh"):
+    """The same rows, but it has no total and no likelihood."""
+    series = "".join(
+        "<serieMesuresDatees><prmId>{}</prmId><type>INDEX</type><grandeurPhysique>{}"
+        "</grandeurPhysique><grandeurMetier>{}</grandeurMetier><unite>{}</unite>"
+        "<typeCalendrier>{calendar}</typeCalendrier><codeClasseTemporelle>{code}"
+        "</codeClasseTemporelle><mesuresDateesListe><mesureDatee><dateFin>{time}</dateFin>"
+        "<valeur>{value}</valeur></mesureDatee></mesuresDateesListe></serieMesuresDatees>".format(
+            PRM, *what.split(";"), time=time, calendar=calendar, code=code, value=value
+        )
+        for time, calendar, code, value, _ in (row.split(";") for row in rows)
+    )
+    return f'<n:R171 xmlns:n="urn:example"><liste>{series}</liste></n:R171>'.encode()
 
 
 def zipped(members, method=zipfile.ZIP_DEFLATED):
@@ -121,7 +193,15 @@ def rows(contents):
     )
 
 
+def indexes(contents):
+    """(time in UTC, calendar, time class, value, unit, quality), in the file's order."""
+    return [
+        (f"{i.read_at:%Y-%m-%dT%H:%M:%S}", *i.register[3:], i.value, i.unit, i.quality)
+        for i in contents.batch.indexes
+    ]
+
+
 def refusal(contents):
     assert contents.state == "unreadable"
-    assert len(contents.batch) == 0
+    assert contents.batch.is_empty
     return contents.detail

@@ -9,6 +9,7 @@ import jmespath
 from collector.enedis.formats import codes, steps
 from collector.enedis.formats.codes import text
 from collector.enedis.formats.curves import Rows
+from collector.enedis.formats.october import Repeated
 from collector.enedis.formats.registers import Dial
 from collector.enedis.formats.settings import IfjMapping, Stamp
 from collector.enedis.formats.times import Times
@@ -90,10 +91,12 @@ class Mapped:
         for row in found:
             try:
                 time = self._times.minute(text(_as_row(row).get("time")))
-                step, value = _to_step(row.get("step_seconds")), to_number(row.get("value"))
+                step = _to_step(row.get("step_seconds"))
                 divisor = codes.divisor(product, text(row.get("unit")) or product.unit)
-                rows.add(time, value and value / divisor, codes.quality(text(row.get("quality"))))
-                own_steps.append(step)
+                quality = codes.quality(text(row.get("quality")))
+                for at, value in _dated_values(row, time, step or stated):
+                    rows.add(at, value and value / divisor, quality)
+                    own_steps.append(step)
             except ValueError as error:
                 self.batch.reject(f"{rows.point} {product}: {error}")
         rows.load(self.batch, lambda times: self._timing(times, own_steps, stated))
@@ -127,9 +130,8 @@ class Mapped:
 
     def _rows(self, key: str, path: str | None) -> list[Any]:
         rows = self._search(key, path) or []
-        if rows and not (
-            isinstance(rows, list) and any(isinstance(r, dict) and "value" in r for r in rows)
-        ):
+        objects = [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
+        if rows and not any("value" in row or "values" in row for row in objects):
             raise ValueError(f"{key} gives {quoted(rows)}, not a list of {{time, value}}")
         return list(rows)
 
@@ -144,6 +146,19 @@ def _as_row(row: object) -> dict[str, Any]:
     if not isinstance(row, dict):
         raise ValueError(f"{quoted(row)} is not a {{time, value}}")
     return row
+
+
+def _dated_values(
+    row: dict[str, Any], time: Minute, step: int | None
+) -> list[tuple[Minute, float | None]]:
+    """A row has one `value`, or the `values` of consecutive steps."""
+    if not isinstance(values := row.get("values"), list):
+        return [(time, to_number(row.get("value")))]
+    if not step:
+        raise ValueError("a row with values needs step_seconds")
+    if isinstance(time, Repeated):
+        raise ValueError("its values start in the hour that October's clock change repeats")
+    return [(time + index * step, to_number(value)) for index, value in enumerate(values)]
 
 
 def _to_step(raw: object) -> int | None:
