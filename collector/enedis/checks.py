@@ -51,17 +51,13 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
         with open_inbox(settings, settings.inbox, _SECONDS) as folder:
             listed = list_inbox(folder, settings, {}).new
             yield Finding("ok", "inbox", f"{settings.inbox} holds {count(len(listed), 'file')}")
-            tried = [_try(source, folder, entry) for entry in listed[-_FILES_TRIED:]]
+            tried = [_try(source, folder, file) for file in listed[-_FILES_TRIED:]]
     except InboxError as error:
         yield Finding("failed", "inbox", str(error))
         return
-    is_local = isinstance(settings.inbox, Path)
-    if (
-        settings.remove_after is not None
-        and is_local
-        and not os.access(str(settings.inbox), os.W_OK)
-    ):
-        yield Finding("warning", "remove_after", "this user cannot write to the inbox: let it")
+    is_read_only = isinstance(settings.inbox, Path) and not os.access(settings.inbox, os.W_OK)
+    if is_read_only and settings.remove_after is not None:
+        yield Finding("warning", "remove_after", "let collector's user write to the inbox")
     yield _check_keys(source, tried)
     if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
         yield Finding("warning", "mapping", _about(unmapped[-1]))
@@ -69,17 +65,15 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
         yield Finding("ok", "mapping", "it finds values in the newest IFJ documents")
 
 
-def _try(source: Source, folder: Folder, entry: InboxFile) -> Contents:
-    now, instructions = (
-        source.context.clock.now(),
-        Instructions.of(source.context.settings, source.name),
-    )
-    if entry.obstacle:
-        return reading.refused(entry.name, entry.obstacle, now)
+def _try(source: Source, folder: Folder, file: InboxFile) -> Contents:
+    now = source.context.clock.now()
+    instructions = Instructions.of(source.context.settings, source.name)
+    if file.obstacle:
+        return reading.refused(file.name, file.obstacle, now)
     try:
-        return reading.read(entry.name, folder.fetch(entry.path), instructions, now)
+        return reading.read(file.name, folder.fetch(file.path), instructions, now)
     except OSError as error:
-        return reading.refused(entry.name, f"it cannot be fetched: {reason(error)}", now)
+        return reading.refused(file.name, f"it cannot be fetched: {reason(error)}", now)
 
 
 def _check_keys(source: Source, tried: list[Contents]) -> Finding:

@@ -7,7 +7,7 @@ from math import ceil
 from collector.enedis.ordering.service import OrderService
 from collector.enedis.source import Source
 from collector.enedis.store import fleet, logins, meters
-from collector.enedis.store.fleet import Event, MeterHealth, Register
+from collector.enedis.store.fleet import Event, IndexRow, MeterHealth
 from collector.model.time import Minute, to_datetime
 from collector.monitor.words import clock, figure
 
@@ -52,7 +52,7 @@ def _event(event: Event | None) -> str:
     return "\n".join(filter(None, [f"{clock(event.at)}, {event.state}{name}", event.detail]))
 
 
-def _indexes(registers: list[Register]) -> str:
+def _indexes(registers: list[IndexRow]) -> str:
     if not registers:
         return "None yet"
     lines = (

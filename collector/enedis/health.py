@@ -36,7 +36,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
     name, settings = source.name, source.settings
     with source.transaction() as tx:
         now = logins.now(tx)
-        overview, lacking = meters.overview(tx, name), gaps.summarise(tx, name)
+        totals, lacking = meters.totals(tx, name), gaps.summarise(tx, name)
         credentials = service.health(tx) if source.points else _NO_CREDENTIALS
         each_meter = fleet.health(tx, name, source.points)
         outcomes = fleet.last_outcomes(tx, name, _OUTAGE_CALLS) if source.points else []
@@ -44,7 +44,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         inbox = inboxes.problem(tx, name)
         not_removed = inboxes.removal_failures(tx, name)
     is_cut_off = bool(inbox) or credentials.is_blocking or _nothing_succeeds(outcomes, each_meter)
-    arrival = _last_arrival(source, overview, each_meter) or now
+    arrival = _last_arrival(source, totals, each_meter) or now
     is_stale = bool(source.points) and now - arrival > timedelta(minutes=source.silence)
     is_down = is_cut_off or is_stale
 
@@ -52,7 +52,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
     # While the inbox cannot be read, an overdue file may well be in it.
     judged = [meter._replace(last_state=None) for meter in each_meter] if inbox else each_meter
     of_meters = problems.of_meters(source, judged, now)
-    if not is_cut_off and (idle := _idleness(source, overview.last_success, each_meter, now)):
+    if not is_cut_off and (idle := _idleness(source, totals.last_success, each_meter, now)):
         of_source.append(idle)
     elif is_down and not (inbox or credentials.is_blocking or of_meters):
         of_source.append(
@@ -62,14 +62,14 @@ def status(source: Source, service: OrderService) -> SourceStatus:
 
     backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
     slack = timedelta(minutes=meters.REACH)
-    if overview.oldest_unread is not None:
-        slack += to_datetime(overview.oldest_unread) - now
+    if totals.oldest_unread is not None:
+        slack += to_datetime(totals.oldest_unread) - now
     has_curves = any(meter.curves for meter in settings.meters)
     return SourceStatus(
         name,
         settings.kind,
-        last_success=overview.last_success,
-        newest_value=overview.newest_value,
+        last_success=totals.last_success,
+        newest_value=totals.newest_value,
         usual_lag_seconds=60.0 * source.silence if has_curves else None,
         down_since=arrival if is_down else None,
         backlog_calls=backlog,
@@ -77,10 +77,10 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         expiry_slack_seconds=slack.total_seconds() if source.points else None,
         next_expiry=lacking.next_expiry,
         load_ratio=settings.load_ratio,
-        points=overview.points,
+        points=totals.points,
         gap_minutes=lacking.minutes,
         lost_values=lacking.lost_values,
-        expired_values=overview.expired_values,
+        expired_values=totals.expired_values,
         problems=[*map(problems.problem, of_source), *of_meters, *of_files],
         gauges={
             CREDENTIALS_REFUSED: credentials.is_refused,
@@ -103,15 +103,15 @@ def _nothing_succeeds(outcomes: list[Outcome], each_meter: list[MeterHealth]) ->
 
 
 def _last_arrival(
-    source: Source, overview: meters.Overview, each_meter: list[MeterHealth]
+    source: Source, totals: meters.Totals, each_meter: list[MeterHealth]
 ) -> datetime | None:
     """How recent the source's data is. A new source counts from its start."""
     if not source.points:
-        return overview.last_success
-    times = [overview.newest_value]
+        return totals.last_success
+    times = [totals.newest_value]
     if not any(meter.curves for meter in source.settings.meters):
         times = [meter.answered_at for meter in each_meter]
-    return max(filter(None, [*times, overview.first_seen]), default=None)
+    return max(filter(None, [*times, totals.first_seen]), default=None)
 
 
 def _idleness(

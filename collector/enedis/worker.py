@@ -7,9 +7,9 @@ from collector.daemon.context import Context
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding, Job, Worker
 from collector.enedis import checks, details, health
-from collector.enedis.inbox.receiver import ROUND, Receiver
+from collector.enedis.inbox.receiver import LONGEST_POLL, Receiver
 from collector.enedis.ordering.api_service import ApiService
-from collector.enedis.ordering.login import Login
+from collector.enedis.ordering.login import TokenKeeper
 from collector.enedis.ordering.requester import Requester
 from collector.enedis.ordering.service import OrderService
 from collector.enedis.ordering.sge_service import SgeService
@@ -32,7 +32,7 @@ class EnedisWorker(Worker):
         self.receiver = Receiver(self._source)
 
     @property
-    def login(self) -> Login:
+    def login(self) -> TokenKeeper:
         """Only a source that orders through the API has one."""
         assert isinstance(self.service, ApiService)
         return self.service.login
@@ -51,7 +51,7 @@ class EnedisWorker(Worker):
     def jobs(self) -> list[Job]:
         settings = self._settings
         calls = 2 * settings.call_timeout + 5 * _MINUTE
-        jobs = [Job("inbox", settings.poll_every, self.poll, 4 * ROUND)]
+        jobs = [Job("inbox", settings.poll_every, self.poll, 4 * LONGEST_POLL)]
         if settings.meters:
             tick = self._source.gate.tick
             jobs.append(Job("requests", tick, self.requester.ask_next, calls, settings.quota))

@@ -17,7 +17,7 @@ from collector.model.errors import one_line
 from collector.store import archive
 from collector.store.database import DatabaseDown, Transaction
 
-ROUND = timedelta(minutes=5)
+LONGEST_POLL = timedelta(minutes=5)
 """A poll starts on no further file after this long, and leaves the rest to the next."""
 
 _SMALL_FILE = 2**20
@@ -34,7 +34,7 @@ class Receiver:
         self._summary: object = None
 
     def poll(self) -> None:
-        deadline = self._context.clock.monotonic() + ROUND.total_seconds()
+        deadline = self._context.clock.monotonic() + LONGEST_POLL.total_seconds()
         problem = None
         try:
             self._take_new(deadline)
@@ -45,7 +45,7 @@ class Receiver:
             is_news = inboxes.report(tx, self._name, problem)
             inboxes.mark_loaded(tx, self._name)
             if not (problem or self._settings.meters):
-                meters.succeed(tx, self._name)
+                meters.note_success(tx, self._name)
         if problem and is_news:
             self._source.log.error("inbox out of reach", problem=problem)
         self._retry_waiting(deadline)
@@ -62,12 +62,13 @@ class Receiver:
                 self._waiting = documents.waiting(tx, self._name, maps_readings=maps_readings)
         if self._settings.inbox is None:
             return
-        with open_inbox(self._settings, self._settings.inbox, 2 * ROUND.total_seconds()) as folder:
+        seconds = 2 * LONGEST_POLL.total_seconds()
+        with open_inbox(self._settings, self._settings.inbox, seconds) as folder:
             listing = list_inbox(folder, self._settings, self._versions)
-            for entry in listing.new:
+            for file in listing.new:
                 if self._context.clock.monotonic() > deadline:
                     break
-                self._take(folder, entry)
+                self._take(folder, file)
             if gone := self._versions.keys() - listing.paths:
                 with self._source.transaction() as tx:
                     meters.lock(tx)
@@ -75,10 +76,10 @@ class Receiver:
             if (age := self._settings.remove_after) is not None:
                 remove_loaded(self._source, folder, age, deadline)
 
-    def _take(self, folder: Folder, entry: InboxFile) -> None:
-        obstacle = entry.obstacle
+    def _take(self, folder: Folder, file: InboxFile) -> None:
+        obstacle = file.obstacle
         try:
-            body = b"" if obstacle else folder.fetch(entry.path)
+            body = b"" if obstacle else folder.fetch(file.path)
         except FileNotFoundError:
             return
         except OSError as error:
@@ -87,23 +88,23 @@ class Receiver:
             obstacle = "it holds one of this source's secrets: take it out of the inbox"
         now = self._context.clock.now()
         if obstacle:
-            # Something must stand for it in the archive, for it to be listed.
-            stand_in = b"\0".join([self._name.encode(), entry.path])
-            self._store(entry, stand_in, reading.refused(entry.name, obstacle, now), replay=False)
+            # metering.documents lists only what is archived, so a placeholder is.
+            placeholder = b"\0".join([self._name.encode(), file.path])
+            self._store(file, placeholder, reading.refused(file.name, obstacle, now), replay=False)
             return
         with self._source.transaction() as tx:
             meters.lock(tx)
-            if self._is_done(tx, entry, body):
+            if self._is_done(tx, file, body):
                 return
         try:
-            self._store(entry, body, reading.read(entry.name, body, self.instructions, now))
+            self._store(file, body, reading.read(file.name, body, self.instructions, now))
         except DatabaseDown:
             raise
         except Exception as error:
             # Whatever is wrong with one file, those behind it must get their turn.
-            self._source.log.exception("file not stored", file=one_line(entry.name))
+            self._source.log.exception("file not stored", file=one_line(file.name))
             why = f"collector failed on it ({type(error).__name__}): see the log"
-            self._store(entry, body, reading.refused(entry.name, why, now))
+            self._store(file, body, reading.refused(file.name, why, now))
 
     def _holds_a_secret(self, body: bytes) -> bool:
         """Whether it is, say, the key saved beside the files. That must stay out of the archive."""
@@ -115,7 +116,7 @@ class Receiver:
         spelled = (s.get_secret_value().partition(":")[0].lower().encode() for s in secrets)
         return any(len(secret) >= 16 and secret in text for secret in spelled)
 
-    def _is_done(self, tx: Transaction, entry: InboxFile, body: bytes) -> bool:
+    def _is_done(self, tx: Transaction, file: InboxFile, body: bytes) -> bool:
         """Whether this content was loaded before, under any name and by any process."""
         statement = archive.identify(tx, body)
         if statement is None:
@@ -123,28 +124,28 @@ class Receiver:
         # A document that has been thinned out has no state, and is done.
         if (state := documents.state_of(tx, statement.original)) and state.is_waiting:
             return False
-        self._note(tx, entry, statement.original, body, readable=True)
+        self._note(tx, file, statement.original, body, readable=True)
         return True
 
     def _store(
-        self, entry: InboxFile, body: bytes, contents: Contents, *, replay: bool = True
+        self, file: InboxFile, body: bytes, contents: Contents, *, replay: bool = True
     ) -> None:
         with self._source.transaction(values=len(contents.batch)) as tx:
             meters.lock(tx)
-            if self._is_done(tx, entry, body):
+            if self._is_done(tx, file, body):
                 return
             stored = importing.store(tx, self._name, body, contents, {"replay": replay})
             readable = contents.state is not DocumentState.UNREADABLE
-            self._note(tx, entry, stored.statement.original, body, readable=readable)
+            self._note(tx, file, stored.statement.original, body, readable=readable)
         if stored.was is not contents.state:
             self._log_file(contents.name, contents.state, contents.detail, stored)
 
     def _note(
-        self, tx: Transaction, entry: InboxFile, original_id: int, body: bytes, *, readable: bool
+        self, tx: Transaction, file: InboxFile, original_id: int, body: bytes, *, readable: bool
     ) -> None:
         """Record what is at a path. It supersedes a half-uploaded file that was there."""
-        earlier = inboxes.unreadable_at(tx, self._name, entry.path)
-        inboxes.note(tx, self._name, entry.path, entry.version, original_id)
+        earlier = inboxes.unreadable_at(tx, self._name, file.path)
+        inboxes.note(tx, self._name, file.path, file.version, original_id)
         if earlier and earlier != original_id and (old := archive.get(tx, earlier)):
             begun = body.startswith(old.original.body.rstrip(b"\0"))
             if readable or begun or old.original.hints.get("replay") is False:

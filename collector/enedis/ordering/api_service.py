@@ -1,4 +1,4 @@
-"""Order through Infra-J's REST API, with the tokens that `Login` keeps."""
+"""Order through Infra-J's REST API, with the tokens that `TokenKeeper` keeps."""
 
 from collections.abc import AsyncIterator, Iterator
 from datetime import timedelta
@@ -6,7 +6,7 @@ from datetime import timedelta
 from collector.daemon.worker import Finding, Job
 from collector.enedis.meters import Meter
 from collector.enedis.ordering import api
-from collector.enedis.ordering.login import LIFETIME, Login
+from collector.enedis.ordering.login import LIFETIME, TokenKeeper
 from collector.enedis.ordering.service import CredentialHealth, NoToken, OrderService
 from collector.enedis.settings import EnedisApiSettings
 from collector.enedis.source import Source
@@ -25,7 +25,7 @@ _LOGIN_EXPIRY = Gauge(
 class ApiService(OrderService):
     def __init__(self, source: Source, settings: EnedisApiSettings) -> None:
         self._source, self._settings = source, settings
-        self.login = Login(source, settings)
+        self.login = TokenKeeper(source, settings)
 
     def terms(self, meter: Meter) -> bytes:
         return api.terms(self._settings, meter)

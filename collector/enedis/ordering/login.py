@@ -25,7 +25,7 @@ _LEASE_MARGIN = timedelta(seconds=2)
 _ABOUT_CODES = " A code works once, for a few minutes, and only with the registered redirect_uri."
 
 
-class Login:
+class TokenKeeper:
     def __init__(self, source: Source, settings: EnedisApiSettings) -> None:
         self._source, self._name, self._settings = source, source.name, settings
         self.client = api.client_of(settings)

@@ -169,7 +169,7 @@ class Requester:
         requests.leave_pending(tx, held, at, self._settings.request_every, **{column: answer.text})
         requests.set_problem(tx, held, None, failures=0, suspended=False)
         meters.resume(tx, held.source, held.point)
-        meters.succeed(tx, held.source)
+        meters.note_success(tx, held.source)
         self._service.note_granted(tx)
 
     def _note_failure(

@@ -65,7 +65,7 @@ class Event(NamedTuple):
     detail: str | None
 
 
-class Register(NamedTuple):
+class IndexRow(NamedTuple):
     read_at: datetime
     quantity: str
     direction: str
@@ -94,5 +94,5 @@ def last_file(tx: Transaction, point: str) -> Event | None:
     return next((Event(*row) for row in tx.execute(_LAST_FILE, (point,))), None)
 
 
-def last_indexes(tx: Transaction, point: str) -> list[Register]:
-    return [Register(*row) for row in tx.execute(_LAST_INDEXES, {"point": point})]
+def last_indexes(tx: Transaction, point: str) -> list[IndexRow]:
+    return [IndexRow(*row) for row in tx.execute(_LAST_INDEXES, {"point": point})]

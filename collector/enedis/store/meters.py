@@ -28,13 +28,13 @@ SET (kind, fingerprint, publication_delay, history, reach, repairs)
   = (excluded.kind, excluded.fingerprint, excluded.publication_delay, {REACH}, {REACH}, NULL)
 """
 # Until a delivery shows a meter's step, it is taken to be the usual one.
-_JOIN = f"""
+_ADD_NEW = f"""
 INSERT INTO collector.follows (source, point, resolution, since, first_seen)
 SELECT %(source)s, prm, {USUAL_STEP}, ({_NOW} - {REACH} + 9) / 10 * 10, {_NOW}
 FROM unnest(%(points)s::text[]) prm
 WHERE NOT EXISTS (SELECT FROM collector.follows WHERE source = %(source)s AND point = prm)
 """
-# A meter's scope stays open while its load curve is asked for, at the step last delivered.
+# A meter can have gaps while its curve is asked for. Its `until` is then 2147483647, for never.
 _ENROL = """
 UPDATE collector.follows f
 SET until = CASE WHEN %(curves)s ? f.point THEN 2147483647
@@ -141,7 +141,7 @@ FROM collector.gap_steps WHERE source = %s AND cause = 'unread'
 
 
 @dataclass(frozen=True)
-class Overview:
+class Totals:
     last_success: datetime | None
     expired_values: int
     newest_value: datetime | None
@@ -152,7 +152,7 @@ class Overview:
 
 
 def lock(tx: Transaction) -> None:
-    """Taken first by whoever writes about Enedis. A file may answer any source, so it is all."""
+    """Call this before any write. It locks every Enedis source, as a file may answer any."""
     tx.execute(_LOCK)
 
 
@@ -165,7 +165,7 @@ def enrol(
     tx: Transaction, source: str, points: list[str], curves: dict[str, list[Product]]
 ) -> None:
     """Follow these meters, and no others. Only those that `curves` are asked of can have gaps."""
-    for statement in (_JOIN, _ENROL):
+    for statement in (_ADD_NEW, _ENROL):
         tx.execute(statement, {"source": source, "points": points, "curves": Jsonb(curves)})
 
 
@@ -177,7 +177,7 @@ def resume(tx: Transaction, source: str, point: str) -> None:
     tx.execute(_RESUME, (source, point))
 
 
-def succeed(tx: Transaction, source: str) -> None:
+def note_success(tx: Transaction, source: str) -> None:
     query = "UPDATE collector.sources SET last_success = collector.now() WHERE name = %s"
     tx.execute(query, (source,))
 
@@ -196,9 +196,9 @@ def review(tx: Transaction, source: str, silence: int) -> int:
     return sum(expired for (expired,) in tx.execute(_COUNT_EXPIRED, {"source": source}))
 
 
-def overview(tx: Transaction, source: str) -> Overview:
+def totals(tx: Transaction, source: str) -> Totals:
     row = tx.execute(_SOURCE, (source,)).fetchone()
     success, expired, newest, first_seen = row or (None, 0, None, None)
     states: dict[str, int] = dict(tx.execute(_STATES, (source,)).fetchall())
     [(unread,)] = tx.execute(_OLDEST_UNREAD, (source,))
-    return Overview(success, expired, newest, first_seen, states, unread)
+    return Totals(success, expired, newest, first_seen, states, unread)

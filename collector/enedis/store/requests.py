@@ -1,6 +1,6 @@
 """When each Enedis meter is due, and what became of each request.
 
-Every writer here holds the lock on the source's row: see `meters.lock`.
+Call `meters.lock` before any function here that writes.
 """
 
 import hashlib
