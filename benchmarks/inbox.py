@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks import history
@@ -17,11 +18,19 @@ from collector.enedis.inbox.folders import LocalFolder
 from collector.enedis.inbox.listing import list_inbox
 from collector.enedis.settings import EnedisSettings
 from collector.enedis.worker import EnedisWorker
+from collector.files import importing, reading
+from collector.files.instructions import Instructions
+from collector.model.time import floor, to_datetime, to_minute
 from collector.monitor import logs
 from collector.store.database import Database
 
 _TARGET = 3.0
 
+_HEAD = (
+    "Identifiant PRM;Type de donnees;Grandeur physique;Grandeur metier;Unite;Pas en minutes\n"
+    "{};Courbe de charge;Energie active;Consommation;W;5\n"
+    "Horodate;Valeur\n"
+)
 # The rows that loading each file would have left.
 _LOADED = """
 WITH listed AS (
@@ -54,6 +63,7 @@ def run(files: int = 50_000, meters: int = 1000, rounds: int = 7) -> list[Result
         settings = _settings(inbox, points)
         worker = EnedisWorker("sites", Context(settings, database))
         worker.register()
+        _import_values(database, points)
         source = settings.sources_of(EnedisSettings)["sites"]
         listed = list_inbox(LocalFolder(inbox), source, {}).new
         with database.transaction(None) as tx:
@@ -88,6 +98,18 @@ def _settings(inbox: Path, points: list[str]) -> Settings:
         "meters": [{"prm": point, "holders": holders} for point in points],
     }
     return Settings.model_validate({"sources": {"sites": source}})
+
+
+def _import_values(database: Database, points: list[str]) -> None:
+    """The last hour of each meter, as every poll looks for meters that have fallen silent."""
+    now = datetime.now(UTC)
+    ends = [to_datetime(floor(to_minute(now), 5) - 5 * back) for back in range(12, 0, -1)]
+    rows = "".join(f"{end.isoformat()};1000\n" for end in ends)
+    body = "".join(_HEAD.format(point) + rows for point in points).encode()
+    contents = reading.read("history.csv", body, Instructions(), now)
+    with database.transaction(None) as tx:
+        stored = importing.store(tx, importing.IMPORT, body, contents)
+    assert stored.tally.new == len(ends) * len(points), contents.detail
 
 
 def _list(inbox: Path) -> None:

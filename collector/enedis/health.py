@@ -15,6 +15,8 @@ from collector.monitor.words import clock
 from collector.store import gaps
 
 _STALE = timedelta(minutes=20)
+_DELIVERY = timedelta(minutes=40)
+"""A file comes within 30 minutes, and a step lasts up to 10."""
 _OUTAGE_CALLS = 3
 """So many orders that fail in a row are an outage, not bad luck."""
 _NO_CREDENTIALS = CredentialHealth([], {}, is_refused=False, is_blocking=False)
@@ -41,23 +43,34 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         each_meter = fleet.health(tx, name, source.points)
         outcomes = fleet.last_outcomes(tx, name, _OUTAGE_CALLS) if source.points else []
         troubles = documents.troubles(tx, name)
-        inbox = inboxes.problem(tx, name)
+        first_failure = fleet.first_call_after(tx, name, totals.last_success)
+        inbox = inboxes.outage(tx, name)
         not_removed = inboxes.removal_failures(tx, name)
-    is_cut_off = bool(inbox) or credentials.is_blocking or _nothing_succeeds(outcomes, each_meter)
     arrival = _last_arrival(source, totals, each_meter) or now
-    is_stale = bool(source.points) and now - arrival > timedelta(minutes=source.silence)
-    is_down = is_cut_off or is_stale
+    usual_lag = settings.request_every + _DELIVERY
+    longest_lag = max(usual_lag + _STALE, settings.request_every + settings.overdue_after)
+    is_stale = bool(source.points) and now - arrival > longest_lag
+    orders_fail = credentials.is_blocking or _orders_fail(outcomes, each_meter)
+    no_files = bool(each_meter) and all(map(_brings_nothing, each_meter))
+    beginnings = [
+        arrival if is_stale or (no_files and not orders_fail) else None,
+        (first_failure or arrival) if orders_fail else None,
+        inbox.since if inbox else None,
+    ]
+    down_since = min(filter(None, beginnings), default=None)
 
-    of_source = [text for text in (*credentials.problems, inbox) if text]
+    of_source = [*credentials.problems, *([inbox.problem] if inbox else [])]
     # While the inbox cannot be read, an overdue file may well be in it.
     judged = [meter._replace(last_state=None) for meter in each_meter] if inbox else each_meter
     of_meters = problems.of_meters(source, judged, now)
-    if not is_cut_off and (idle := _idleness(source, totals.last_success, each_meter, now)):
+    idle = _idleness(source, totals.last_success, each_meter, now)
+    named = sum(len(problem.points) for problem in of_meters)
+    has_cause = inbox or credentials.is_blocking or named >= (len(each_meter) if is_stale else 1)
+    if idle and not (inbox or orders_fail):
         of_source.append(idle)
-    elif is_down and not (inbox or credentials.is_blocking or of_meters):
-        of_source.append(
-            f"no value has arrived since {clock(arrival)}: see metering.enedis_requests"
-        )
+    elif down_since and not has_cause:
+        since = clock(arrival)
+        of_source.append(f"no value has arrived since {since}: see metering.enedis_requests")
     of_files = [*problems.of_documents(troubles), *problems.of_removal(not_removed)]
 
     backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
@@ -70,10 +83,10 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         settings.kind,
         last_success=totals.last_success,
         newest_value=totals.newest_value,
-        usual_lag_seconds=60.0 * source.silence if has_curves else None,
-        down_since=arrival if is_down else None,
+        usual_lag_seconds=usual_lag.total_seconds() if has_curves else None,
+        down_since=down_since,
         backlog_calls=backlog,
-        caught_up_at=None if is_down else now + backlog * settings.call_interval,
+        caught_up_at=None if down_since else now + backlog * settings.call_interval,
         expiry_slack_seconds=slack.total_seconds() if source.points else None,
         next_expiry=lacking.next_expiry,
         load_ratio=settings.load_ratio,
@@ -93,13 +106,15 @@ def status(source: Source, service: OrderService) -> SourceStatus:
     )
 
 
-def _nothing_succeeds(outcomes: list[Outcome], each_meter: list[MeterHealth]) -> bool:
-    """Whether the latest orders all failed, or no meter's orders bring anything."""
+def _orders_fail(outcomes: list[Outcome], each_meter: list[MeterHealth]) -> bool:
+    """Whether the latest orders all failed, or those of every meter keep failing."""
     failed = [outcome for outcome in outcomes if outcome not in (Outcome.OK, Outcome.REFUSED)]
-    stuck = [
-        meter.failures > 1 or meter.last_state in ("overdue", "failed") for meter in each_meter
-    ]
-    return len(failed) == _OUTAGE_CALLS or (bool(stuck) and all(stuck))
+    all_failing = bool(each_meter) and all(meter.failures > 1 for meter in each_meter)
+    return len(failed) == _OUTAGE_CALLS or all_failing
+
+
+def _brings_nothing(meter: MeterHealth) -> bool:
+    return meter.failures > 1 or meter.last_state in ("overdue", "failed")
 
 
 def _last_arrival(

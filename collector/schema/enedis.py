@@ -70,7 +70,11 @@ enedis_requests = Table(
 )
 
 inboxes = Table(
-    "inboxes", metadata, key("source", Text, ForeignKey(sources.c.name)), Column("problem", Text)
+    "inboxes",
+    metadata,
+    key("source", Text, ForeignKey(sources.c.name)),
+    Column("problem", Text),
+    required("since", Timestamp, default=NOW),  # when it last went out of reach
 )
 
 # What is in each inbox now. This only saves fetching a file again: its content says if it is new.

@@ -5,6 +5,7 @@ from datetime import timedelta
 from structlog.testing import capture_logs
 
 from collector.model.time import to_minute
+from collector.simulator import Fault
 from tests.support.enedis_files import PRM
 from tests.support.enedis_source import OTHER_PRM, meter
 
@@ -14,7 +15,8 @@ def test_a_source_whose_requests_succeed_and_bring_no_value_is_down(rig):
     rig.wait(minutes=10)
     rig.collect()
     newest = worker.status().newest_value
-    for _ in range(4):
+    for turn in range(4):
+        assert ("No value has arrived since" in rig.problems()) == (turn == 3)
         rig.wait(minutes=31)
         # Enedis keeps sending a file, whose curve ends twelve hours early.
         rig.simulator.enedis.statuses[PRM] = "PARTIEL"
@@ -44,12 +46,27 @@ def test_one_meter_with_no_file_is_named_and_the_source_is_not_down(rig):
 def test_an_unreadable_inbox_is_the_cause_and_not_the_files_that_it_hides(rig):
     worker = rig.log_in(inbox=str(rig.inbox / "absent"))
     rig.collect()
-    rig.wait(hours=1)
-    status = worker.status()
-    [problem] = status.problems
+    began = rig.clock.now()
+    rig.wait(minutes=30)
+    rig.poll()
+    assert worker.status().down_since == began
+    rig.wait(minutes=30)
+    [problem] = worker.status().problems
     assert "cannot be listed" in problem.text
-    assert status.down_since
     assert rig.gauge("enedis_inbox_unreadable") == 1
+
+
+def test_an_outage_dates_from_its_first_failure_and_not_from_the_last_value(rig):
+    worker = rig.log_in()
+    rig.collect()
+    rig.simulator.faults.queue("enedis", Fault.status(503), times=2)
+    rig.wait(minutes=29)
+    assert rig.ask()
+    began = rig.clock.now()
+    assert worker.status().down_since is None
+    rig.wait(seconds=10)
+    assert rig.ask()
+    assert worker.status().down_since == began
 
 
 def test_gaps_and_expiry_agree_with_the_view_and_a_loss_is_logged_once(rig):

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from collector.model.calls import Outcome
 from collector.schema.sources import calls
@@ -84,6 +84,12 @@ def last_outcomes(tx: Transaction, source: str, count: int) -> list[Outcome]:
     orders = select(calls.c.outcome).filter_by(source=source).where(calls.c.window_end.is_not(None))
     rows = run(tx, orders.order_by(calls.c.started_at.desc()).limit(count))
     return [Outcome(row.outcome) for row in rows]
+
+
+def first_call_after(tx: Transaction, source: str, moment: datetime | None) -> datetime | None:
+    query = select(func.min(calls.c.started_at)).filter_by(source=source)
+    [(first,)] = run(tx, query.where(calls.c.started_at > moment) if moment else query)
+    return first if isinstance(first, datetime) else None
 
 
 def last_request(tx: Transaction, source: str, point: str) -> Event | None:

@@ -1,10 +1,10 @@
 """What was last seen in each inbox."""
 
 from collections.abc import Collection, Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import case, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from collector.schema.documents import documents
@@ -47,6 +47,11 @@ _REMOVAL_ERRORS = """
 UPDATE collector.inbox_files f SET removal_error = e.text, fetched_at = collector.now()
 FROM unnest(%s::bytea[], %s::text[]) e (path, text) WHERE source = %s AND f.path = e.path
 """
+
+
+class InboxOutage(NamedTuple):
+    problem: str
+    since: datetime
 
 
 class RemovalFailures(NamedTuple):
@@ -126,14 +131,16 @@ def removal_failures(tx: Transaction, source: str) -> RemovalFailures | None:
 
 def report(tx: Transaction, source: str, problem: str | None) -> bool:
     """Record why the inbox is out of reach, or that it is not, and say whether that is news."""
+    since = case((inboxes.c.problem.is_(None), func.collector.now()), else_=inboxes.c.since)
     row = insert(inboxes).values(source=source, problem=problem)
-    is_news = inboxes.c.problem.is_distinct_from(row.excluded.problem)
     update = row.on_conflict_do_update(
-        index_elements=["source"], set_={"problem": problem}, where=is_news
+        index_elements=["source"],
+        set_={"problem": problem, "since": since},
+        where=inboxes.c.problem.is_distinct_from(row.excluded.problem),
     )
     return run(tx, update).rowcount > 0
 
 
-def problem(tx: Transaction, source: str) -> str | None:
-    rows = run(tx, select(inboxes.c.problem).filter_by(source=source))
-    return next((row.problem for row in rows), None)
+def outage(tx: Transaction, source: str) -> InboxOutage | None:
+    query = select(inboxes.c.problem, inboxes.c.since).filter_by(source=source)
+    return next((InboxOutage(*row) for row in run(tx, query) if row.problem), None)

@@ -11,3 +11,5 @@ UPDATE collector.enedis_logins SET expires_at = renew_at;
 
 ALTER TABLE collector.inbox_files ADD loaded_at timestamptz, ADD removal_error text;
 CREATE INDEX ON collector.inbox_files (source, loaded_at);
+
+ALTER TABLE collector.inboxes ADD since timestamptz NOT NULL DEFAULT collector.now();
