@@ -43,7 +43,7 @@ def restore(
     settings = read_settings(config, provider_secrets=False)
     with opening.connect(settings) as database:
         for skipped in restoring.restore(database, dump):
-            err.print(f"Skipped a grant or an object of another user's: {skipped}", style="yellow")
+            err.print(f"Skipped a grant, or an analyst's object: {skipped}", style="yellow")
         out.print(f"Restored {dump}.")
         if not settings.database.migrate and not migrating.is_current(database):
             out.print("It is of an earlier release: run `collector migrate`.")

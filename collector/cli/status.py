@@ -102,7 +102,7 @@ def _gaps(minutes: dict[str, int]) -> str:
 def _backlog(source: SourceStatus, *, is_collected: bool) -> str:
     calls = words.count(source.backlog_calls, "call")
     if not is_collected:
-        return f"{calls} and growing, as no daemon collects this source"
+        return "growing, as no daemon collects this source"
     if source.caught_up_at is None:
         return f"{calls}, with no end in sight"
     return (

@@ -80,14 +80,16 @@ def read(settings: Settings, database: Database) -> Overview:
         lacking = {name: gaps.summarise(tx, name).minutes for name in {*names, *settings.sources}}
     problems = [f"The daemon on {d.host}: {d.problem}" for d in running if d.problem]
     idle = [name for name in settings.sources if not any(name in d.sources for d in running)]
-    if not running:
-        problems.append("No daemon is running: start `collector run`, or read its log.")
-    elif idle:
-        problems.append(f"No daemon collects {', '.join(idle)}: reload the settings.")
     try:
         database.require_writable()
     except DatabaseReadOnly as error:
-        problems.insert(0, str(error))
+        # A daemon may be waiting for it, and has no way to say so.
+        problems.append(str(error))
+    else:
+        if not running:
+            problems.append("No daemon is running: start `collector run`, or read its log.")
+        elif idle:
+            problems.append(f"No daemon collects {', '.join(idle)}: reload the settings.")
     sources = [
         replace(found[name], caught_up_at=None) if name in idle else found[name]
         for name in settings.sources

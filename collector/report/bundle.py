@@ -15,6 +15,7 @@ from pydantic import BaseModel, SecretStr
 from collector.config import loading
 from collector.config.fields import leaves
 from collector.config.settings import Settings
+from collector.config.source import EndpointSettings
 from collector.daemon import overview
 from collector.files.envelopes import Member, unwrap
 from collector.files.instructions import Instructions
@@ -63,6 +64,7 @@ class Report:
         self._mask.hide_secrets(v.get_secret_value() for _, v in found if isinstance(v, SecretStr))
         self._mask.hide_names(str(v) for key, v in found if v and key.endswith((".name", ".site")))
         self._mask.hide_names(settings.portfolios or ())
+        self._mask.hide_secrets(s.account for s in settings.sources_of(EndpointSettings).values())
 
     def _add_database(self, settings: Settings, database: Database) -> None:
         with database.transaction() as tx:

@@ -23,6 +23,8 @@ _PIECE = re.compile(
     re.VERBOSE,
 )
 _IDENTIFIER = re.compile(r"[@$]?[^\W\d][\w.:-]{0,79}")
+_FIGURES = re.compile(r"\d{4}|(?:\d\D*){6}")
+_NAMESPACE = re.compile(r"(urn:|https?://)[\w.:/#-]{1,120}")
 _SHORTEST_TO_SEARCH = 4
 
 
@@ -47,17 +49,20 @@ class Mask:
 
     def label(self, text: str) -> str:
         """The name of an element, a key, a column or an error. It stays, unless it may be data."""
-        words = _WORD.findall(text.casefold())
-        if (
-            not _IDENTIFIER.fullmatch(text)
-            or re.search(r"\d{4}|(?:\d.*){6}", text)
-            or any(secret in text for secret in self._secrets)
-            or any(self._holds_name(word) for word in words)
-        ):
+        if not _IDENTIFIER.fullmatch(text) or _FIGURES.search(text) or self._is_known_private(text):
             return self.text(text)
         # A mapping in the settings, or an error's text, may speak of it too.
-        self._harmless.update(words)
+        self._harmless.update(_WORD.findall(text.casefold()))
         return text
+
+    def namespace(self, text: str) -> str:
+        """An XML namespace names a schema and its version, which a reader has to match."""
+        is_plain = _NAMESPACE.fullmatch(text) and not re.search(r"\d{6}", text)
+        return text if is_plain and not self._is_known_private(text) else self.text(text)
+
+    def _is_known_private(self, text: str) -> bool:
+        has_secret = any(secret in text for secret in self._secrets)
+        return has_secret or any(map(self._holds_name, _WORD.findall(text.casefold())))
 
     def _holds_name(self, word: str) -> bool:
         if word in self._names or word in self._harmless:

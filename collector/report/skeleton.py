@@ -84,7 +84,9 @@ def _xml(document: str, mask: Mask) -> Iterator[_Token]:
     def attribute(found: re.Match[str]) -> str:
         if not found[1]:
             return mask.text(found[0])
-        return mask.label(found[1]) + found[2] + mask.text(found[3])
+        quote, value = found[3][0], found[3][1:-1]
+        hide = mask.namespace if found[1].startswith("xmlns") else mask.text
+        return f"{mask.label(found[1])}{found[2]}{quote}{hide(value)}{quote}"
 
     name = ""
     for token in _XML_TOKEN.findall(document):

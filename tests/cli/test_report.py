@@ -30,7 +30,7 @@ DELIVERIES = {
             }
         )
     ),
-    f"{STREET}.xml": f'<Flux rue="{STREET}"><!-- {STRANGER} --><Qte>86421</Qte><Cle>{KEY}'.encode(),
+    f"{STREET}.xml": f'<Flux rue="{STREET}"><!-- {STRANGER} --><Qte>86421</Qte><Cle>{CLIENT_SECRET}'.encode(),
     "export.csv": (
         f"Client;{STRANGER}\nJour;Puissance_inedite;Site\n15/01/2026;517,3;{STREET}\n"
     ).encode("cp1252"),
@@ -76,6 +76,7 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
     assert '<Flux rue="Aaaaaaaaaaa"><!-- Aaaaaaaa Aaaaaaaa --><Qte>99999</Qte><Cle>[secret]' in text
     assert "Jour;Puissance_inedite;Site\n15/01/2026;999,9;Aaaaaaaaaaa" in text
     assert "<html" in text
+    assert 'xmlns:env="http://www.w3.org/2003/05/soap-envelope"' in text
     assert "SPEED_DATACPT_F08" in files["calls.json"]
     assert json.loads(files["settings.json"])["sources"][0]["settings"]["history"] == "2:00:00"
 

@@ -43,6 +43,7 @@ def test_example_is_valid_and_shows_the_true_defaults():
     plain, full = parse(EXAMPLE), parse(UNCOMMENTED)
     assert list(full.sources) == ["speed", "view", "sites", "third_party"]
     assert full.warnings() == []
+    assert "sources.sites.client_id" in " ".join(placeholders(full))
     assert full.storage.model_copy(update={"keep_for": None}) == plain.storage
     assert full.http.listen == plain.http.listen
     assert full.sources["speed"].model_dump(exclude={"recheck", "token_url"}) == plain.sources[

@@ -100,8 +100,18 @@ class Machine:
 def booted(root):
     run("cp", "-a", SYSTEMS / "machine", root)
     _add_checkouts(root)
-    options = ["--register=no", "--keep-unit", "--private-network", "--console=passive", "--quiet"]
-    started = [subprocess.Popen(["systemd-nspawn", "-D", root, *options, "--boot"])]
+    options = [
+        "--register=no",
+        "--keep-unit",
+        "--private-network",
+        "--console=read-only",
+        "--quiet",
+    ]
+    started = [
+        subprocess.Popen(
+            ["systemd-nspawn", "-D", root, *options, "--boot"], stdout=subprocess.DEVNULL
+        )
+    ]
     try:
         machine = Machine(root, eventually(lambda: _systemd_under(started[0].pid)))
         state = "systemctl is-system-running"

@@ -5,10 +5,11 @@ name roles or extensions that this server lacks: each of those that fails is ski
 """
 
 import re
-import signal
+import shutil
 import subprocess
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import groupby
 from pathlib import Path
 from typing import IO
@@ -25,6 +26,9 @@ _GRANT = re.compile(rb"\d+; \d+ \d+ (DEFAULT )?ACL ")
 _ESSENTIAL = re.compile(rb"\d+; \d+ \d+ (TABLE DATA|[A-Z ]+( -)? (collector|metering)) ")
 _IS_OURS = re.compile(rb"(?m)^\d+; \d+ \d+ TABLE DATA collector alembic_version ")
 _FORMER_OWNER = re.compile(rb'(?m)^(ALTER DEFAULT PRIVILEGES) FOR ROLE ("(?:[^"]|"")*"|\S+)')
+_SINCE_VERSION_17 = b"\nSET transaction_timeout = 0;\n"
+"""A newer pg_restore writes this whatever the server, and an older server refuses it."""
+_HEADING_BYTES = 2048
 
 _MUST_SUCCEED = b"\\set ON_ERROR_STOP on\n\\set ON_ERROR_ROLLBACK off\n"
 _MAY_FAIL = b"\\set ON_ERROR_STOP off\n\\set ON_ERROR_ROLLBACK on\n"
@@ -42,7 +46,7 @@ EXCEPTION WHEN insufficient_privilege THEN NULL;
 END $$;
 DROP SCHEMA IF EXISTS metering, collector CASCADE;
 """
-_COMMIT = b"COMMIT;\nANALYZE;\n"
+_COMMIT = b"COMMIT; SET client_min_messages = error; ANALYZE;\n"
 
 _WORTH_KEEPING = ("receipts", "watermarks", "documents")
 _FOREIGN_RELATIONS = """
@@ -68,8 +72,7 @@ def restore(database: Database, dump: Path) -> list[str]:
         stderr=subprocess.PIPE,
         env=programs.environment(database),
     )
-    assert psql.stdin
-    assert psql.stderr
+    assert psql.stdin and psql.stderr  # noqa: PT018
     failure = None
     with psql, ThreadPoolExecutor(1) as pool:
         complaints = pool.submit(psql.stderr.read)
@@ -123,24 +126,31 @@ def _require_empty(tx: Transaction) -> None:
 
 def _send(script: IO[bytes], pg_restore: Path, dump: Path, entries: list[bytes]) -> None:
     """Unless this gets as far as COMMIT, the server takes everything back."""
-    command: list[str | Path] = [pg_restore, "--no-owner", "--no-tablespaces", "--file=-"]
-    command += ["--use-list=/dev/stdin", dump]
     script.write(_MUST_SUCCEED + _BEGIN)
     for is_essential, group in groupby(entries, _is_essential):
-        listed = b"\n".join(group) + b"\n"
         script.write(_MUST_SUCCEED if is_essential else _MAY_FAIL)
-        if not is_essential:
-            script.write(_FORMER_OWNER.sub(rb"\1", programs.run(*command, given=listed)))
-            continue
-        # The rows go straight from one program to the other.
-        script.flush()
-        done = subprocess.run(command, input=listed, stdout=script, stderr=subprocess.PIPE)
-        # Then it is psql that stopped first, and that has the cause.
-        if done.returncode == -signal.SIGPIPE:
-            raise BrokenPipeError
-        if done.returncode:
-            raise programs.failure("pg_restore", done.stderr)
+        with _as_sql(pg_restore, dump, group) as statements:
+            # What may fail is short and holds no rows. Of the rest, only the heading is mended.
+            start = statements.read(_HEADING_BYTES if is_essential else -1)
+            script.write(_FORMER_OWNER.sub(rb"\1", start).replace(_SINCE_VERSION_17, b"\n", 1))
+            shutil.copyfileobj(statements, script)
     script.write(_MUST_SUCCEED + _COMMIT)
+
+
+@contextmanager
+def _as_sql(pg_restore: Path, dump: Path, entries: Iterable[bytes]) -> Iterator[IO[bytes]]:
+    options = ["--no-owner", "--no-tablespaces", "--file=-", "--use-list=/dev/stdin"]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(
+        [pg_restore, *options, dump], stdin=pipe, stdout=pipe, stderr=pipe
+    ) as tool:
+        assert tool.stdin and tool.stdout and tool.stderr  # noqa: PT018
+        with tool.stdin:
+            tool.stdin.write(b"\n".join(entries) + b"\n")
+        yield tool.stdout
+        said = tool.stderr.read()
+    if tool.returncode:
+        raise programs.failure("pg_restore", said)
 
 
 def _is_essential(entry: bytes) -> bool:

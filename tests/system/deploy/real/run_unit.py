@@ -47,7 +47,7 @@ def test_restart_leaves_the_private_server_to_a_command_that_uses_it(machine):
         assert psql.stdout.readline() == "1\n"
         machine.shell("systemctl restart collector")
         assert psql.communicate("TABLE t;")[0] == "1\n"
-    machine.await_answer()
+    machine.shell("collector status --check")
     machine.shell("systemctl stop collector")
     assert machine.shell("ps -u collector -o comm=", expect=None) == ""
     assert "No daemon is running" in machine.shell("collector status --check", expect=1)
@@ -102,7 +102,7 @@ def test_check_names_a_file_that_only_root_can_read(machine):
     drop_in.parent.mkdir()
     drop_in.write_text("[Service]\nLoadCredential=client.key:/etc/collector/client.key\n")
     machine.shell("systemctl daemon-reload; collector check --offline; systemctl restart collector")
-    machine.await_answer()
+    machine.shell("collector status --check")
     machine.shell("systemctl reload collector")
 
 
@@ -111,7 +111,7 @@ def test_watchdog_restarts_a_frozen_daemon(machine):
     machine.shell(f"kill -STOP {pid}")
     eventually(lambda: machine.unit("MainPID") not in (pid, "0"), 180)
     assert "Watchdog timeout" in machine.shell("journalctl -u collector")
-    machine.await_answer()
+    machine.shell("collector status --check")
 
 
 def test_backup_and_restore(machine, contents):
@@ -125,7 +125,7 @@ def test_backup_and_restore(machine, contents):
     assert "Skipped" not in machine.follow("Restore")
     assert contents()
     machine.ask("SET ROLE metering_reader; TABLE metering.latest")
-    machine.await_answer()
+    machine.shell("collector status --check")
 
 
 def test_move_to_a_managed_server(machine, contents):

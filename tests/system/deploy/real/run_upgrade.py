@@ -16,7 +16,6 @@ def test_upgrade_keeps_the_values_the_secret_and_the_old_dump(machine):
     machine.follow("Upgrade")
     assert f"{VERSION} on " in machine.shell("collector status")
     assert is_intact()
-    machine.await_answer()
     machine.shell("touch /etc/collector/client.secret; systemctl reload collector")
     eventually(lambda: "only the copy" in machine.unit("StatusText"))
     machine.follow("From 1.0.0")
