@@ -20,22 +20,22 @@ from collector.store import opening
 _LISTED = 40
 
 
-class Stamp(StrEnum):
+class StampChoice(StrEnum):
     START = "start"
     END = "end"
 
 
-class InMeans(StrEnum):
+class InMeansChoice(StrEnum):
     INJECTED = "injected"
     WITHDRAWN = "withdrawn"
 
 
 StampOption = Annotated[
-    Stamp | None,
+    StampChoice | None,
     typer.Option(help="Which end of its step a time marks, in a file that does not show it."),
 ]
 InMeansOption = Annotated[
-    InMeans | None,
+    InMeansChoice | None,
     typer.Option(help='Which way "_in" points in a REST reply. By default, as the settings say.'),
 ]
 
@@ -109,7 +109,7 @@ def summary(values: Tally, readings: Tally | None) -> str:
     return f"{values}; indexes and tariff parameters: {readings}"
 
 
-def _told(stamp: Stamp | None, in_means: InMeans | None) -> dict[str, Any]:
+def _told(stamp: StampChoice | None, in_means: InMeansChoice | None) -> dict[str, Any]:
     return {"stamp": stamp and stamp.value, "in_means": in_means and in_means.value}
 
 

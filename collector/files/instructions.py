@@ -2,19 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 from pydantic import SecretStr
 
 from collector import registry
 from collector.config.fields import Section
 from collector.config.settings import Settings
+from collector.model.indexes import Direction
+from collector.model.originals import Stamp
 
 IMPORT = "import"
 """The source of whatever `collector import` loads."""
-
-Stamp = Literal["start", "end"]
-InMeans = Literal["injected", "withdrawn"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Instructions:
     mappings: tuple[Section, ...] = ()
     """Tables of the settings that say where things are in a document of no fixed layout."""
     stamp: Stamp | None = None
-    in_means: InMeans | None = None
+    in_means: Direction | None = None
     asked: Mapping[str, Collection[str]] = field(default_factory=dict)
     """By point, the kinds of data that a source asks for."""
     delivered: bool = False
@@ -39,6 +37,6 @@ class Instructions:
             found = replace(found, **readers.instructions(settings, source))
         return found
 
-    def told(self, stamp: Stamp | None, in_means: InMeans | None) -> "Instructions":
+    def told(self, stamp: Stamp | None, in_means: Direction | None) -> "Instructions":
         """With what the user said of one file, which outranks the settings."""
         return replace(self, stamp=stamp or self.stamp, in_means=in_means or self.in_means)

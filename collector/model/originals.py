@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
+
+Stamp = Literal["start", "end"]
+"""The end of its step that a time in a file marks."""
 
 
 @dataclass(frozen=True)

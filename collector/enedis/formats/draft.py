@@ -12,7 +12,7 @@ import jmespath
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.steps import STEPS
-from collector.enedis.formats.times import Times
+from collector.enedis.formats.times import french_times
 from collector.model.values import Product
 from collector.parsing.json import identifier
 from collector.parsing.scalars import to_number
@@ -93,7 +93,7 @@ def _curves_among(items: list[dict[str, Any]], levels: list[_Level]) -> Iterator
     """One list may hold several curves, which the labels of its rows then tell apart."""
     if len(items) < 3:
         return
-    times = Times()
+    times = french_times()
     timed = _keys(items, lambda value: isinstance(value, str) and times.minute(value))
     numeric = _keys(items, lambda value: to_number(value) is not None)
     if not (timed and numeric):

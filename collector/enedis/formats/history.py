@@ -85,7 +85,7 @@ def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
     except ValueError as error:
         flaw = f"{sheet.line}: {error}"
     if kind and "courbe" not in kind.lower():
-        raise Unreadable(f"it holds {quoted(kind)}: ask Enedis for the load curve")
+        raise Unreadable(f"{sheet.line}: {quoted(kind)} is no load curve: take that part out")
     direction, quantity, unit = cell("Grandeur métier"), cell("Grandeur physique"), cell("Unité")
     try:
         product, divisor = codes.measure(direction, quantity, unit or None)

@@ -12,7 +12,7 @@ from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.october import Repeated
 from collector.enedis.formats.registers import Dial
 from collector.enedis.formats.settings import IfjMapping, Stamp
-from collector.enedis.formats.times import Times
+from collector.enedis.formats.times import french_times
 from collector.files.contents import Part
 from collector.model.batch import Batch
 from collector.model.errors import one_line, quoted
@@ -30,7 +30,7 @@ class Mapped:
 
     def __init__(self, mapping: IfjMapping, part: Part, batch: Batch) -> None:
         self.part, self.batch = part, batch
-        self._mapping, self._times = mapping, Times()
+        self._mapping, self._times = mapping, french_times()
 
     def status(self) -> str:
         return text(self._search("status", self._mapping.status)).upper()

@@ -11,25 +11,27 @@ from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.parsing.xml import as_json
 
-_HOLDS = {
-    "R15": "the indexes and consumptions that bill small meters",
-    "R17": "the indexes and consumptions that bill meters above 36 kVA",
-    "R151": "the daily indexes of Linky meters, for suppliers",
+_FLOWS = {
+    "R15": "the readings that bill small meters",
+    "R17": "the readings that bill meters above 36 kVA",
+    "R151": "Linky's daily indexes, for suppliers",
     "R65": "daily energies",
     "R66": "daily peak powers",
     "R67": "the measures used for billing",
     "C12": "contractual data",
     "C15": "contractual data",
     "C68": "technical and contractual data",
-    "F12": "an invoice's details",
-    "F15": "an invoice's details",
-    "SGE reply": "the answer of one of SGE's web services",
-    "Data Connect": "the answer of the Data Connect API",
-    "historique": "other measures than a load curve",
-    "portal export": "other measures than a load curve",
+    "F12": "billing details",
+    "F15": "billing details",
+}
+_DESCRIPTIONS = {
+    **{code: f"Enedis's flow {code} ({holds})" for code, holds in _FLOWS.items()},
+    "SGE reply": "a web service's answer (an SGE reply)",
+    "Data Connect": "an answer of Enedis's Data Connect",
+    "historique": "a historique of other measures than a load curve",
+    "portal export": "a portal export of other measures than a load curve",
 }
 _CODE = r"(?<![A-Za-z0-9])([RCF][0-9]{2,3})[A-Z]?(?![A-Za-z0-9])"
-_UNKNOWN = "Enedis JSON of an unknown flow"
 
 
 def _flow(file: File) -> str | None:
@@ -37,7 +39,7 @@ def _flow(file: File) -> str | None:
     found = (
         _xml_flow(file) if file.is_xml else _json_flow(file) if file.is_json else _csv_flow(file)
     )
-    return found if found in _HOLDS else None
+    return found if found in _DESCRIPTIONS else None
 
 
 def _xml_flow(file: File) -> str | None:
@@ -75,7 +77,9 @@ def _csv_flow(file: File) -> str | None:
     if portal.is_export(file):
         return "portal export"
     if cell("Type de données"):
-        return None if "COURBE" in cell("Type de données") else "historique"
+        return (
+            None if "COURBE" in cell("Type de données") or file.mentions("Courbe") else "historique"
+        )
     if cell("Quantité"):
         return "R67"
     if TIME in cells and not cell("Pas").startswith("PT"):
@@ -86,7 +90,7 @@ def _csv_flow(file: File) -> str | None:
 
 
 def _named_flow(file: File) -> str | None:
-    named = (code for code in re.findall(_CODE, file.name.upper()) if code in _HOLDS)
+    named = (code for code in re.findall(_CODE, file.name.upper()) if code in _FLOWS)
     return next(named, None) if re.search(r"(?i)enedis|erdf|^17X", file.names) else None
 
 
@@ -103,12 +107,10 @@ def _keep(file: File, part: Part, _: Batch) -> None:
     part.state, part.is_foreign = DocumentState.STORED, True
     if flow := _flow(file) or _named_flow(file):
         part.format = f"Enedis {flow}"
-        part.detail = (
-            f"it is Enedis's {flow}, which collector does not load: it holds {_HOLDS[flow]}"
-        )
+        part.detail = f"it is {_DESCRIPTIONS[flow]}, which collector does not load"
     else:
         part.detail = "it is JSON in which collector finds no load curve and no index"
 
 
 KNOWN = Format("Enedis flow", lambda file: bool(_flow(file)), _keep)
-UNKNOWN = Format(_UNKNOWN, _is_from_enedis, _keep, is_last_resort=True)
+UNKNOWN = Format("Enedis JSON of an unknown flow", _is_from_enedis, _keep, is_last_resort=True)

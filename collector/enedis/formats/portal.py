@@ -24,11 +24,12 @@ def is_export(file: File) -> bool:
 def is_curve(file: File) -> bool:
     header = header_of(file)
     in_watts = not header.keys().isdisjoint([f"{VALUE_IN}kw", f"{VALUE_IN}w"])
-    return in_watts and {_START, _END} <= header.keys()
+    return in_watts and not header.keys().isdisjoint([_START, _END])
 
 
 def _read(file: File, _: Part, batch: Batch) -> None:
     sheet, steps = Sheet(file), []
+    sheet.require("the portal's load curve", "Début", "Fin")
     value_label = next(label for label in sheet.header if label.startswith(VALUE_IN))
     rows = _describe(sheet, value_label.removeprefix(VALUE_IN))
     start_of, end_of, value_of = map(sheet.optional, (_START, _END, value_label))
@@ -49,8 +50,9 @@ def _describe(sheet: Sheet, unit: str) -> Rows:
     """Above the table, each label has its value in the next cell."""
     filled = ([cell for cell in row if cell.strip()] for row in sheet.titles)
     cells = {skeleton(label): value for row in filled for label, value in pairwise(row)}
+    if not (prm := next((value for label, value in cells.items() if label.endswith("prm")), "")):
+        raise Unreadable("above its table, no cell follows the label Point Référence Mesure (PRM)")
     try:
-        prm = next((value for label, value in cells.items() if label.endswith("prm")), "")
         direction, _, _ = cells.get(skeleton("Type de comptage"), "").strip().partition(" ")
         quantity = cells.get(skeleton("Grandeur physique"), "")
         reworked = codes.is_reworked(cells.get(skeleton("Données"), ""))

@@ -1,16 +1,17 @@
 """The settings that say how to open and read Enedis's files."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import jmespath
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from collector.config.fields import NotMistaken, Section
 from collector.model.errors import one_line
+from collector.model.originals import Stamp
 from collector.model.values import Product
 
-Stamp = Literal["start", "end"]
+__all__ = ["IfjMapping", "Keys", "Stamp"]
 
 _KEY = re.compile(r"[0-9a-f]{64}|[0-9a-f]{32}(?:[0-9a-f]{32})?:[0-9a-f]{32}", re.IGNORECASE)
 

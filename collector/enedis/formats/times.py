@@ -23,7 +23,8 @@ _DATE_WIDTH = len("2026-03-01")
 class Times:
     """Reads one file's times. Dates and clock times recur, so each is parsed once."""
 
-    def __init__(self, day_first: Callable[[], bool] = lambda: True) -> None:
+    def __init__(self, day_first: Callable[[], bool] | None = None) -> None:
+        """With no `day_first`, a date that reads both ways, such as 01/02/2026, is refused."""
         self._day_first = day_first
         self._days: dict[str, Minute] = {}
         self._zoned: dict[str, int] = {}
@@ -41,7 +42,9 @@ class Times:
         try:
             return self._parse(text.strip())
         except (ValueError, OverflowError) as error:
-            raise _refusal(text, error, "a time on a whole minute") from None
+            raise _refusal(
+                text, error, "a time on a whole minute, such as 2026-03-01 14:30"
+            ) from None
 
     def moment(self, text: str) -> datetime:
         """To the second, and in the first pass of October's repeated hour. Raises ValueError."""
@@ -49,7 +52,7 @@ class Times:
         try:
             minute = self._parse(_SECONDS.sub("", text, count=1).strip())
         except (ValueError, OverflowError) as error:
-            raise _refusal(text, error, "a time") from None
+            raise _refusal(text, error, "a time such as 2026-03-01 14:30:07") from None
         return to_datetime(minute) + timedelta(seconds=int(found[1]) if found else 0)
 
     def _parse(self, text: str) -> Minute:
@@ -77,7 +80,11 @@ class Times:
         if dated[1]:
             day = date(*map(int, dated.groups()[:3]))
         else:
-            day = slashed_date(*dated.groups()[3:], day_first=self._day_first())
+            first, second, year = dated.groups()[3:]
+            if not self._day_first and int(second) != int(first) <= 12:
+                raise _Explained("could be day first or month first: write it as YYYY-MM-DD")
+            day_first = self._day_first() if self._day_first else True
+            day = slashed_date(first, second, year, day_first=day_first)
         if not 1970 < day.year < 3000:
             raise ValueError
         return to_minute(datetime.combine(day, time(), UTC))
@@ -90,12 +97,17 @@ class Times:
             return day + clock - offset
         early, late = _offset(day + clock), _offset(day + clock, fold=1)
         if early < late:
-            raise _Skipped("is in the hour that Paris skips in March")
+            raise _Explained("is in the hour that Paris skips in March")
         return Repeated(day + clock - early) if early > late else day + clock - early
 
 
-class _Skipped(ValueError):
-    pass
+class _Explained(ValueError):
+    """Its text follows on from the time that is refused."""
+
+
+def french_times() -> Times:
+    """For a document in which Enedis itself may have written dates day first."""
+    return Times(lambda: True)
 
 
 def _refusal(text: str, error: Exception, expected: str) -> ValueError:
@@ -106,7 +118,7 @@ def _refusal(text: str, error: Exception, expected: str) -> ValueError:
             "the format of a date and time, and save it again"
         )
     return ValueError(
-        f"{quoted(text)} {error if isinstance(error, _Skipped) else f'is not {expected}'}"
+        f"{quoted(text)} {error if isinstance(error, _Explained) else f'is not {expected}'}"
     )
 
 
@@ -118,7 +130,7 @@ def _offset(local: Minute, fold: int = 0) -> int:
 def created_at(text: str | None) -> datetime | None:
     """When a file says that it was made, if that can be read."""
     try:
-        return Times().moment(text or "")
+        return french_times().moment(text or "")
     except ValueError:
         return None
 

@@ -65,3 +65,9 @@ def test_a_bad_reading_is_rejected_alone(form, bad, why):
 @every_form
 def test_a_unit_of_another_quantity_is_refused(form):
     assert "unit 'W'" in refusal(read(form("2026-01-15;D;HPH;1;0", what="EA;CONS;W")))
+
+
+@pytest.mark.parametrize("form", [r64_json, r171])
+def test_a_date_that_reads_both_ways_is_refused_where_no_table_can_tell(form):
+    assert "day first or month first" in refusal(read(form("03/02/2026 00:00:00;D;HPH;1;0")))
+    assert indexes(read(form("13/02/2026 01:00:00;D;HPH;1;0")))[0][0] == "2026-02-13T00:00:00"

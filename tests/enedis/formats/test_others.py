@@ -1,6 +1,7 @@
 """The flows that are named, and not loaded."""
 
 import json
+import re
 
 import pytest
 
@@ -42,7 +43,7 @@ def test_another_flow_is_named_and_kept_with_no_advice(flow, body, name):
     assert (contents.formats, contents.state) == ([f"Enedis {flow}"], "stored")
     assert contents.batch.is_empty
     assert contents.parts[0].is_foreign
-    assert f"Enedis's {flow}, which collector does not load" in contents.detail
+    assert re.fullmatch(f"it is .*{flow}.*, which collector does not load", contents.detail)
 
 
 def test_another_flow_that_is_cut_short_may_still_be_arriving():
