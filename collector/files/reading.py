@@ -17,7 +17,7 @@ from collector.parsing.json import check_json_fields
 from collector.parsing.tables import check_rows
 from collector.parsing.text import is_text
 from collector.parsing.workbooks import NOT_XLSX, OLD_WORKBOOK
-from collector.parsing.xml import iter_xml
+from collector.parsing.xml import check_xml
 
 _DATA_NAME = re.compile(r"(?i)\.(zip|gz|csv|xml|json)$")
 _NONE_OF_OURS = "none of the formats that collector reads, which docs/importing.md lists"
@@ -105,7 +105,7 @@ def _recognise(file: File) -> Format:
         return found
     if file.is_xml:
         # If it is broken, or a web page, that says more.
-        deque(iter_xml(file.body, "*"), 0)
+        check_xml(file.body)
     syntax = "XML, but " if file.is_xml else "JSON, but " if file.is_json else ""
     raise Unreadable(f"it is {syntax}{_NONE_OF_OURS}" if file.body.strip() else "it is empty")
 

@@ -8,6 +8,9 @@ REPLY_BYTES = 96 * 2**20
 FILE_BYTES = 128 * 2**20
 """A file, and all that it inflates to."""
 
+DOCUMENT_BYTES = 16 * 2**20
+"""A file whose JSON is kept in `metering.documents`. A larger one is still read."""
+
 JSON_NESTING = 32
 """Levels in a JSON document. For XML, libxml2 stops at 256."""
 

@@ -93,6 +93,12 @@ def fields(element: Element) -> dict[str, str]:
     return {local_name(child): (child.text or "").strip() for child in element}
 
 
+def check_xml(body: bytes) -> None:
+    """Raises Unreadable unless it is whole, well-formed and within the limits."""
+    for element in iter_xml(body, "*"):
+        element.clear()
+
+
 def as_json(body: bytes) -> dict[str, Any]:
     """The root element as an object: its attributes, its `text`, and a list for each child's tag.
 

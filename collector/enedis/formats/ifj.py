@@ -1,4 +1,4 @@
-"""Infra-J's own document, in XML or JSON. The names of its measures are not public: see mapping."""
+"""Infra-J's own document, in XML or JSON: what it answers, and which mapping fits it."""
 
 import re
 from contextlib import suppress
@@ -20,7 +20,7 @@ from collector.parsing.xml import as_json
 
 NO_MAPPING = (
     "no mapping says where its curves are. Run `collector inspect` on it, "
-    "write [sources.<name>.ifj], then restart or run `collector replay`"
+    "write [sources.<name>.ifj], then reload the daemon or run `collector replay`"
 )
 
 _NAME = re.compile(r"(?i)(?<![a-z])IFJ_([a-z0-9-]{1,64})_([0-9]{14})(?![0-9])", re.ASCII)
@@ -110,13 +110,12 @@ def _apply(mapped: Mapped, report: dict[str, Any], file: File) -> None:
     is_partial = status == "PARTIEL" or status.startswith("ERREUR")
     mapped.read_curves()
     has_curves = any(value is not None for curve in batch for value, _ in curve.readings.values())
-    if not has_curves and batch.reasons:
-        raise ValueError(batch.reasons[0])
-    # With no number at all, a wrong path is far likelier than a meter that has nothing.
     if not has_curves:
-        is_awaited = asked is not None and "load_curve" in asked and not is_partial
-        is_possible = asked is None or "load_curve" in asked
-        if is_awaited or (is_possible and draft.has_curve(part.json)):
+        if batch.reasons:
+            raise ValueError(batch.reasons[0])
+        # With no number at all, a wrong path is far likelier than a meter that has nothing.
+        is_expected = draft.has_curve(part.json) if asked is None else "load_curve" in asked
+        if is_expected and not is_partial:
             raise ValueError("its curves find no value")
     read_at = text(report.get("DateReleve")) or text(report.get("DateDocument"))
     for data, key in (("index", "indexes"), ("tariff", "tariff")):

@@ -8,8 +8,9 @@ from collector.enedis.formats.r6x import flow_of
 from collector.enedis.formats.sheets import TIME, first_row
 from collector.files.contents import DocumentState, Part
 from collector.files.formats import File, Format
+from collector.model import limits
 from collector.model.batch import Batch
-from collector.parsing.xml import as_json
+from collector.parsing.xml import as_json, check_xml
 
 _FLOWS = {
     "R15": "the readings that bill small meters",
@@ -102,8 +103,10 @@ def _is_from_enedis(file: File) -> bool:
 
 
 def _keep(file: File, part: Part, _: Batch) -> None:
-    if file.is_xml:
+    if file.is_xml and len(file.body) <= limits.DOCUMENT_BYTES:
         part.json = as_json(file.body)
+    elif file.is_xml:
+        check_xml(file.body)
     part.state, part.is_foreign = DocumentState.STORED, True
     if flow := _flow(file) or _named_flow(file):
         part.format = f"Enedis {flow}"

@@ -7,9 +7,9 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from collector.files.contents import Contents, DocumentState
+from collector.model import limits
 from collector.store.database import Transaction
 
-_LARGEST_BODY = 16 * 2**20
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 _RECORD = """
@@ -98,7 +98,7 @@ def thin(tx: Transaction, before: datetime) -> int:
 
 def _body(contents: Contents) -> str | None:
     parts = [part for part in contents.parts if part.json is not None]
-    if not parts or sum(part.size for part in parts) > _LARGEST_BODY:
+    if not parts or sum(part.size for part in parts) > limits.DOCUMENT_BYTES:
         return None
     document = parts[0].json
     if len(parts) > 1:
