@@ -9,11 +9,11 @@ from collector.enedis.ordering.waits import growing
 from collector.enedis.settings import EnedisApiSettings
 from collector.enedis.source import Source
 from collector.enedis.store import logins
-from collector.enedis.store.logins import Tokens
+from collector.enedis.store.logins import NewTokens, Tokens
 from collector.model.calls import CallRecord, Fault, Purpose, Refusal
 from collector.model.errors import CollectorError
 from collector.net.http import Request
-from collector.net.oauth import Token, read_token
+from collector.net.oauth import read_token
 from collector.store import calls
 
 LIFETIME = timedelta(days=6)
@@ -30,7 +30,7 @@ class TokenKeeper:
         self._source, self._name, self._settings = source, source.name, settings
         self.client = api.client_of(settings)
         self.remedy = f"run `collector enedis login --source {source.name}`"
-        self._unsaved: tuple[Tokens, Token] | None = None
+        self._unsaved: tuple[Tokens, NewTokens] | None = None
 
     async def begin(self, code: str) -> str | None:
         """Trade an authorisation code for the first tokens. Warns if the login cannot last."""
@@ -41,7 +41,7 @@ class TokenKeeper:
             hint = _ABOUT_CODES if refusal.fault is Fault.BAD_CREDENTIALS else ""
             raise CollectorError(f"Enedis gave no token: {refusal}.{hint}") from None
         await self._source.query(logins.begin, self._name, self.client, token)
-        return None if token.refresh else self.explain_no_refresh_token(token.expires_at)
+        return None if token.refresh_token else self.explain_no_refresh_token(token.expires_at)
 
     async def end(self) -> bool:
         """Revoke the tokens and forget them. False if there were none."""
@@ -69,7 +69,7 @@ class TokenKeeper:
             problem = tokens.problem
             try:
                 if token := await self._refresh(tokens):
-                    return token.access
+                    return token.access_token
             except NoToken as error:
                 problem = str(error)
             if tokens.usable and not (fresh and self._can_renew(tokens)):
@@ -111,7 +111,7 @@ class TokenKeeper:
         await self._source.query(logins.begin_empty, self._name, self.client)
         return await self._source.query(logins.load, self._name, self.client)
 
-    async def _refresh(self, old: Tokens) -> Token | None:
+    async def _refresh(self, old: Tokens) -> NewTokens | None:
         """None if it is not this process's turn, or too soon after a failure. Raises NoToken."""
         if not self._can_renew(old):
             raise NoToken(self.explain_no_refresh_token(old.expires_at))
@@ -147,12 +147,12 @@ class TokenKeeper:
         self._source.log.error("token not renewed", problem=problem)
         return NoToken(problem)
 
-    async def _fetch(self, request: Request, now: datetime) -> Token:
+    async def _fetch(self, request: Request, now: datetime) -> NewTokens:
         """Raises a Refusal, once it is in the log of calls."""
         context = self._source.context
         started = context.clock.monotonic()
         try:
-            return read_token(await self._source.transport.send(request), now)
+            token = read_token(await self._source.transport.send(request), now)
         except Refusal as refusal:
             took = timedelta(seconds=context.clock.monotonic() - started)
             call = CallRecord(
@@ -170,6 +170,7 @@ class TokenKeeper:
             await self._source.query(calls.record, call)
             context.metrics.count_call(call)
             raise
+        return NewTokens(token.access, token.refresh, token.renew_at, token.expires_at)
 
     async def _revoke(self, tokens: Tokens) -> None:
         send = self._source.transport.send

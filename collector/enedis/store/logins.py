@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from sqlalchemy import Update, case, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from collector.net.oauth import Token
 from collector.schema.enedis import enedis_logins as logins
 from collector.store.core import run
 from collector.store.database import Transaction
@@ -35,6 +35,16 @@ class Tokens:
         return self.access_token if self.now < self.expires_at else None
 
 
+class NewTokens(NamedTuple):
+    access_token: str
+    refresh_token: str | None
+    renew_at: datetime
+    expires_at: datetime
+
+    def __repr__(self) -> str:
+        return "NewTokens(…)"
+
+
 def now(tx: Transaction) -> datetime:
     moment: datetime = run(tx, select(_NOW)).fetchall()[0][0]
     return moment
@@ -46,9 +56,9 @@ def load(tx: Transaction, source: str, client: str) -> Tokens | None:
     return Tokens(*row) if row else None
 
 
-def begin(tx: Transaction, source: str, client: str, token: Token) -> None:
+def begin(tx: Transaction, source: str, client: str, new: NewTokens) -> None:
     end(tx, source)
-    run(tx, logins.insert().values(source=source, client=client, **_columns(token)))
+    run(tx, logins.insert().values(source=source, client=client, **new._asdict()))
 
 
 def begin_empty(tx: Transaction, source: str, client: str) -> None:
@@ -67,10 +77,10 @@ def lease(tx: Transaction, source: str, old: Tokens, duration: timedelta) -> boo
     return run(tx, free.values(leased_until=_NOW + duration)).rowcount > 0
 
 
-def rotate(tx: Transaction, source: str, old: Tokens, new: Token) -> None:
+def rotate(tx: Transaction, source: str, old: Tokens, new: NewTokens) -> None:
     healthy = {"leased_until": None, "failures": 0, "refused": False, "problem": None}
     # A reply with no refresh token leaves the old one in force.
-    columns = _columns(new) | {"refresh_token": new.refresh or old.refresh_token}
+    columns = new._asdict() | {"refresh_token": new.refresh_token or old.refresh_token}
     run(tx, _unchanged(source, old).values(refreshed_at=_NOW, **healthy, **columns))
 
 
@@ -108,12 +118,3 @@ def _unchanged(source: str, old: Tokens) -> Update:
     """An update that does nothing if another process has replaced these tokens."""
     pair = {"access_token": old.access_token, "refresh_token": old.refresh_token}
     return logins.update().filter_by(source=source, client=old.client, **pair)
-
-
-def _columns(token: Token) -> dict[str, object]:
-    return {
-        "access_token": token.access,
-        "refresh_token": token.refresh,
-        "renew_at": token.renew_at,
-        "expires_at": token.expires_at,
-    }

@@ -151,6 +151,12 @@ def test_a_certificate_about_to_expire_is_announced(rig, start_sge, tmp_path):
     assert f"expires on {end:%Y-%m-%d}: renew it" in rig.problems()
 
 
+def test_a_wrong_contract_is_shown_by_the_first_order(rig, start_sge):
+    start_sge(contract="7654321")
+    assert rig.ask()
+    assert "pas habilité sur ce contrat" in rig.check()["meters"].text
+
+
 def test_check_doubts_an_address_where_nothing_is_served(rig):
     rig.start(sge_table(rig.url, rig.inbox), url=rig.url + SGE_PATH + "/absent")
     finding = rig.check()["SGE"]
