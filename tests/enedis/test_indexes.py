@@ -152,3 +152,20 @@ def test_the_json_kept_of_an_ifj_document_gives_what_it_never_gave(state, values
     assert (sql(VALUES), sql(PARAMETERS)) == ([("HPH", 5)], [("poste", "HPH")])
     assert sql("SELECT count(*) FROM metering.measurements") == [(values,)]
     assert sql("SELECT count(*), count(body) FROM collector.originals") == [(1, 0)]
+
+
+def test_a_daemon_that_starts_loads_the_indexes_of_which_only_the_json_is_left(rig, sql):
+    body = r64_json("2026-01-14;D;HPH;1000;0")
+    as_the_first_release_left(
+        sql,
+        rig.database,
+        "a.json",
+        body,
+        json.loads(body),
+        is_ifj=False,
+        state="stored",
+        archived=False,
+    )
+    rig.start()
+    rig.poll()
+    assert sql(VALUES) == [("HPH", 1)]

@@ -19,7 +19,9 @@ from tests.support.enedis_files import (
     encrypted,
     history_csv,
     ifj,
+    ifj_xml,
     r4x,
+    r64_csv,
     zipped,
 )
 from tests.support.enedis_source import meter, source_table
@@ -159,3 +161,13 @@ def test_a_range_selects_by_the_time_of_receipt_or_of_the_values(database):
         assert archive.find(tx, None, None, START) == []
         assert archive.find(tx, None, START + hour, now - hour) == []
         assert archive.find(tx, "speed", None, None) == []
+
+
+def test_inspect_drafts_a_mapping_for_xml_and_lists_indexes(save, tmp_path):
+    measures = "".join(f'<Mesure Date="2026-01-15T10:{m}0:00">7</Mesure>' for m in range(3))
+    members = {"a.xml": ifj_xml(measures), "b.csv": r64_csv("2026-01-15;D;HPH;1500;0")}
+    config = write_settings(tmp_path, "postgresql:///unused")
+    shown = collector("inspect", save("both.zip", zipped(members)), config=config).stdout
+    assert "ResultatOperation[].Mesure[].text 3 × '7'" in " ".join(shown.split())
+    assert '#? active_withdrawn = "ResultatOperation[].Mesure[].{time: Date, value: text}"' in shown
+    assert "active_energy withdrawn distributor HPH  1.5 kWh  A04" in shown
