@@ -11,6 +11,7 @@ from collector.files.envelopes import Member, unwrap
 from collector.files.formats import File, Format
 from collector.files.instructions import Instructions
 from collector.files.readers import Naming
+from collector.model import limits
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, one_line
 from collector.parsing.json import check_json_fields
@@ -53,7 +54,7 @@ def _gather(
     name: str, members: list[Member], instructions: Instructions, now: datetime
 ) -> Contents:
     contents = Contents(name, Batch(now, stated_at=_credible(_naming(name).made_at, now)))
-    batches, room = [], contents.batch.room
+    batches, room, size = [], contents.batch.room, 0
     files = deque(File(m.name, m.body, instructions, name, m.encrypted, m.is_bare) for m in members)
     if len(files) > 1:
         # Members that each pass may be too much together, and counting is quicker than reading.
@@ -65,6 +66,10 @@ def _gather(
         if part.format == UNKNOWN and len(members) > 1 and not is_data:
             contents.skipped.append(one_line(part.name, 80))
             continue
+        size += part.size if part.json is not None else 0
+        if size > limits.DOCUMENT_BYTES and contents.parts and part.json is not None:
+            # So much JSON is not kept, and all of it at once would be too much to hold.
+            part.json = {}
         contents.parts.append(part)
         # A member that is refused half way through gives no value at all.
         if not part.state.is_waiting:
@@ -73,7 +78,7 @@ def _gather(
     if not contents.parts:
         raise Unreadable("it holds no metering file")
     if batches:
-        contents.batch = _merge(batches)
+        contents.batch = _merge([batch for batch in batches if not batch.is_empty] or batches)
     return contents
 
 

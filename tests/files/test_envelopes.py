@@ -171,3 +171,15 @@ def test_a_workbook_is_read_sheet_by_sheet_wherever_it_lies():
         assert contents.skipped == ["book.xlsx, sheet notes"]
     damaged = read(zipped({"a.xml": CURVE, "book.xlsx": book[:-30]}))
     assert (damaged.state, len(damaged.batch)) == ("unreadable", 3)
+
+
+def test_a_member_with_no_value_does_not_date_the_others():
+    contents = read(zipped({"a.xml": CURVE, "b.xml": b"<R15/>"}))
+    assert contents.batch.stated_at == read(CURVE).batch.stated_at
+
+
+def test_members_too_large_together_to_be_kept_as_json_are_not_all_held(monkeypatch):
+    member = b"<R15>" + b"<a/>" * 100 + b"</R15>"
+    monkeypatch.setattr(limits, "DOCUMENT_BYTES", 2 * len(member))
+    contents = read(zipped({f"{n}.xml": member for n in range(4)}))
+    assert [bool(part.json) for part in contents.parts] == [True, True, False, False]
