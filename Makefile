@@ -21,7 +21,8 @@ deploy-test: .venv/dev
 oldest-test: .venv/dev postgres
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[parquet]'
-	build/oldest/bin/collector demo --duration 10s
+	build/oldest/bin/collector demo --duration 30s > build/oldest/demo.txt
+	grep ^Live build/oldest/demo.txt
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -85,7 +85,7 @@ def _describe(source: SourceStatus, overview: "Overview") -> dict[str, str | Non
 def _delay(source: SourceStatus) -> str | None:
     measures = {
         "the provider publishes {} late": source.publication_delay_seconds,
-        "the newest value is usually {} old": source.usual_lag_seconds,
+        "the newest value is usually at most {} old": source.usual_lag_seconds,
     }
     return "; ".join(
         text.format(words.duration(round(seconds / 60)))

@@ -15,6 +15,7 @@ from tests.support.providers import provider, soap
 
 # The settings have neither of these names, and the report cannot know that they are names.
 STRANGER, STREET = "Zéphyrin Galopeau", "Quincampoix"
+PASSWORD = "all of these words are in the code"
 DELIVERIES = {
     IFJ_NAME: encrypted(
         zipped(
@@ -30,7 +31,9 @@ DELIVERIES = {
             }
         )
     ),
-    f"{STREET}.xml": f'<Flux rue="{STREET}"><!-- {STRANGER} --><Qte>86421</Qte><Cle>{CLIENT_SECRET}'.encode(),
+    f"{STREET}.xml": (
+        f'<Flux rue="{STREET}"><!-- {STRANGER} --><Qte>86421</Qte><Cle>{PASSWORD}'
+    ).encode(),
     "export.csv": (
         f"Client;{STRANGER}\nJour;Puissance_inedite;Site\n15/01/2026;517,3;{STREET}\n"
     ).encode("cp1252"),
@@ -42,7 +45,7 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
     for name, body in DELIVERIES.items():
         (inbox / name).write_bytes(body)
     with provider() as simulator:
-        for fault in (Fault.truncate(), Fault.html(), Fault.code("SPEED_DATACPT_F08")):
+        for fault in (Fault.truncate(), Fault.html(), Fault.status(503)):
             simulator.faults.queue("soap", fault)
         points = simulator.world.points
         labels = (
@@ -53,7 +56,7 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
             "acierie": soap(simulator, history="2h", points=points),
             "bellerive": {"kind": "enedis", "inbox": inbox, "keys": [KEY], "poll_every": "100ms"},
         }
-        http = {"listen": "127.0.0.1:0", "password": "correct horse"}
+        http = {"listen": "127.0.0.1:0", "password": PASSWORD}
         config = write_settings(tmp_path, url, labels, sources=sources, http=http)
         with daemon(config):
             eventually(lambda: len(sql("SELECT FROM metering.documents")) == len(DELIVERIES))
@@ -66,7 +69,7 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
     text = "\n".join([*files, *files.values()])
 
     planted = [
-        *(CLIENT_ID, CLIENT_SECRET, KEY[:16], "correct horse", "17X100000000001V", PRM, *points),
+        *(CLIENT_ID, CLIENT_SECRET, KEY[:16], PASSWORD, "17X100000000001V", PRM, *points),
         *("Fourneau", "Gravelines", "tramontane", "acierie", "bellerive", "phyrin", "Galopeau"),
         *(STREET, "73142", "86421", "517,3", tmp_path.name),
     ]
@@ -77,7 +80,7 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
     assert "Jour;Puissance_inedite;Site\n15/01/2026;999,9;Aaaaaaaaaaa" in text
     assert "<html" in text
     assert 'xmlns:env="http://www.w3.org/2003/05/soap-envelope"' in text
-    assert "SPEED_DATACPT_F08" in files["calls.json"]
+    assert "HTTP_503" in files["calls.json"]
     assert json.loads(files["settings.json"])["sources"][0]["settings"]["history"] == "2:00:00"
 
 

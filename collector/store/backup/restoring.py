@@ -48,7 +48,7 @@ DROP SCHEMA IF EXISTS metering, collector CASCADE;
 """
 _COMMIT = b"COMMIT; SET client_min_messages = error; ANALYZE;\n"
 
-_WORTH_KEEPING = ("receipts", "watermarks", "documents")
+_WORTH_KEEPING = ("receipts", "documents")
 _FOREIGN_RELATIONS = """
 SELECT c.oid::regclass::text FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
 WHERE relkind IN ('r', 'p', 'v', 'm') AND nspname !~ '^(pg_.*|information_schema|collector)$'

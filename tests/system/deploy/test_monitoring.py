@@ -14,6 +14,7 @@ from tests.support.programs import program
 from tests.support.providers import ago, provider, rest, soap
 from tests.support.rows import in_utc
 from tests.support.services import Prometheus
+from tests.support.tls import certificate
 
 PROMETHEUS, GRAFANA = ROOT / "deploy/prometheus", ROOT / "deploy/grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards/collector.json").read_text())
@@ -61,6 +62,13 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
             "speed": soap(simulator, history="2h"),
             "view": rest(simulator, repairs="speed"),
             "sites": enedis(simulator, tmp_path / "inbox"),
+            "third": {
+                "kind": "enedis-sge",
+                "url": f"{simulator.url}/sge",
+                "login": "name@example.org",
+                "contract": "1234567",
+                "cert_file": certificate(tmp_path / "sge.pem"),
+            },
         }
         config = write_settings(
             tmp_path, url, sources=sources, http={"listen": f"127.0.0.1:{port}"}
@@ -116,9 +124,9 @@ def check_metric_names(prometheus):
 
 
 def check_alerts(prometheus, scraped_at):
-    """A new install raises nothing, but for the login that it lacks."""
+    """A new install raises nothing, but for the login and the backup that it lacks."""
     raised = {rule["alert"] for rule in RULES if prometheus.query(rule["expr"], time=scraped_at)}
-    assert raised == {"CollectorCredentialsRefused", "CollectorOtherProblem"}
+    assert raised == {"CollectorCredentialsRefused", "CollectorNoBackup", "CollectorOtherProblem"}
 
 
 def check_sql(url, target, point):

@@ -2,10 +2,16 @@ import logging
 import os
 import subprocess
 import sys
+from datetime import UTC, datetime
 
+import pytest
 import structlog
 
+from collector.config import loading
+from collector.daemon import systemd, unit
+from collector.model.status import Problem, SourceStatus
 from collector.monitor import logs
+from collector.monitor.metrics import Metrics
 from tests.support.checkout import ROOT
 from tests.support.commands import daemon, write_settings
 from tests.support.programs import program
@@ -20,9 +26,9 @@ def analyse(*arguments):
 
 
 def test_systemd_finds_nothing_to_say_of_the_units(tmp_path):
-    for unit in UNIT.parent.iterdir():
-        text = unit.read_text().replace("/opt/collector/bin/collector", sys.executable)
-        (tmp_path / unit.name).write_text(text)
+    for path in UNIT.parent.iterdir():
+        text = path.read_text().replace("/opt/collector/bin/collector", sys.executable)
+        (tmp_path / path.name).write_text(text)
     result = analyse("verify", "--recursive-errors=no", *tmp_path.iterdir())
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
@@ -60,3 +66,29 @@ def test_each_line_for_the_journal_has_its_priority(tmp_path, monkeypatch):
             structlog.configure(**before)
         journal.seek(0)
         assert [line[:4] for line in journal] == ["<6>{", "<4>{", "<3>{"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can try a file as another user")
+def test_check_names_the_files_that_the_units_user_cannot_read(tmp_path):
+    def findings(*lines):
+        text = "\n".join([f"ExecStart=collector run --config {config}", "User=nobody", *lines])
+        found = unit.judge(text, loading.load(config))
+        return [finding.level for finding in found if "page.secret" in finding.text]
+
+    (tmp_path / "page.secret").write_text("hush")
+    (tmp_path / "page.secret").chmod(0o600)
+    config = write_settings(tmp_path, "dbname=x", http={"password_file": "page.secret"})
+    assert findings() == ["failed"]
+    assert findings("LoadCredential=page.secret:/elsewhere") == ["warning"]
+
+
+def test_status_line_names_the_worst_problem():
+    metrics = Metrics()
+    metrics.database_up = True
+    metrics.statuses = [
+        SourceStatus("sites", "enedis", problems=[Problem("A file is overdue.")]),
+        SourceStatus(
+            "speed", "rte-soap", down_since=datetime.now(UTC), problems=[Problem("Down.")]
+        ),
+    ]
+    assert systemd.status_line(metrics) == "speed: Down. (+1 more in `collector status`)"

@@ -110,6 +110,7 @@ def test_watchdog_restarts_a_frozen_daemon(machine):
     pid = machine.unit("MainPID")
     machine.shell(f"kill -STOP {pid}")
     eventually(lambda: machine.unit("MainPID") not in (pid, "0"), 180)
+    eventually(lambda: machine.unit("ActiveState") == "active")
     assert "Watchdog timeout" in machine.shell("journalctl -u collector")
     machine.shell("collector status --check")
 
