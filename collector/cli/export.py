@@ -109,7 +109,8 @@ def export(
     _check_combination(selection)
     output = None if output == Path("-") else output
     form = _choose_format(form, output)
-    with opening.for_reading(read_settings(config)) as database, database.transaction(None) as tx:
+    settings = read_settings(config, provider_secrets=False)
+    with opening.for_reading(settings) as database, database.transaction(None) as tx:
         check(tx, selection)
         if not net and (absent := points_without_values(tx, selection)):
             wanted = " or ".join(selection.products) or "value"

@@ -14,6 +14,8 @@ from collector.store.database import Transaction
 _ROWS_AT_ONCE = 20_000
 _WIDE_CELLS_AT_ONCE = 50_000
 
+_CHECK_STEPS = "SELECT FROM metering.energy(%(step)s::interval, %(start)s, %(end)s, '{}')"
+_CHECK_CURSOR = "SELECT FROM metering.changes(%(since)s, %(since)s)"
 # The points are in order already, so the server sorts one at a time, not the whole.
 _POINTS = """
 (SELECT point, name, membership FROM metering.points
@@ -99,17 +101,11 @@ def read(
     Raises TooManyRows before it yields, if there are more than `most_rows`.
     """
     arguments = vars(selection) | {"upto": upto}
-    try:
-        if selection.step:
-            # The bounds are checked even if no point is selected.
-            tx.execute(
-                "SELECT FROM metering.energy(%(step)s::interval, %(start)s, %(end)s, '{}')",
-                arguments,
-            )
-    except errors.InvalidParameterValue as error:
-        raise UsageError(
-            f"--from and --to do not fit --step: {error.diag.message_primary}."
-        ) from None
+    # A cursor would report these mistakes only once the output has begun.
+    if selection.step:
+        _try(tx, _CHECK_STEPS, arguments, "--from and --to do not fit --step")
+    if selection.since is not None:
+        _try(tx, _CHECK_CURSOR, arguments, "--since cannot be used")
     with tx.cursor("export", binary=True, scrollable=most_rows is not None) as cursor:
         cursor.execute(_query(selection), arguments)
         if most_rows is not None:
@@ -119,6 +115,13 @@ def read(
                 raise TooManyRows
             cursor.scroll(0, "absolute")
         yield _wide_table(cursor) if selection.wide else _long_table(cursor)
+
+
+def _try(tx: Transaction, query: str, arguments: dict[str, Any], problem: str) -> None:
+    try:
+        tx.execute(query, arguments)
+    except errors.InvalidParameterValue as error:
+        raise UsageError(f"{problem}: {error.diag.message_primary}.") from None
 
 
 def _query(selection: Selection) -> str:

@@ -159,3 +159,28 @@ def test_bad_selection_is_refused_with_its_reason(export):
     ]:
         with pytest.raises(UsageError, match=reason):
             export(options)
+
+
+def test_since_writes_what_changed_and_prints_the_next_cursor(export, database, capsys):
+    def cursor():
+        return capsys.readouterr().err.removeprefix("Next cursor: ").strip()
+
+    header, *rows = export("--since 0")
+    assert ",".join(header) == "change,point,name,product,minutes,ts,value,unit,quality,removed"
+    assert len(rows) == 10
+    first = cursor()
+    assert export(f"--since {first}") == [header]
+    assert cursor() == first
+    store(database, curve("2025-10-26T00:30", [21], step=30))
+    configure(database, SETTINGS + "points.outsider.inverted = true")
+    rows = export(f"--since {first}")[1:]
+    assert [(row[1], row[3], row[6], row[-1]) for row in rows] == [
+        (POINT, "active_withdrawn", "21", "false"),
+        ("outsider", "active_injected", "7", "false"),
+        ("outsider", "active_withdrawn", "", "true"),
+    ]
+    assert cursor() == rows[-1][0]
+    assert len(export(f"--since {first} --product active_injected", "one.xlsx")) == 1 + 1
+    assert export(f"--since {first} --point {POINT} --from 2025-10-26T01:00Z") == [header]
+    with pytest.raises(UsageError, match="start again from cursor 0"):
+        export(f"--since {int(rows[-1][0]) + 1}")
