@@ -6,6 +6,7 @@ import pytest
 
 from collector.config import loading
 from collector.store import labels
+from tests.support.commands import collector, write_settings
 from tests.support.values import curve, store
 
 OURS = """
@@ -81,3 +82,18 @@ def test_whatever_is_replaced_is_named(apply, sql, remove):
     ]
     assert stored(sql)[0][:2] == [("A", "Oven", "Lille", False), ("B", None, None, False)]
     assert sql("SELECT min(coefficient) FROM metering.portfolios") == [(0.25,)]
+
+
+def test_side_command_keeps_a_wrong_file_changes_nothing_and_migrate_names_what_goes(
+    apply, url, sql, tmp_path
+):
+    config = write_settings(tmp_path, url, points_file="points.csv")
+    points, before = tmp_path / "points.csv", stored(sql)
+    points.write_text("point;name;portfolio;coefficient\nC;Roof;solar;\nB;;solar;half\n")
+    assert "line 3, column coefficient" in collector("migrate", config=config, expect=2).stderr
+    assert stored(sql) == before
+    points.write_text("point;name;portfolio\nC;Roof;solar\n")
+    assert "Kept what these settings lack" in collector("compact", config=config).stderr
+    assert stored(sql)[1] == [("north A",), ("north B",), ("solar C",), ("south ",)]
+    assert "Removed the portfolio 'north'" in collector("migrate", config=config).stdout
+    assert stored(sql)[1] == [("solar C",)]
