@@ -1,12 +1,18 @@
 """Each recipe of the manual, run as an analyst on a day whose answers are known."""
 
-from datetime import date
+import shlex
+from datetime import UTC, date, timedelta
 from decimal import Decimal
 
 import psycopg
 import pytest
 
+from collector.cli import export  # noqa: F401 (it adds its command)
+from collector.cli.common import app
+from tests.enedis.test_indexes import load
 from tests.support.analysis import configure, pack, when
+from tests.support.commands import write_settings
+from tests.support.enedis_files import r63_csv, r64_csv
 from tests.support.manual import blocks
 from tests.support.values import POINT, at, curve, store
 
@@ -39,7 +45,10 @@ def recipe(url):
         [query] = blocks("analysts.md", "sql", heading)
         options = "-c role=metering_reader -c TimeZone=Asia/Tokyo"
         with psycopg.connect(url, options=options) as connection:
-            return connection.execute(query).fetchall()
+            cursor = connection.execute(query)
+            while cursor.description is None:
+                assert cursor.nextset()
+            return cursor.fetchall()
 
     return run
 
@@ -67,6 +76,64 @@ def test_position_against_a_schedule(recipe):
     ]
 
 
+def test_live_position(url, database):
+    [query] = blocks("analysts.md", "sql", "Live position")
+    with psycopg.connect(url, options="-c role=metering_reader") as connection:
+        # now() stands still for the rest of this transaction.
+        [(quarter,)] = connection.execute("SELECT date_bin('15 minutes', now(), '2000-01-01Z')")
+        start = quarter.astimezone(UTC) - timedelta(hours=2)
+        store(database, curve(start, [6000] * 110))
+        store(database, curve(start, [2000] * 60, point=OTHER))
+        rows = [row[1:] for row in connection.execute(query)]
+    assert rows == [
+        *[(-2000, 0, 0, [])] * 4,
+        *[(-2000, 500, 1, [])] * 3,
+        (-2000, 1000 + 500, 2, []),
+        (-1500, 1500, 1, [OTHER]),
+    ]
+
+
+def test_energy_by_site_across_a_meter_swap(recipe, database, tmp_path):
+    heading, points = "Energy by site, across a meter swap", tmp_path / "points.csv"
+    points.write_text(*blocks("analysts.md", "csv", heading))
+    configure(database, f"points_file = '{points}'")
+    store(database, curve(MIDNIGHT, [10] * 12, point="30000000000001", step=60))
+    store(database, curve(paris("08:00"), [20] * 17, point="30000000000002", step=60))
+    assert recipe(heading) == [
+        ("Lille", date(2025, 3, 3), 10 * 10 + 14 * 20, []),
+        ("Lille", date(2025, 3, 4), None, ["30000000000002"]),
+    ]
+
+
+def test_totals_by_tariff_period(recipe):
+    assert recipe("Totals by tariff period") == [
+        (POINT, "off-peak", 8 * 6000, 0),
+        (POINT, "peak", 142_000 - 8 * 6000, 0),
+        (OTHER, "off-peak", 8 * 6000, 0),
+        (OTHER, "peak", None, 4),
+    ]
+
+
+def test_customer_sees_their_own_sites_and_nothing_else(url, database, sql):
+    configure(database, f'points.{POINT}.site = "Dunkerque"\npoints.{OTHER}.site = "Lille"')
+    sql(*blocks("analysts.md", "sql", "One customer's own sites"))
+    try:
+        with psycopg.connect(url, options="-c role=acme", autocommit=True) as connection:
+            for view, rows in (("points", 1), ("measurements", 1440 + 24), ("quarter_hours", 192)):
+                # The division would fail if it ran on another's point.
+                found = connection.execute(
+                    f"SELECT point, count(*) FROM customers.{view} "
+                    f"WHERE 1 / (point <> '{OTHER}')::integer = 1 GROUP BY 1"
+                )
+                assert found.fetchall() == [(POINT, rows)]
+            day = "'1 day', '2025-03-03 Europe/Paris', '2025-03-04 Europe/Paris'"
+            for other in ("customers.access", "metering.measurements", f"metering.energy({day})"):
+                with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                    connection.execute(f"SELECT * FROM {other}")
+    finally:
+        sql("DROP OWNED BY acme, customer; DROP ROLE acme, customer")
+
+
 def test_demand_response_check(recipe):
     shed = [row[1:] for row in recipe("Demand-response check")]
     assert shed == [(2500, True)] * 3 + [(1500, False)]
@@ -76,6 +143,32 @@ def test_what_changed(recipe):
     assert recipe("What changed since 14:07") == [
         (OTHER, "active_withdrawn", paris("13:55"), None, "A02", 5900, "A01", paris("14:30"))
     ]
+
+
+def test_raw_against_reworked_values(recipe, database):
+    # A raw value bears the end of its step, and a reworked one the start.
+    raw = [f"2026-01-15 {time}:00;{w};B;PT30M" for time, w in (("00:30", 8000), ("01:00", 0))]
+    best = [f"2026-01-15 {time}:00;{w};R;PT30M" for time, w in (("00:00", 8000), ("00:30", 6000))]
+    for stage, rows in (("BRUT", raw), ("BEST", best)):
+        load(database, r63_csv(*rows, what=f"PA;CONS;{stage};W"), f"{stage}.csv")
+    assert recipe("Raw against reworked values") == [(at("2026-01-14T23:30"), 0, 6, "A04", 3)]
+
+
+def test_curve_against_the_indexes(recipe, database):
+    indexes = [
+        f"2026-01-15 0{hour}:03:00;{calendar};{time_class};{wh * hour};0"
+        for hour in range(3)
+        for calendar, time_class, wh in [
+            ("D", "HCH", 40_000),
+            ("D", "HPH", 20_000),
+            ("F", "BASE", 60_000),
+        ]
+    ]
+    load(database, r64_csv(*indexes), "indexes.csv")
+    kw = [60] * 8 + [None] + [60] * 4
+    store(database, curve("2026-01-14T23:00", kw, point="30000000000001", step=10))
+    rows = recipe("A curve against the indexes")
+    assert [row[2:] for row in rows] == [(60, 60, 0, 0), (60, 50, -10, 10)]
 
 
 def test_quality_report(recipe):
@@ -88,8 +181,28 @@ def test_quality_report(recipe):
 
 def test_reading_into_pandas(url, monkeypatch):
     monkeypatch.setenv("METERING_URL", url.replace("postgresql:", "postgresql+psycopg:"))
-    [code], names = blocks("analysts.md", "python"), {}
+    [code], names = blocks("analysts.md", "python", "Reading into pandas"), {}
     exec(code, names)
     names["engine"].dispose()
     assert names["kwh"].shape == (96, 2)
     assert names["totals"].dropna().to_dict() == {POINT: 142_000}
+
+
+def test_reading_into_polars(url, monkeypatch):
+    monkeypatch.setenv("METERING_URL", url)
+    [code], names = blocks("analysts.md", "python", "Reading into Polars"), {}
+    exec(code, names)
+    values = names["values"]
+    assert (len(values), values["value"].null_count(), set(values["minutes"])) == (2880, 4, {1})
+    peaks = {point: (ts.hour, kw) for point, _, ts, kw, _ in names["peaks"].rows()}
+    assert (peaks[POINT], peaks[OTHER][1]) == ((9, 7500), 6000)
+
+
+def test_reading_into_duckdb(url, tmp_path, monkeypatch):
+    write_settings(tmp_path, url)
+    monkeypatch.chdir(tmp_path)
+    [command] = blocks("analysts.md", "sh", "Reading into DuckDB")
+    app(shlex.split(command)[1:], standalone_mode=False)
+    [code], names = blocks("analysts.md", "python", "Reading into DuckDB"), {}
+    exec(code, names)
+    assert names["days"] == [(POINT, date(2025, 3, 3), 142_000), (OTHER, date(2025, 3, 3), None)]
