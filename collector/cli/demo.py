@@ -18,11 +18,11 @@ def demo(
     config: ConfigOption = None,
 ) -> None:
     """Watch the real daemon collect simulated data. Needs no settings."""
-    from collector.demo import show
+    from collector.demo import commentary
 
     seconds = parse_span(duration, "--duration").total_seconds() if duration else None
     if seconds is None and not out.is_terminal:
         seconds = 60
-    with suppress(KeyboardInterrupt), show.staged() as performance:
-        asyncio.run(performance.play(seconds))
+    with suppress(KeyboardInterrupt), commentary.prepared() as prepared:
+        asyncio.run(prepared.run(seconds))
     out.print("The demo is over, and its database is gone. For real data, see config.example.toml.")

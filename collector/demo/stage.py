@@ -1,4 +1,4 @@
-"""The simulator, dressed for people: `demo` and `simulate` both serve this one."""
+"""The simulated providers that `demo` and `simulate` serve, and the settings that call them."""
 
 import json
 from datetime import timedelta
@@ -32,16 +32,22 @@ def build(
     )
 
 
-def sources(url: str, quota: timedelta, inbox: Path, soap: str = "") -> str:
-    """The settings that collect from it, as TOML. `soap` is added to the SOAP source."""
-    login = f'client_id = "{CLIENT_ID}"\nclient_secret = "{CLIENT_SECRET}"'
+def sources(
+    url: str, quota: timedelta, inbox: Path, soap: str = "", *, needs_login: bool = True
+) -> str:
+    """The settings that collect from it, as TOML. `soap` is added to the SOAP source.
+
+    With `needs_login`, Enedis waits for `collector enedis login`.
+    """
+    grant = f'redirect_uri = "{REDIRECT_URI}"' if needs_login else 'grant = "client_credentials"'
+    credentials = f'client_id = "{CLIENT_ID}"\nclient_secret = "{CLIENT_SECRET}"'
     interval = f'call_interval = "{max(100, round(quota.total_seconds() * 61 / 60 * 1000))}ms"'
     layout = {key: value for key, value in IFJ_MAPPING.items() if key != "curves"}
     return f"""
 [sources.speed]
 kind = "rte-soap"
 url = "{url}/soap"
-{login}
+{credentials}
 sender_eic = "17X100000000001V"
 {interval}
 {soap}
@@ -49,7 +55,7 @@ sender_eic = "17X100000000001V"
 [sources.view]
 kind = "rte-rest"
 url = "{url}/rest"
-{login}
+{credentials}
 in_means = "injected"
 repairs = "speed"
 {interval}
@@ -57,8 +63,8 @@ repairs = "speed"
 [sources.sites]
 kind = "enedis"
 url = "{url}"
-{login}
-redirect_uri = "{REDIRECT_URI}"
+{credentials}
+{grant}
 contact_channel = "11111111"
 inbox = {json.dumps(str(inbox.absolute()), ensure_ascii=False)}
 keys = ["{ENEDIS_KEY}"]

@@ -1,6 +1,8 @@
 """The package as users get it, run from another folder."""
 
+import json
 import re
+import shlex
 import site
 import subprocess
 import sys
@@ -36,7 +38,8 @@ def test_installed_package_runs_the_whole_demo(tmp_path, package):
     [packages] = environment.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 
-    awaited, lines = {"Page", "SQL", "Live", "Enedis", "Backfill", "Correction"}, []
+    awaited = {"Page", "SQL", "Live", "Enedis", "Backfill", "Correction", "Consumer", "Explain"}
+    lines = []
     command = [environment / "bin/collector", "demo", "--duration", "200s"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
         try:
@@ -48,6 +51,11 @@ def test_installed_package_runs_the_whole_demo(tmp_path, package):
             assert not awaited, "".join(lines)
             psql = re.search(r"psql .*", "".join(lines))[0].replace("psql", program("psql"), 1)
             assert "(12 rows)" in subprocess.check_output(psql, shell=True, text=True)
+            old, new = re.search(r"Correction .*: (\S+) kW .* (\S+) kW", "".join(lines)).groups()
+            assert f"went from {old} to {new} kW" in "".join(lines)
+            explain = shlex.split(re.search(r"collector (explain .*)", "".join(lines))[1])
+            answer = subprocess.check_output([command[0], *explain, "--json"], cwd=tmp_path)
+            assert json.loads(answer)["state"] == "missing"
             page = re.search(r"http://127.0.0.1:(\d+)/\n", "".join(lines))[1]
             eventually(lambda: "Steelworks 1" in get(page, "/")[1])
         finally:

@@ -4,7 +4,7 @@ import asyncio
 import shlex
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, aclosing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,10 @@ from collector.cli.common import out
 from collector.cli.run import until_signalled
 from collector.config import loading
 from collector.config.settings import Address
-from collector.daemon.context import Context
 from collector.daemon.service import Service
 from collector.daemon.threads import in_thread
 from collector.demo import stage
-from collector.enedis.ordering import api
-from collector.enedis.settings import EnedisSettings
-from collector.enedis.worker import EnedisWorker
+from collector.demo.consumer import Consumer
 from collector.model.time import PARIS
 from collector.monitor import logs
 from collector.simulator import Simulator, serve
@@ -31,12 +28,18 @@ from collector.store.database import Database
 from collector.store.private.server import PrivatePostgres
 
 _QUOTA = timedelta(milliseconds=240)
+_RECHECK = 'recheck = ["2s", "5s"]'
+_GAP = timedelta(minutes=40)
 _NAMES = ("Steelworks", "Solar farm", "Wind farm", "Data centre")
+_SITES = ("Dunkerque", "Fos-sur-Mer", "Le Havre")
+_CORRECTED, _WITH_GAP = 0, 3
+"""Two points, by their place in the simulator's list."""
+_SETTINGS = 'state_dir = "."\npoints_file = "points.csv"\n[http]\nlisten = "127.0.0.1:0"\n'
 _QUERY = "SELECT * FROM metering.latest WHERE product LIKE 'active%' ORDER BY 1, 2 LIMIT 12"
 
 
 @contextmanager
-def staged() -> Iterator["Show"]:
+def prepared() -> Iterator["Demo"]:
     out.print("All data in this demo is simulated: nothing here calls RTE or Enedis.", style="bold")
     out.print(
         "The daemon is the real one, allowed four calls a second where RTE allows one a minute.\n"
@@ -45,37 +48,48 @@ def staged() -> Iterator["Show"]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="collector-demo-")))
         simulator = stage.build(12, _QUOTA, folder / "inbox")
         url = stack.enter_context(serve(simulator)).url
-        names = "".join(
-            f'[points.{code}]\nname = "{_NAMES[index % 4]} {index // 4 + 1}"\n'
+        rows = (
+            f"{code},{_name(index)},{_SITES[index // 4]},demo\n"
             for index, code in enumerate(simulator.world.points)
         )
-        sources = stage.sources(url, _QUOTA, folder / "inbox", soap='recheck = ["2s", "5s"]')
+        (folder / "points.csv").write_text("point,name,site,portfolio\n" + "".join(rows), "utf-8")
+        sources = stage.sources(url, _QUOTA, folder / "inbox", _RECHECK, needs_login=False)
         config = folder / "config.toml"
-        config.write_text(f'state_dir = "."\n[http]\nlisten = "127.0.0.1:0"\n{names}{sources}')
+        config.write_text(_SETTINGS + sources)
         logs.configure(stack.enter_context((folder / "daemon.log").open("w")))
-        yield Show(
+        yield Demo(
             simulator, config, stack.enter_context(opening.for_writing(loading.load(config)))
         )
 
 
-class Show:
+class Demo:
     def __init__(self, simulator: Simulator, config: Path, database: Database) -> None:
         self._simulator, self._config, self._database = simulator, config, database
         self._settings = loading.load(config)
         self._service = Service(self._settings, database)
-        self._login = EnedisWorker("sites", Context(self._settings, database)).login
-        start = datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(minutes=40)
-        self._point = simulator.world.points[0]
-        self._correction = simulator.world.hold_back(
-            self._point, start, start + timedelta(minutes=3), quality="A05"
+        self._url = PrivatePostgres(self._settings.state_dir).url()
+        now, world = datetime.now(UTC).replace(second=0, microsecond=0), simulator.world
+        start = now - timedelta(minutes=40)
+        self._incomplete = world.hold_back(
+            world.points[_CORRECTED], start, start + timedelta(minutes=3), quality="A05"
         )
+        start = now.replace(minute=0) - timedelta(hours=5)
+        world.hold_back(world.points[_WITH_GAP], start, start + _GAP)
+        self._consumer = Consumer(self._url, world.points[_CORRECTED])
 
-    async def play(self, seconds: float | None) -> None:
-        await until_signalled(self._play(seconds))
+    async def run(self, seconds: float | None) -> None:
+        await until_signalled(self._run(seconds))
 
-    async def _play(self, seconds: float | None) -> None:
-        story = (self._live(), self._backfill(), self._corrected(), self._enedis())
-        parts = (self._service.run(self._introduce), *story)
+    async def _run(self, seconds: float | None) -> None:
+        parts = (
+            self._service.run(self._print_addresses),
+            self._show_live_values(),
+            self._show_backfill(),
+            self._show_correction(),
+            self._show_consumer(),
+            self._show_lasting_gap(),
+            self._show_enedis(),
+        )
         tasks = [asyncio.ensure_future(part) for part in parts]
         try:
             done, _ = await asyncio.wait(
@@ -88,28 +102,22 @@ class Show:
                 task.cancel()
             await asyncio.wait(tasks)
 
-    def _introduce(self, address: Address) -> None:
-        url = PrivatePostgres(self._settings.state_dir).url()
+    def _print_addresses(self, address: Address) -> None:
         _say("Page", f"http://{address}/")
         _say("Metrics", f"http://{address}/metrics")
         _say("Status", f"collector status --config {shlex.quote(str(self._config))}")
-        _say("SQL", f'psql {shlex.quote(url)} -c "{_QUERY}"\n')
+        _say("SQL", f'psql {shlex.quote(self._url)} -c "{_QUERY}"\n')
 
-    async def _enedis(self) -> None:
-        """Log in as a person would, less the browser, and wait for the first encrypted file."""
-        source = self._settings.sources["sites"]
-        assert isinstance(source, EnedisSettings)
-        redirect = self._simulator.handle("GET", api.login_url(source), {}).headers["Location"]
-        await self._login.begin(api.code_in(redirect))
-        [name] = await self._until(
+    async def _show_enedis(self) -> None:
+        [name] = await self._first_row(
             "SELECT file_name FROM metering.documents WHERE state = 'loaded'"
         )
         _say("Enedis", f"{name} was requested, decrypted and loaded")
 
-    async def _live(self) -> None:
+    async def _show_live_values(self) -> None:
         newest = None
         while True:
-            ts, name, value, product = await self._until(
+            ts, name, value, product = await self._first_row(
                 "SELECT ts, name, value, product FROM metering.latest "
                 "JOIN metering.points USING (point) WHERE name IS NOT NULL "
                 "AND product LIKE 'active%%' AND ts > coalesce(%s, ts - age) "
@@ -117,12 +125,12 @@ class Show:
                 newest,
             )
             way = product.removeprefix("active_")
-            _say("Live", f"{ts.astimezone(PARIS):%H:%M} Paris, {name}: {value:,.0f} kW {way}")
+            _say("Live", f"{_clock(ts)} Paris, {name}: {value:,.0f} kW {way}")
             newest = ts
 
-    async def _backfill(self) -> None:
+    async def _show_backfill(self) -> None:
         columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
-        await self._until("SELECT 1 FROM metering.calls WHERE purpose = 'backfill'")
+        await self._first_row("SELECT 1 FROM metering.calls WHERE purpose = 'backfill'")
         with Progress(*columns, console=out, transient=True, disable=not out.is_terminal) as bar:
             task, told = bar.add_task("Backfill   36 hours", total=36), 0
             while hours := await self._unread_hours():
@@ -131,7 +139,7 @@ class Show:
                     told = int((36 - hours) // 9)
                     _say("Backfill", f"[{'#' * 5 * told:<20}] {25 * told}% of 36 hours")
                 await asyncio.sleep(0.3)
-        values, calls = await self._until(
+        values, calls = await self._first_row(
             "SELECT (SELECT count(*) FROM metering.measurements WHERE source = 'speed'), count(*) "
             "FROM metering.calls WHERE source = 'speed'"
         )
@@ -142,32 +150,58 @@ class Show:
             _say("", "Try the lines above in another terminal. Ctrl-C ends the demo.")
 
     async def _unread_hours(self) -> float:
-        [hours] = await self._until(
+        [hours] = await self._first_row(
             "SELECT coalesce(date_part('epoch', max(gap_end - gap_start)) / 3600, 0) "
             "FROM metering.gaps WHERE source = 'speed' AND cause = 'unread' "
             "AND gap_start < now() - interval '40 minutes'"
         )
         return float(hours)
 
-    async def _corrected(self) -> None:
-        start, end = await self._until(
+    async def _show_correction(self) -> None:
+        point, name = self._simulator.world.points[_CORRECTED], _name(_CORRECTED)
+        start, end = await self._first_row(
             "SELECT gap_start, gap_end FROM metering.gaps "
             "WHERE cause = 'incomplete' AND point = %s",
-            self._point,
+            point,
         )
-        span = f"{start.astimezone(PARIS):%H:%M} to {end.astimezone(PARIS):%H:%M}"
-        _say("Gap", f"{_NAMES[0]} 1 is incomplete from {span}, so it will be asked for again")
-        self._correction.release()
-        ts, old, new = await self._until(
+        span = f"{_clock(start)} to {_clock(end)}"
+        _say("Incomplete", f"{name} is incomplete from {span}, so it will be asked for again")
+        # The feed skips a version that has been replaced, and the consumer is to see both.
+        while not any(quality == "A05" for _, quality in self._consumer.copy.values()):
+            await asyncio.sleep(0.1)
+        self._incomplete.release()
+        ts, old, new = await self._first_row(
             "SELECT ts, r.value, m.value FROM metering.revisions r "
             "JOIN metering.measurements m USING (point, product, ts) "
-            "WHERE point = %s AND product LIKE 'active%%' ORDER BY m.value DESC",
-            self._point,
+            "WHERE point = %s AND product = 'active_withdrawn' ORDER BY ts",
+            point,
         )
         change = f"{old:,.0f} kW (A05, incomplete) became {new:,.0f} kW (A04)"
-        _say("Correction", f"{ts.astimezone(PARIS):%H:%M}, {_NAMES[0]} 1: {change}")
+        _say("Correction", f"{_clock(ts)}, {name}: {change}")
 
-    async def _until(self, query: str, *arguments: object) -> tuple[Any, ...]:
+    async def _show_consumer(self) -> None:
+        async with aclosing(self._consumer.corrections()) as corrections:
+            async for change, product, ts, old, new in corrections:
+                if product == "active_withdrawn":
+                    _say(
+                        "Consumer",
+                        f"A program that listens got change {change}: its copy of {_clock(ts)} "
+                        f"went from {old:,.0f} to {new:,.0f} kW",
+                    )
+
+    async def _show_lasting_gap(self) -> None:
+        point = self._simulator.world.points[_WITH_GAP]
+        start, end = await self._first_row(
+            "SELECT gap_start, gap_end FROM metering.gaps WHERE cause = 'missing' AND point = %s "
+            "AND gap_end - gap_start = %s",
+            point,
+            _GAP,
+        )
+        _say("Gap", f"RTE has nothing for {_name(_WITH_GAP)} from {_clock(start)} to {_clock(end)}")
+        time, config = start.astimezone(PARIS).isoformat(timespec="minutes"), str(self._config)
+        _say("Explain", shlex.join(["collector", "explain", point, time, "--config", config]))
+
+    async def _first_row(self, query: str, *arguments: object) -> tuple[Any, ...]:
         """The first row of a query, once it has one."""
 
         def first() -> tuple[Any, ...] | None:
@@ -177,6 +211,14 @@ class Show:
         while (row := await in_thread(first)) is None:
             await asyncio.sleep(0.3)
         return row
+
+
+def _name(index: int) -> str:
+    return f"{_NAMES[index % 4]} {index // 4 + 1}"
+
+
+def _clock(moment: datetime) -> str:
+    return f"{moment.astimezone(PARIS):%H:%M}"
 
 
 def _say(subject: str, text: str) -> None:
