@@ -68,6 +68,8 @@ class Call:
     window: Window
     points: tuple[str, ...]
     """Empty for the whole perimeter."""
+    specimen: str | None = None
+    """For a sandbox, the number of the canned reply to ask for."""
 
 
 @dataclass(eq=False)

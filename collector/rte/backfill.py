@@ -11,14 +11,14 @@ from collector.model.errors import CollectorError, UsageError
 from collector.model.spans import Spans
 from collector.model.time import PARIS, Window, ceil, floor, to_datetime, to_minute
 from collector.model.values import point_code
-from collector.rte.health import direction_text
-from collector.rte.planning import backlog, live, planner, repair
+from collector.rte.planning import backlog, planner, repair
 from collector.rte.planning.enrolment import enrol, new_point, request
 from collector.rte.planning.situation import Situation
+from collector.rte.problems import direction_text
 from collector.rte.settings import RestSettings
 from collector.rte.worker import RteWorker
 
-_FAILURES_BEFORE_GIVING_UP = 8
+_FAILURES_BEFORE_GIVING_UP = 10
 _RESUME = "What is left stays wanted: a running daemon reads it, or run this again to resume."
 
 
@@ -58,11 +58,11 @@ class Backfill:
     async def run(self) -> AsyncIterator[Progress]:
         await in_thread(self._worker.register)
         before = (s := await in_thread(self._cycle.situation)).coverage.memory.failures
-        last_success = s.coverage.last_success
         while s.policy.follows_perimeter and not s.points:
-            if s.coverage.last_success != last_success:
+            earlier, s = s, await self._turn(self._discover, before)
+            was_answered = s.memory.called_at != earlier.memory.called_at and not s.memory.failures
+            if was_answered and s.is_whole == earlier.is_whole and not s.points:
                 raise CollectorError("The perimeter has no point with data in this range.")
-            s = await self._turn(self._discover, before)
         codes, steps = self._codes(s), Spans.of(*self.window)
         await in_thread(
             self._cycle.ledger.update,
@@ -78,12 +78,15 @@ class Backfill:
         if not await self._cycle.turn(plan):
             await self._cycle.clock.sleep(self._cycle.gate.tick.total_seconds())
         s = await in_thread(self._cycle.situation)
-        memory, settings = s.coverage.memory, self._worker.settings
+        memory, settings = s.memory, self._worker.settings
         failures = memory.failures - (
             earlier_failures if memory.failures >= earlier_failures else 0
         )
         if failures >= (1 if memory.unauthorized else _FAILURES_BEFORE_GIVING_UP):
             raise CollectorError(f"{memory.problem}. {_RESUME}")
+        stuck = [o for o in memory.obstacles if o.failures > 2]
+        if stuck and self._progress(s).calls and not (s.search or backlog.wanted(s)):
+            raise CollectorError(f"Part of the range makes calls fail: {stuck[0].error}. {_RESUME}")
         if s.is_shallow:
             raise CollectorError(f"RTE refuses old windows (F05): ask its hotline. {_RESUME}")
         if isinstance(settings, RestSettings) and repair.must_compare(s):
@@ -98,12 +101,11 @@ class Backfill:
 
     def _discover(self, s: Situation) -> Call | None:
         """The newest window shows which points the perimeter has."""
-        if not s.has_passed(s.coverage.memory.failed_at, s.coverage.memory.back_off):
+        if not s.has_passed(s.memory.failed_at, s.memory.back_off):
             return None
         start = floor(max(self.window.start, min(self.window.end, s.mature) - 30), s.policy.step)
-        if s.is_whole:
-            return s.call(Purpose.BACKFILL, start, self.window.end, ())
-        return live.survey(s)
+        end = self.window.end if s.is_whole else start + s.policy.step
+        return Call(Purpose.BACKFILL, Window(start, min(end, start + s.block)), ())
 
     def _codes(self, s: Situation) -> list[str]:
         known = {point.code for point in s.points}
@@ -122,7 +124,7 @@ class Backfill:
         start, end = max(self.window.start, s.oldest), self.window.end
         points = [s.coverage.points[code] for code in self._codes(s)]
         # A mandate's edge takes some probes that no estimate counts.
-        is_pending = any(point.wanted.overlaps(start, end) for point in points)
+        is_pending = any(point.backfill_pending.overlaps(start, end) for point in points)
         calls = max(1, backlog.measure(s, "wanted").calls) if is_pending else 0
         alone = s.now + calls * s.policy.interval
         refused = sum(point.refused.within(start, end).minutes for point in points)

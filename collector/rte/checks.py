@@ -9,7 +9,7 @@ from collector.model.batch import Batch
 from collector.model.calls import Call, Fault, Purpose, Refusal
 from collector.model.time import DAY, HOUR, Window, floor
 from collector.monitor.words import count
-from collector.rte import health
+from collector.rte import problems, sandbox
 from collector.rte.cycle import Cycle, Result
 from collector.rte.planning import repair, sizes
 from collector.rte.planning.enrolment import enrol, new_point
@@ -42,7 +42,16 @@ class Checker:
             yield self._load()
 
     async def _sandbox(self) -> AsyncIterator[Finding]:
-        yield _finding("sandbox", (await self._ask(self._recent(), self._codes())).answer)
+        window, codes = self._recent(), self._codes()
+        if isinstance(self._settings, RestSettings):
+            yield _finding("sandbox", (await self._ask(window, codes)).answer)
+            return
+        for number, specimen in sandbox.SPECIMENS.items():
+            call = Call(Purpose.PROBE, window, tuple(codes[: self._s.group]), number)
+            answer = (await self._cycle.trial(self._s, call, canned=True)).answer
+            yield sandbox.judge(f"sandbox {number}", specimen, answer)
+            if isinstance(answer, Refusal) and answer.fault is not Fault.UNREADABLE:
+                return
 
     async def _service(self) -> AsyncIterator[Finding]:
         peer = self._peer()
@@ -59,8 +68,8 @@ class Checker:
         result = await self._ask(window, sorted(codes, key=lambda code: code not in shared))
         yield _finding("recent values", result.answer)
         if (skew := result.clock_skew) is not None:
-            if abs(skew) > health.SKEW_LIMIT:
-                yield Finding("failed", "clock", health.skew_text(skew))
+            if abs(skew) > problems.SKEW_LIMIT:
+                yield Finding("failed", "clock", problems.skew_text(skew))
             else:
                 yield Finding("ok", "clock", f"within {abs(skew) + 1:.0f} s of RTE's")
         if isinstance(result.answer, Batch):
@@ -99,16 +108,16 @@ class Checker:
             }
             for curve in peer.sample
         }
-        direction = repair.verdict(sample, theirs)
-        text = health.direction_text(direction, settings, peer._cycle.name)
+        direction = repair.compare(sample, theirs)
+        text = problems.direction_text(direction, settings, peer._cycle.name)
         if direction == "agreed":
             return Finding("ok", "direction", text)
         return Finding("warning" if direction == "inconclusive" else "failed", "direction", text)
 
     def _load(self) -> Finding:
         s = self._s
-        if text := health.load_text(s):
-            return Finding("failed" if "lost" in text else "warning", "quota", text)
+        if text := problems.load_text(s):
+            return Finding("failed" if s.load > problems.OVERLOADED else "warning", "quota", text)
         return Finding("ok", "quota", f"{s.load:.0%} of it goes on {count(len(s.points), 'point')}")
 
     def _peer(self) -> "Checker | None":
@@ -125,9 +134,7 @@ class Checker:
         return [] if self._s.is_whole else [point.code for point in self._s.points]
 
     def _recent(self) -> Window:
-        s = self._s
-        start = floor(min(s.mature - 5, s.present - 30), s.policy.step)
-        return Window(start, start + 30)
+        return Window(self._s.resume, self._s.resume + 30)
 
     async def _ask(self, window: Window, codes: list[str]) -> Result:
         """Call, and call again where the daemon would mend it: in timing, spelling or size."""
@@ -135,20 +142,18 @@ class Checker:
         for _ in range(_ATTEMPTS):
             s = self._s
             most = min(s.policy.limits.points, len(codes) if s.is_whole else s.group)
-            end = window.start + (s.slot if codes or s.is_whole else s.policy.step)
+            end = window.start + (s.block if codes or s.is_whole else s.policy.step)
             call = Call(
                 Purpose.PROBE, Window(window.start, min(end, window.end)), tuple(codes[:most])
             )
             result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
             fault = result.refusal.fault if result.refusal else None
-            learned = sizes.shrunk(s, call, fault) if fault in sizes.TOO_MUCH and fault else None
-            if fault is Fault.MISSPELLED and not respelled:
-                respelled = True
-                learned = replace(s.learned, at=s.now, other_spelling=not s.learned.other_spelling)
-            if learned is None:
+            if fault in sizes.TOO_MUCH:
+                self._s = sizes.shrunk(s, call, fault)
+            elif fault is Fault.MISSPELLED and not respelled:
+                self._s, respelled = s.learning(other_spelling=not s.learned.other_spelling), True
+            if self._s is s:
                 break
-            memory = replace(s.coverage.memory, learned=learned)
-            self._s = replace(s, coverage=replace(s.coverage, memory=memory))
         return result
 
 
@@ -162,7 +167,10 @@ def _finding(subject: str, answer: Batch | Refusal) -> Finding:
         )
     if not len(answer):
         return Finding(
-            "warning", subject, "no data: if it lasts, ask RTE whether the meters are read."
+            "warning",
+            subject,
+            "no data. If RTE is only late, the daemon will find its values. "
+            "If not, ask RTE whether the meters are read.",
         )
     points = len({curve.series.point for curve in answer})
     return Finding("ok", subject, f"{len(answer):,} values of {count(points, 'point')}")

@@ -17,12 +17,13 @@ from collector.model.calls import Call, CallRecord, Fault, Outcome, Refusal
 from collector.model.errors import Unreadable, one_line
 from collector.model.originals import Original
 from collector.model.precedence import Tally
-from collector.model.time import Window
+from collector.model.time import Window, to_text
 from collector.monitor.metrics import Metrics
 from collector.net.http import Reply, Request
-from collector.rte.api import Api
+from collector.rte.api import Api, Reference
 from collector.rte.credentials import ClientCredentials
-from collector.rte.planning import repair
+from collector.rte.placeholders import Unpublished, without_placeholders
+from collector.rte.planning import frontier, repair
 from collector.rte.planning.answers import after_answer, after_comparison
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.enrolment import enrol
@@ -36,6 +37,7 @@ from collector.rte.store.ledger import Entry, Ledger
 log = structlog.get_logger()
 
 _LONGEST_REST = 5.0
+_NO_REFERENCE = Reference(None)
 _REPLAYED = (Outcome.OK, Outcome.EMPTY, Outcome.UNREADABLE)
 
 
@@ -47,6 +49,7 @@ class Result:
     clock_skew: float | None = None
     rejected: int = 0
     """Values in a reply that gave no batch."""
+    reference: Reference = _NO_REFERENCE
 
     @property
     def refusal(self) -> Refusal | None:
@@ -83,12 +86,13 @@ class Cycle:
     async def trial(self, situation: Situation, call: Call, *, canned: bool) -> Result:
         """One call for `collector check`. It is logged, but nothing is stored or learned."""
         try:
-            exchange = await self.gate.send_soon(await self._request(situation, call))
+            request = await self._request(situation, call)
         except Refusal as refusal:
             return Result(refusal)
+        exchange = await self.gate.send_soon(request)
         # A sandbox's canned reply has nothing to do with the window asked for.
         result = await in_thread(self._read, exchange, None if canned else call.window)
-        record = _record(self.name, call, exchange, result.answer)
+        record = _record(self.name, call, request.id, exchange, result)
         await in_thread(
             self.ledger.commit, Entry(record, self.gate.next_slot(exchange, result.refusal))
         )
@@ -99,11 +103,11 @@ class Cycle:
             request = await self._request(situation, call)
         except Refusal as refusal:
             # With no token no call leaves, so the slot is still free.
-            failure = Exchange(self.clock.now(), timedelta(0), refusal)
-            await in_thread(self._conclude, situation, call, failure, stamped=False)
+            failure = Exchange(self.clock.now(), timedelta(0), replace(refusal, was_sent=False))
+            await in_thread(self._conclude, situation, call, None, failure)
             return False
         if exchange := await self.gate.send(request):
-            await in_thread(self._conclude, situation, call, exchange, stamped=True)
+            await in_thread(self._conclude, situation, call, request.id, exchange)
         return exchange is not None
 
     async def _request(self, situation: Situation, call: Call) -> Request:
@@ -111,39 +115,54 @@ class Cycle:
         return self.api.request(call, token, situation.learned.other_spelling, self.clock.now())
 
     def _conclude(
-        self, planned: Situation, call: Call, exchange: Exchange, *, stamped: bool
+        self, planned: Situation, call: Call, request_id: str | None, exchange: Exchange
     ) -> None:
         result = self._read(exchange, call.window)
         answer, refusal = result.answer, result.refusal
         if refusal and refusal.fault in (Fault.TOKEN_EXPIRED, Fault.NOT_SUBSCRIBED):
             self.credentials.forget()
+        record = _record(self.name, call, request_id, exchange, result)
         # A reply that only tests the direction must not be stored, now or by a replay.
         is_comparison = repair.must_compare(planned)
-        record = _record(self.name, call, exchange, answer)
+        hints: dict[str, object] = {
+            "window": list(call.window),
+            "replay": not is_comparison and record.outcome in _REPLAYED,
+        }
+        batch = None
+        if isinstance(answer, Batch) and not is_comparison:
+            hints["unpublished"] = unpublished = _unpublished(planned, call, answer)
+            batch = without_placeholders(answer, unpublished)
+        original = None
+        if isinstance(reply := exchange.result, Reply) and reply.body:
+            original = Original(
+                self.name, reply.body, exchange.sent_at, hints=self.api.hints | hints
+            )
         entry = Entry(
             record,
-            self.gate.next_slot(exchange, refusal) if stamped else None,
+            self.gate.next_slot(exchange, refusal) if request_id else None,
             self._lesson(planned.now, call, result, is_comparison=is_comparison),
-            self._original(
-                call, exchange, replay=not is_comparison and record.outcome in _REPLAYED
-            ),
-            None if is_comparison or isinstance(answer, Refusal) else answer,
+            original,
+            batch,
         )
         tally = self.ledger.commit(entry) + Tally(rejected=result.rejected)
         self.metrics.count_call(record)
         self.metrics.count_values(self.name, tally)
-        details = {
-            "purpose": str(call.purpose),
-            "window": str(call.window),
-            "points": len(call.points) or "all",
-        }
-        said = log.bind(source=self.name, outcome=str(record.outcome), **details)
+        said = log.bind(
+            source=self.name,
+            outcome=str(record.outcome),
+            purpose=str(call.purpose),
+            window=str(call.window),
+            points=" ".join(call.points)
+            if 0 < len(call.points) <= 3
+            else len(call.points) or "all",
+            call_id=record.provider_call_id,
+        )
         if isinstance(answer, Refusal):
             said.warning("call brought nothing", error=str(answer))
         elif answer.rejected:
             said.warning("values rejected", **vars(tally), reasons=answer.reasons)
         else:
-            said.info("call answered", **vars(tally))
+            said.info("call answered", **vars(tally), placeholders=len(answer) - len(batch or ()))
 
     def _read(self, exchange: Exchange, asked: Window | None) -> Result:
         reply, now = exchange.result, self.clock.now()
@@ -154,50 +173,46 @@ class Cycle:
         skew = round((reply.date - answered).total_seconds() + 0.5) if reply.date else None
         batch = Batch(now, asked)
         try:
-            self.api.read(reply, batch)
+            reference = self.api.read(reply, batch)
             if batch.rejected and not len(batch):
                 raise Unreadable(f"every value is bad, first {batch.reasons[0]}")
         except Refusal as refusal:
             return Result(refusal, skew)
         except Unreadable as error:
             text = f"the reply is of no use: {error}"
-            return Result(Refusal(Fault.UNREADABLE, "unreadable", text), skew, batch.rejected)
         except Exception as error:
             # A fault in our own reader must not lose the reply: archived, it can be replayed.
             log.exception("the reader failed", source=self.name)
-            return Result(Refusal(Fault.UNREADABLE, "unreadable", one_line(repr(error))), skew)
-        return Result(batch, skew)
+            text = one_line(repr(error))
+        else:
+            return Result(batch, skew, reference=reference)
+        failure = Refusal(Fault.UNREADABLE, "unreadable", text, reply.call_id)
+        return Result(failure, skew, batch.rejected)
 
     def _lesson(
         self, now: datetime, call: Call, result: Result, *, is_comparison: bool
     ) -> Callable[[Coverage], Coverage]:
         answer, direction = result.answer, None
         if is_comparison and isinstance(answer, Batch):
-            direction = repair.verdict(
+            direction = repair.compare(
                 answer, self.ledger.repaired_values(call.points, call.window)
             )
 
-        def learn(coverage: Coverage) -> Coverage:
+        def learn(before: Coverage) -> Coverage:
+            s = self._situate(now, before)
             if result.clock_skew is not None:
-                coverage = replace(
-                    coverage, memory=replace(coverage.memory, clock_skew=result.clock_skew)
-                )
-            s = self._situate(now, coverage)
+                s = s.remembering(clock_skew=result.clock_skew)
             if isinstance(answer, Refusal):
                 coverage = after_refusal(s, call, answer)
             elif direction:
-                coverage = after_comparison(s, call, direction)
+                coverage = after_comparison(s, call, answer, direction)
             else:
                 coverage = after_answer(s, call, answer)
-            return count_expired(Situation(now, coverage, self.policy))
+            after = count_expired(Situation(now, coverage, self.policy))
+            _log_news(self.name, before, after)
+            return after
 
         return learn
-
-    def _original(self, call: Call, exchange: Exchange, *, replay: bool) -> Original | None:
-        if not isinstance(exchange.result, Reply) or not exchange.result.body:
-            return None
-        hints = self.api.hints | {"window": list(call.window), "replay": replay}
-        return Original(self.name, exchange.result.body, exchange.sent_at, hints=hints)
 
     def _situate(self, now: datetime, coverage: Coverage) -> Situation:
         situation = Situation(now, coverage, self.policy)
@@ -205,8 +220,41 @@ class Cycle:
         return replace(situation, coverage=enrol(situation)) if self.policy.repairs else situation
 
 
-def _record(source: str, call: Call, exchange: Exchange, answer: Batch | Refusal) -> CallRecord:
-    what = (source, exchange.sent_at, exchange.duration, call.window, call.purpose)
+def _unpublished(planned: Situation, call: Call, batch: Batch) -> Unpublished:
+    s = frontier.observe(planned, call, batch)
+    stragglers = [point.code for point in s.points if point.is_straggler]
+    return Unpublished(frontier.published_until(s, batch), stragglers)
+
+
+def _log_news(source: str, before: Coverage, after: Coverage) -> None:
+    said = log.bind(source=source)
+    if lost := after.expired_values - before.expired_values:
+        said.warning("values expired", values=lost, until=to_text(after.counted_until))
+    for obstacle in set(after.memory.obstacles) - set(before.memory.obstacles):
+        if obstacle.failures == 1:
+            window = "all" if obstacle.is_whole_point else str(obstacle.window)
+            said.warning(
+                "set aside", point=obstacle.point or "all", window=window, error=obstacle.error
+            )
+    if (size := after.memory.learned.size) != before.memory.learned.size:
+        said.info("calls change size", **size._asdict())
+
+
+def _record(
+    source: str, call: Call, request_id: str | None, exchange: Exchange, result: Result
+) -> CallRecord:
+    answer, (call_id, code), error = result.answer, result.reference, None
     if isinstance(answer, Refusal):
-        return CallRecord(*what, answer.fault.outcome, answer.code, answer.call_id)
-    return CallRecord(*what, Outcome.OK if len(answer) else Outcome.EMPTY)
+        outcome, code, call_id, error = (
+            answer.fault.outcome,
+            answer.code,
+            answer.call_id,
+            answer.text,
+        )
+    else:
+        outcome = Outcome.OK if any(curve.valued for curve in answer) else Outcome.EMPTY
+        error = (
+            f"{answer.rejected:,} rejected, first {answer.reasons[0]}" if answer.rejected else None
+        )
+    what = (source, exchange.sent_at, exchange.duration, call.window, call.purpose)
+    return CallRecord(*what, outcome, code, call_id, request_id, error, call.points)

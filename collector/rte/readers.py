@@ -11,6 +11,7 @@ from collector.model.calls import Refusal
 from collector.model.errors import Unreadable
 from collector.model.originals import Original
 from collector.parsing.json import parse_json
+from collector.rte.placeholders import Unpublished, without_placeholders
 from collector.rte.rest import reply as rest
 from collector.rte.settings import RestSettings
 from collector.rte.soap import reply as soap
@@ -50,9 +51,11 @@ class RteReaders(Readers):
     def read_reply(self, reply: Original, settings: Settings, batch: Batch) -> None:
         if reply.hints["kind"] == "rte-soap":
             soap.read(reply.body, batch)
-            return
-        source, in_means = settings.sources.get(reply.source), reply.hints["in_means"]
-        # The setting may have been mended since. But a repairing source had proven its own.
-        if isinstance(source, RestSettings) and not source.repairs:
-            in_means = source.in_means
-        rest.read(parse_json(reply.body), batch, in_means, reply.hints["resolution"])
+        else:
+            source, in_means = settings.sources.get(reply.source), reply.hints["in_means"]
+            # The setting may have been mended since. But a repairing source had proven its own.
+            if isinstance(source, RestSettings) and not source.repairs:
+                in_means = source.in_means
+            rest.read(parse_json(reply.body), batch, in_means, reply.hints["resolution"])
+        if unpublished := reply.hints.get("unpublished"):
+            batch.curves = without_placeholders(batch, Unpublished(*unpublished)).curves

@@ -4,14 +4,17 @@ import re
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 from stdnum.eu import eic
 
-from collector.config.fields import Duration, PointCode, Text, Url, at_least
+from collector.config.fields import Duration, PointCode, Text, Url, at_least, is_loopback
 from collector.config.source import ApiSettings, SourceSettings
 
 InMeans = Literal["injected", "withdrawn"]
+
+_QUOTA = timedelta(minutes=1)
 
 
 def _check_eic(text: str) -> str:
@@ -73,6 +76,11 @@ class RteSettings(ApiSettings):
         if odd := [code for code in self.points if not eic.is_valid(code)]:
             listed = ", ".join(odd[:5]) + (f" and {len(odd) - 5} more" if len(odd) > 5 else "")
             found.append(f"points: the EIC check fails for {listed}. Look for a typing mistake.")
+        if self.call_interval < _QUOTA and not is_loopback(urlsplit(self.url).hostname or ""):
+            found.append(
+                'call_interval: RTE allows one call a minute, and refuses the others. Use "61s", '
+                "unless it has granted you more."
+            )
         if self.resolution == "PT10M":
             found.append('resolution: RTE has not fed PT10M since 2024. Use "PT5M" or "PT1M".')
         if self.sandbox:

@@ -1,14 +1,16 @@
 """One RTE source, put together from its settings."""
 
 from collections.abc import AsyncIterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import partial
 
 from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.daemon.gate import Gate
 from collector.daemon.worker import Finding, Job, Worker
 from collector.model.status import SourceStatus
-from collector.model.time import in_minutes
+from collector.model.time import Minute, floor, in_minutes
+from collector.rte.attempts import next_attempt
 from collector.rte.checks import Checker
 from collector.rte.credentials import ClientCredentials
 from collector.rte.cycle import Cycle
@@ -32,7 +34,8 @@ class RteWorker(Worker):
         self.name, self.settings = name, source
         policy = policy_of(name, context.settings)
         transport = context.transport(source)
-        gate = Gate(source, context.database, transport, context.clock)
+        count_overrun = partial(context.metrics.count_overrun, name)
+        gate = Gate(source, context.database, transport, context.clock, count_overrun)
         self.cycle = Cycle(
             name,
             policy,
@@ -61,7 +64,13 @@ class RteWorker(Worker):
         return [Job("calls", self.cycle.gate.tick, self.cycle.turn, longest, self.settings.quota)]
 
     def status(self) -> SourceStatus:
-        return diagnose(self.name, self.settings, self.cycle.situation())
+        return diagnose(self.name, self.settings, self.cycle.situation(), self.cycle.ledger.gaps())
+
+    def next_attempts(self, point: str, steps: Sequence[Minute]) -> list[datetime | None]:
+        s = self.cycle.situation()
+        if (followed := next((p for p in s.points if p.code == point), None)) is None:
+            return [None] * len(steps)
+        return [next_attempt(s, followed, floor(step, s.policy.step)) for step in steps]
 
     def check(self) -> AsyncIterator[Finding]:
         return self.checker.run()

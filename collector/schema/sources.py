@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     CheckConstraint,
     Column,
     ForeignKey,
@@ -32,7 +33,8 @@ sources = Table(
     required("expired_values", BigInteger, default="0"),
 )
 
-# A point, as one source follows it.
+# A point, as one source follows it. rte.planning.coverage.Point describes the columns: there,
+# requested is backfill_range, wanted is backfill_pending, and doubts is rereads.
 follows = Table(
     "follows",
     metadata,
@@ -50,7 +52,7 @@ follows = Table(
     required("refused", INT4MULTIRANGE, default="'{}'"),
     required("doubts", JSONB, default="'{}'"),
     required("reviewed", Integer, default="0"),
-    Column("live_at", Timestamp),
+    Column("tried_at", Timestamp),
     # The products that its gaps are listed under, until it has shown which ones it has.
     required(
         "presumed",
@@ -58,6 +60,7 @@ follows = Table(
         default="'{active_injected, active_withdrawn, reactive_injected, reactive_withdrawn}'",
     ),
     required("changed", TransactionId, default="pg_current_xact_id()"),
+    required("is_straggler", Boolean, default="false"),
     CheckConstraint("state IN ('active', 'silent', 'refused', 'left')"),
     Index(None, "point"),
 )

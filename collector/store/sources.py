@@ -18,7 +18,7 @@ SET (kind, fingerprint, publication_delay, history, reach, repairs, memory)
      CASE WHEN s.fingerprint = excluded.fingerprint THEN s.memory - 'failed_at' ELSE '{}' END)
 """
 _RETRY_REFUSED = """
-UPDATE collector.follows f SET live_at = NULL, changed = pg_current_xact_id()
+UPDATE collector.follows f SET tried_at = NULL, changed = pg_current_xact_id()
 FROM collector.sources s
 WHERE s.name = f.source AND s.name = %(name)s AND s.fingerprint <> %(fingerprint)s
   AND f.state = 'refused'

@@ -7,8 +7,6 @@ from collector.simulator import CLIENT_ID, CLIENT_SECRET, Publication, Simulator
 
 INTERVAL = "100ms"
 STEADY = Publication(delay=(timedelta(minutes=5), timedelta(minutes=10)))
-NOT_LATE = "error_code IS DISTINCT FROM 'late'"
-"""A call that a busy machine holds up for half a second is logged as failed, and never leaves."""
 
 
 @contextmanager

@@ -61,14 +61,14 @@ def _needs(s: Situation, part: Part) -> Needs:
     # While the repaired source is at work, only what it can no longer get calls for a repair.
     forgotten = to_minute(s.now) - SOAP_REACH + MARGIN if is_standing_by(s) else FOREVER
     needs = []
-    for steps, asked_for, first_seen, points in _alike(s):
+    for steps, pending, first_seen, points in _alike(s):
         first = max(s.oldest, ceil(first_seen, s.policy.step)) if part == "promised" else s.oldest
         steps = steps.within(first, s.mature)
         can_wait = steps and steps.start >= forgotten and not points[0].has_left
         if part == "wanted" or can_wait:
             steps = NOTHING
         if part != "promised":
-            steps |= asked_for.within(s.oldest, s.present)
+            steps |= pending.within(s.oldest, s.present)
         if steps:
             needs.append((steps, points))
     return needs
@@ -77,17 +77,17 @@ def _needs(s: Situation, part: Part) -> Needs:
 @lru_cache(maxsize=1)
 def _alike(s: Situation) -> list[tuple[Spans, Spans, Minute, list[Point]]]:
     """Points by their holes, wanted steps and first sight. Thousands share a few dozen of these."""
-    # What follows the frontier is for live reading, unless that is over a window behind.
-    ripe = max(s.behind, s.mature - s.slot - s.policy.step)
+    # What follows `unread_from` is for live reading, unless that is over a window behind.
+    ripe = max(s.behind, s.mature - s.block - s.policy.step)
     alike = defaultdict(list)
     for point in s.points:
-        steps = point.holes if point.frontier >= ripe else point.unasked
-        asked_for = point.wanted
+        steps = point.holes if point.unread_from >= ripe else point.never_asked
+        pending = point.backfill_pending
         if point.barred:
-            closed = point.refused | mandates.unsure(s, point)
-            steps, asked_for = steps - closed, asked_for - closed
-        if steps.edges or asked_for.edges:
-            alike[steps.edges, asked_for.edges, point.first_seen, point.has_left].append(point)
+            closed = point.refused | point.aside | mandates.unsure(s, point)
+            steps, pending = steps - closed, pending - closed
+        if steps.edges or pending.edges:
+            alike[steps.edges, pending.edges, point.first_seen, point.has_left].append(point)
     return [(Spans(a), Spans(b), seen, points) for (a, b, seen, _), points in alike.items()]
 
 
@@ -98,18 +98,20 @@ def _oldest_first(s: Situation, part: Part) -> Call | None:
         return None
     needs.sort(key=lambda need: need[0].start)
     start = needs[0][0].start
-    near = [(steps, points) for steps, points in needs if steps.start < start + s.slot]
+    near = [(steps, points) for steps, points in needs if steps.start < start + s.block]
     longest = start + s.span(min(sum(len(points) for _, points in near), s.group))
     end = max(steps.within(start, longest).end for steps, _ in near)
-    # A short hole gets a full window too, which costs no more, unless a person chose the range.
-    end = end if part == "wanted" else max(end, start + s.slot)
+    # A short hole gets a full window too, which costs no more, unless a person chose the range
+    # or the edge of a mandate may be near.
+    if part != "wanted" and not any(points[0].refused for _, points in near):
+        end = max(end, start + s.block)
     return s.call(Purpose.BACKFILL, start, end, (point for _, points in near for point in points))
 
 
 def measure(s: Situation, part: Part = "all") -> Backlog:
     needs = _needs(s, part)
     start = min((steps.start for steps, _ in needs), default=s.mature)
-    span = s.slot if s.is_whole else s.span(min(sum(len(points) for _, points in needs), s.group))
+    span = s.block if s.is_whole else s.span(min(sum(len(points) for _, points in needs), s.group))
     calls = [-(-points // s.group) for points in _points_by_window(needs, start, span)]
     if s.policy.limits.reach is None:
         return Backlog(sum(calls), None)

@@ -1,22 +1,25 @@
-"""What a source has read, what it still lacks, and what it has learned about its provider."""
+"""What a source has read, and what it still lacks."""
 
-from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property, reduce
 from operator import and_
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from collector.model.spans import NOTHING, Spans
 from collector.model.status import PointState
-from collector.model.time import FOREVER, Minute, Window
+from collector.model.time import FOREVER, HOUR, Minute
 from collector.model.values import Product
+from collector.rte.planning.memory import Memory
+
+_SILENT_AFTER = 2 * HOUR
 
 
-class Doubt(NamedTuple):
-    """The re-reading of one slot's doubtful steps."""
+class Reread(NamedTuple):
+    """When one block's doubtful steps were last asked for, and how often they were read again."""
 
     asked_at: datetime
-    rechecks: int
+    times: int
 
 
 @dataclass(frozen=True)
@@ -36,20 +39,24 @@ class Point:
     state: PointState = PointState.ACTIVE
     asked: Spans = NOTHING
     """Asked for when mature, and answered."""
-    requested: Spans = NOTHING
+    backfill_range: Spans = NOTHING
     """All that `collector backfill` ever wanted."""
-    wanted: Spans = NOTHING
+    backfill_pending: Spans = NOTHING
     """The part of that which has yet to be read."""
     disputed: Spans = NOTHING
     """Refused windows: each holds at least one step outside the mandate."""
     refused: Spans = NOTHING
     """Outside the mandate. It runs to FOREVER while the point is refused outright."""
-    doubts: dict[Minute, Doubt] = field(default_factory=dict)
-    """By slot, for those with doubtful steps that are still worth a call."""
+    rereads: dict[Minute, Reread] = field(default_factory=dict)
+    """By block, for those with doubtful steps that are still worth a call."""
     reviewed: Minute = 0
     """Up to where settled steps were read a second time."""
-    live_at: datetime | None = None
-    """When its newest steps were last read, or last found refused."""
+    tried_at: datetime | None = None
+    """When it was last found refused."""
+    is_straggler: bool = False
+    """Whether its values come, but long after those of the other points."""
+    aside: Spans = NOTHING
+    """Steps that make calls fail. `Situation.points` fills this in, and it is not stored."""
 
     # The rest comes from the watermarks, which every source and import moves.
     settled: dict[Product, Spans] = field(default_factory=dict)
@@ -66,37 +73,42 @@ class Point:
 
     @cached_property
     def lacking(self) -> Spans:
-        scope = Spans.of(self.since, self.until) | self.requested
+        scope = Spans.of(self.since, self.until) | self.backfill_range
         return scope - self.refused - self.complete
 
     @cached_property
-    def unasked(self) -> Spans:
+    def never_asked(self) -> Spans:
         """It runs to FOREVER while the point is followed."""
         return self.lacking - self.asked
 
     @cached_property
     def unread(self) -> Spans:
         """What has yet to be asked for, or is wanted again."""
-        return self.unasked | (self.wanted - self.refused)
+        return self.never_asked | (self.backfill_pending - self.refused)
 
     @cached_property
-    def frontier(self) -> Minute:
+    def unread_from(self) -> Minute:
         """From where nothing at all has been read."""
-        return self.unasked.edges[-2] if FOREVER - 1 in self.unasked else FOREVER
+        return self.never_asked.edges[-2] if FOREVER - 1 in self.never_asked else FOREVER
 
     @cached_property
     def holes(self) -> Spans:
-        """What was passed over on the way to the frontier."""
-        return self.unasked.within(0, self.frontier)
+        """What was passed over on the way to `unread_from`."""
+        return self.never_asked.within(0, self.unread_from)
 
     @cached_property
     def doubtful(self) -> Spans:
         return self.lacking & self.asked
 
     @cached_property
+    def silence(self) -> Spans:
+        """The steps since its last value that should have had one."""
+        return self.doubtful.within(self.valued_until, FOREVER)
+
+    @cached_property
     def barred(self) -> Spans:
-        """Steps that would get a whole call refused."""
-        return self.refused | self.disputed
+        """Steps that would make a whole call fail."""
+        return self.refused | self.disputed | self.aside
 
     @cached_property
     def is_refused(self) -> bool:
@@ -106,81 +118,18 @@ class Point:
     def has_left(self) -> bool:
         return self.until != FOREVER
 
-
-@dataclass(frozen=True)
-class Learned:
-    """Limits that the provider showed us. They are forgotten daily, and so tried again."""
-
-    at: datetime | None = None
-    points: int | None = None
-    span: int | None = None
-    volume: int | None = None
-    margin: int = 0
-    """Minutes short of the provider's reach at which to stop asking."""
-    margin_at: datetime | None = None
-    perimeter_refused: bool = False
-    other_spelling: bool = False
-    shallow_at: datetime | None = None
-    """When a window was refused for its age. For an hour, only recent ones are asked for."""
-    streak: int = 0
-    """Answers since the sizes last changed."""
-    patience: int = 8
-    """The streak that earns a try at twice the size."""
-
-
-@dataclass(frozen=True)
-class Suspects:
-    """Points among which one may be outside the mandate. They are asked for apart."""
-
-    points: tuple[str, ...]
-    live: bool
-    """Whether it was a live call that they failed."""
-
-
-@dataclass(frozen=True)
-class Setback:
-    """A window that keeps failing, and is left for later so that it holds up no other."""
-
-    window: Window
-    failures: int
-    """Those between which other calls were answered: the rest may be an outage."""
-    at: datetime
-    wait: timedelta
-
-
-Direction = Literal["unchecked", "agreed", "reversed", "different", "inconclusive"]
-
-
-@dataclass(frozen=True)
-class Memory:
-    """What a source remembers between calls. A change in its settings clears it."""
-
-    learned: Learned = Learned()
-    failures: int = 0
-    """In a row."""
-    failed_at: datetime | None = None
-    back_off: timedelta = timedelta(0)
-    problem: str | None = None
-    """Why the last call failed."""
-    token_refused: bool = False
-    unauthorized: bool = False
-    last_refusal: str | None = None
-    """What the provider said when it last refused a point."""
-    clock_skew: float = 0.0
-    """Seconds by which the provider's clock is ahead of ours."""
-    suspects: tuple[Suspects, ...] = ()
-    setbacks: tuple[Setback, ...] = ()
-    surveyed_at: datetime | None = None
-    """When the whole perimeter's newest steps were last asked for."""
-    direction: Direction = "unchecked"
-    """Whether a repairing source agrees with the one that it repairs."""
-    compared_at: datetime | None = None
+    def labelled(self) -> "Point":
+        """With its state brought up to date."""
+        state = PointState.SILENT if self.silence.minutes >= _SILENT_AFTER else PointState.ACTIVE
+        if self.has_left or self.is_refused:
+            state = PointState.LEFT if self.has_left else PointState.REFUSED
+        return self if state is self.state else replace(self, state=state)
 
 
 @dataclass(frozen=True)
 class Coverage:
     points: dict[str, Point] = field(default_factory=dict)
-    memory: Memory = Memory()
+    memory: Memory = field(default_factory=Memory)
     last_success: datetime | None = None
     counted_until: Minute = 0
     """Up to where expired values were counted."""

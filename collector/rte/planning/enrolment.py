@@ -2,22 +2,27 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import timedelta
 
 from collector.model.spans import Spans
 from collector.model.status import PointState
-from collector.model.time import FOREVER, Minute, ceil, floor, to_minute
+from collector.model.time import FOREVER, Minute, Window, ceil, floor, to_minute
+from collector.rte.planning import repair
 from collector.rte.planning.coverage import Coverage, Point
+from collector.rte.planning.memory import Frontier
 from collector.rte.planning.policy import MARGIN
 from collector.rte.planning.rereads import REVIEW_AGE
 from collector.rte.planning.situation import Situation
 
+_IDLE = timedelta(minutes=10)
 
-def new_point(s: Situation, code: str) -> Point:
+
+def new_point(s: Situation, code: str, seen_in: Window | None = None) -> Point:
     """A point seen for the first time is unread over the whole history."""
     now = to_minute(s.now)
     return Point(
         code,
-        since=_since(s, now),
+        since=min(_since(s, now), seen_in.start if seen_in else now),
         first_seen=now,
         reviewed=floor(now - REVIEW_AGE, s.policy.step),
     )
@@ -41,6 +46,9 @@ def enrol(s: Situation, *, new_history: bool = False) -> Coverage:
             if code not in points or (own.since, own.until) != (other.since, until):
                 marks = {name: getattr(other, name) for name in _SHARED}
                 points[code] = replace(own, until=until, **marks)
+        if repair.is_standing_by(s) and s.has_passed(s.memory.failed_at, s.memory.back_off + _IDLE):
+            # It would have tried again by now if it had any work, so its troubles are history.
+            s = s.recovered().remembering(frontier=Frontier())
     elif s.policy.points:
         named = set(s.policy.points)
         points |= {code: new_point(s, code) for code in s.policy.points if code not in points}
@@ -74,15 +82,16 @@ def request(coverage: Coverage, codes: Collection[str], steps: Spans) -> Coverag
     """
     points = dict(coverage.points)
     resumes = any(
-        not steps - points[code].requested and points[code].wanted & steps for code in codes
+        not steps - points[code].backfill_range and points[code].backfill_pending & steps
+        for code in codes
     )
     for code in () if resumes else codes:
         point = points[code]
         points[code] = replace(
             point,
-            requested=point.requested | steps,
-            wanted=point.wanted | steps,
+            backfill_range=point.backfill_range | steps,
+            backfill_pending=point.backfill_pending | steps,
             refused=point.refused - steps,
-            live_at=None if point.is_refused else point.live_at,
+            tried_at=None,
         )
     return replace(coverage, points=points)

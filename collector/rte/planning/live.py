@@ -1,12 +1,15 @@
 """Reading the newest steps."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from collector.model.calls import Call, Purpose
+from collector.model.spans import Spans
 from collector.model.time import Minute, Window, floor
 from collector.rte.planning.coverage import Point
+from collector.rte.planning.policy import LAST_CHANCE_AGE
 from collector.rte.planning.situation import Situation
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
@@ -18,7 +21,7 @@ def read(s: Situation, period: timedelta) -> Call | None:
     if due := _waiting(s, period):
         return _call(s, due)
     is_empty = s.is_whole and not any(_is_open(s, point) for point in s.points)
-    if is_empty and s.has_passed(s.coverage.memory.surveyed_at, period):
+    if is_empty and s.has_passed(s.memory.surveyed_at, period):
         return s.call(Purpose.LIVE, s.resume, s.present, ())
     return None
 
@@ -40,51 +43,72 @@ def without_waste(s: Situation, call: Call) -> Call:
 
     A window that is all mature, on a fixed grid, saves it one call: so the backlog still shrinks.
     """
-    start = floor(s.mature - s.slot, s.slot)
+    start = floor(s.mature - s.block, s.block)
     is_afresh = call.window.start == s.resume and start >= s.horizon
-    return replace(call, window=Window(start, start + s.slot)) if is_afresh else call
+    return replace(call, window=Window(start, start + s.block)) if is_afresh else call
 
 
 def survey(s: Situation) -> Call | None:
-    """Where the perimeter is too large for a full call, one step of it still shows its points."""
-    memory = s.coverage.memory
+    """Where calls name their points, one step of the whole perimeter shows which there are."""
     wait = timedelta(hours=1) if s.points else 10 * s.policy.interval
-    if s.policy.follows_perimeter and not s.is_whole and s.has_passed(memory.surveyed_at, wait):
-        return Call(Purpose.PROBE, newest_step(s), ())
+    if s.policy.follows_perimeter and not s.is_whole and s.has_passed(s.memory.surveyed_at, wait):
+        return Call(Purpose.PROBE, s.newest_step, ())
     return None
 
 
-def newest_step(s: Situation) -> Window:
-    """The newest step that should have a value, or else the oldest that may be asked for alone."""
-    end = max(s.mature, floor(s.present - 20, s.policy.step) if s.is_shallow else 0)
-    return Window(end - s.policy.step, end)
+def survey_past(s: Situation) -> Call | None:
+    """A point that joins the perimeter and publishes very late shows only in an old step."""
+    start = floor(s.present - LAST_CHANCE_AGE, s.policy.step)
+    is_due = s.policy.follows_perimeter and s.has_passed(
+        s.memory.past_surveyed_at, timedelta(hours=1)
+    )
+    if is_due and start not in s.postponed and any(p.first_seen <= start for p in s.points):
+        return Call(Purpose.RECHECK, Window(start, start + s.policy.step), ())
+    return None
+
+
+def surveyed(s: Situation, call: Call) -> Situation:
+    """Any call for the whole perimeter serves as a survey."""
+    if call.window.start <= s.present - LAST_CHANCE_AGE:
+        return s.remembering(past_surveyed_at=s.now)
+    is_new = call.purpose in (Purpose.LIVE, Purpose.PROBE)
+    return s.remembering(surveyed_at=s.now) if is_new else s
 
 
 def place(s: Situation, point: Point) -> Minute:
     """Where live reading takes a point up: at its first unread step that is not too far behind."""
     for start, end in point.unread.within(s.behind - 1, s.present):
-        if start >= s.behind:
-            return start
-        if end == s.present:
-            return s.resume
+        if start >= s.behind or end == s.present:
+            steps = Spans.of(start if start >= s.behind else s.resume, end) - s.postponed
+            if steps:
+                return steps.start
     return s.present
 
 
-def read_at(s: Situation, point: Point, call: Call, valued_until: Minute) -> datetime | None:
-    """When a point counts as last read live, once a call has been answered."""
-    if call.purpose is not Purpose.LIVE or place(s, point) < call.window.start:
-        return point.live_at
-    # A first read looks well behind. If it came back full, a second fetches the newest steps.
-    was_first = point.frontier < s.behind or point.live_at is None
-    was_full = call.window.end <= min(valued_until, s.present - 1)
-    if was_first and was_full and s.passes <= _FEW_PASSES:
-        return s.now - s.live_period(catching_up=True)
-    return s.now
+def reads_after(
+    s: Situation, call: Call, after: Mapping[str, Point]
+) -> tuple[tuple[datetime, tuple[str, ...]], ...]:
+    """When each point counts as last read live, once a call has been answered."""
+    if call.purpose is not Purpose.LIVE:
+        return s.memory.live_reads
+    live_at = dict(s.live_at)
+    for code in after.keys() & (call.points or after):
+        point = s.coverage.points.get(code) or Point(code, after[code].since, s.present)
+        if place(s, point) >= call.window.start:
+            # A first read looks well behind. If it came back full, a second gets the newest steps.
+            was_first = point.unread_from < s.behind or code not in live_at
+            was_full = call.window.end <= min(after[code].valued_until, s.present - 1)
+            again = was_first and was_full and s.passes <= _FEW_PASSES
+            live_at[code] = s.now - s.live_period(catching_up=True) if again else s.now
+    reads = defaultdict(list)
+    for code, moment in sorted(live_at.items()):
+        reads[moment].append(code)
+    return tuple((moment, tuple(codes)) for moment, codes in reads.items())
 
 
 def _waiting(s: Situation, period: timedelta) -> list[Point]:
-    over = {moment for moment in {p.live_at for p in s.points} if s.has_passed(moment, period)}
-    return [point for point in s.points if point.live_at in over and _is_open(s, point)]
+    recent = {c for at, codes in s.memory.live_reads if not s.has_passed(at, period) for c in codes}
+    return [point for point in s.points if point.code not in recent and _is_open(s, point)]
 
 
 def _is_open(s: Situation, point: Point) -> bool:
@@ -92,20 +116,17 @@ def _is_open(s: Situation, point: Point) -> bool:
 
 
 def _call(s: Situation, due: list[Point]) -> Call:
-    # Suspects come last, so that the search among them holds up no one.
-    suspects = s.suspects(live=True)
-    queue = sorted(_longest_waiting(due), key=lambda point: point.code in suspects)
-    # After a failure another group goes first, in case the fault lies with these points.
-    turn = s.coverage.memory.failures % s.passes * s.group
-    chosen = s.companions(Purpose.LIVE, queue[turn:] + queue[:turn])
+    chosen = s.companions(s.resume, _longest_waiting(s, due))
     start = min(place(s, point) for point in chosen)
     if len(chosen) < s.group:
         # Room that is left goes to whoever is next, which also brings split groups back together.
         codes = {point.code for point in chosen}
-        chosen += _longest_waiting(p for p in s.points if p.code not in codes and _is_open(s, p))
+        chosen += _longest_waiting(
+            s, (p for p in s.points if p.code not in codes and _is_open(s, p))
+        )
     # With nothing unread the call is still made: it shows that the source is alive.
     return s.call(Purpose.LIVE, start if start < s.present else s.resume, s.present, chosen)
 
 
-def _longest_waiting(points: Iterable[Point]) -> list[Point]:
-    return sorted(points, key=lambda point: (point.live_at or _NEVER, point.code))
+def _longest_waiting(s: Situation, points: Iterable[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: (s.live_at.get(point.code, _NEVER), point.code))

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from collector.model.calls import Call, Purpose
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, floor, to_minute
-from collector.rte.planning import live
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.situation import Situation
 
@@ -56,27 +55,36 @@ def find_edges(s: Situation) -> Call | None:
 
 
 def try_again(s: Situation) -> Call | None:
-    """Ask if a refused point is allowed now: daily, or hourly where one call serves them all."""
-    wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
+    """Ask if a refused point is allowed now."""
     refused = (point for point in s.points if point.is_refused and not point.has_left)
-    points = [point for point in refused if s.has_passed(point.live_at, wait)]
-    return _probe(s, points, lambda _: live.newest_step(s))
+    points = [point for point in refused if try_again_at(s, point) <= s.now]
+    return _probe(s, points, lambda _: s.newest_step)
+
+
+def try_again_at(s: Situation, point: Point) -> datetime:
+    """Daily, or hourly where one call serves every refused point."""
+    wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
+    return (
+        point.tried_at + wait
+        if point.tried_at and not s.has_passed(point.tried_at, wait)
+        else s.now
+    )
 
 
 def _probe(
     s: Situation, points: list[Point], probe: Callable[[Point], Window | None]
 ) -> Call | None:
-    wishes = [(p, w) for p in points if (w := probe(p)) and w.start not in s.postponed]
+    wishes = [(p, w) for p in points if (w := probe(p)) and w.start not in s.postponed | p.aside]
     if not wishes or s.is_whole:
         return None
     window = wishes[0][1]
-    alike = s.companions(Purpose.PROBE, (point for point, wish in wishes if wish == window))
-    together = s.policy.limits.names_culprits and window.minutes <= s.slot
+    alike = s.companions(window.start, (point for point, wish in wishes if wish == window))
+    together = s.policy.limits.names_culprits and window.minutes <= s.block
     return Call(Purpose.PROBE, window, tuple(p.code for p in (alike if together else alike[:1])))
 
 
 def after_answer(s: Situation, point: Point, window: Window) -> Point:
-    is_telling = point.refused.overlaps(*window) or window == live.newest_step(s)
+    is_telling = point.refused.overlaps(*window) or window == s.newest_step
     return readmitted(s, point) if is_telling else point
 
 
@@ -90,7 +98,7 @@ def readmitted(s: Situation, point: Point) -> Point:
 
 
 def _last_tried(s: Situation, point: Point) -> Minute:
-    return floor(to_minute(point.live_at or s.now), s.policy.step)
+    return floor(to_minute(point.tried_at or s.now), s.policy.step)
 
 
 def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
@@ -98,7 +106,7 @@ def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool)
     if outright:
         # What had expired by then was lost, not refused.
         steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)
-        point = replace(point, refused=point.refused | steps, live_at=s.now)
+        point = replace(point, refused=point.refused | steps, tried_at=s.now)
     elif window.minutes > s.policy.step and point.unread.overlaps(*window):
         return _disputed(point, window)
     elif window.end > s.mature - 30:
@@ -107,7 +115,9 @@ def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool)
         # Doubtful steps were answered for once, so the others are blamed first.
         steps = (Spans.of(*window) - point.barred - point.doubtful) or Spans.of(*window)
         point = _bridged(s, replace(point, refused=point.refused | steps))
-    return without_stale_disputes(s, replace(point, wanted=point.wanted - point.refused))
+    return without_stale_disputes(
+        s, replace(point, backfill_pending=point.backfill_pending - point.refused)
+    )
 
 
 def _disputed(point: Point, window: Window) -> Point:
@@ -126,7 +136,7 @@ def _refused_lately(s: Situation, point: Point, window: Window) -> Point:
         unseen = Spans.of(_last_tried(s, point), window.start)
         refused -= unseen if unseen.minutes > _SHORT else NOTHING
     point = replace(point, refused=refused)
-    return replace(point, live_at=s.now) if point.is_refused else point
+    return replace(point, tried_at=s.now) if point.is_refused else point
 
 
 def _bridged(s: Situation, point: Point) -> Point:

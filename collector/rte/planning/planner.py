@@ -5,7 +5,16 @@ from datetime import timedelta
 from typing import TypeAlias
 
 from collector.model.calls import Call
-from collector.rte.planning import backlog, live, mandates, repair, rereads
+from collector.rte.planning import (
+    backlog,
+    frontier,
+    live,
+    mandates,
+    obstacles,
+    repair,
+    rereads,
+    search,
+)
 from collector.rte.planning.situation import Situation
 
 Rule: TypeAlias = Callable[[Situation], Call | None]
@@ -22,26 +31,37 @@ def _live(s: Situation) -> Call | None:
 
 
 RULES: Sequence[Rule] = (
+    search.in_turn,
     backlog.guard,
+    frontier.search,
     _live,
+    search.next_call,
     live.survey,
     mandates.settle_disputes,
     mandates.try_again,
+    obstacles.retry_rationed,
     rereads.last_chance,
+    live.survey_past,
     backlog.backfill,
     mandates.find_edges,
-    rereads.hopeful,
+    obstacles.narrow,
+    rereads.first_straggler_reads,
+    rereads.first_rereads,
     rereads.review,
-    rereads.stubborn,
+    obstacles.retry,
+    rereads.later_straggler_reads,
+    rereads.later_rereads,
     live.read_again,
 )
 
 STANDBY_RULES: Sequence[Rule] = (
+    search.next_call,
     mandates.settle_disputes,
     mandates.try_again,
     rereads.last_chance,
     backlog.backfill,
     mandates.find_edges,
+    obstacles.retry,
 )
 
 
@@ -53,22 +73,21 @@ def next_call(s: Situation) -> Call | None:
 def next_wanted_call(s: Situation) -> Call | None:
     """For `collector backfill`: only what was asked for, unless a daemon needs the slot."""
     shared = (backlog.guard, _live) if a_daemon_reads(s) else ()
-    return _first(s, (*shared, mandates.settle_disputes, backlog.wanted, mandates.find_edges))
+    own = (mandates.settle_disputes, backlog.wanted, mandates.find_edges, obstacles.retry)
+    return _first(s, (search.in_turn, *shared, search.next_call, *own))
 
 
 def a_daemon_reads(s: Situation) -> bool:
     """Whether someone has been reading this source live."""
-    recently = timedelta(minutes=45)
-    read = (not (p.is_refused or s.has_passed(p.live_at, recently)) for p in s.points)
+    read = (not s.has_passed(at, timedelta(minutes=45)) for at, _ in s.memory.live_reads)
     return any(read) and not repair.is_standing_by(s)
 
 
 def _first(s: Situation, rules: Sequence[Rule]) -> Call | None:
-    memory = s.coverage.memory
-    if not s.has_passed(memory.failed_at, memory.back_off):
+    if not s.has_passed(s.memory.failed_at, s.memory.back_off):
         return None
-    calls = (rule(s) for rule in ([repair.comparison] if repair.must_compare(s) else rules))
-    call = next((call for call in calls if call and call.window.start not in s.postponed), None)
-    if call is None and s.tries_other_work:
-        return _first(s.retrying(), rules)
-    return call
+    for rule in (search.next_call, repair.comparison) if repair.must_compare(s) else rules:
+        may_ask_anything = rule in (obstacles.retry, obstacles.retry_rationed, obstacles.narrow)
+        if (call := rule(s)) and (may_ask_anything or call.window.start not in s.postponed):
+            return call
+    return None

@@ -8,8 +8,14 @@ from collector.model.time import HOUR
 SOAP_REACH = 36 * HOUR
 """Minutes after which Speed Metering forgets."""
 
+LAST_CHANCE_AGE = SOAP_REACH - 2 * HOUR
+"""The age at which a doubtful step is asked for one last time."""
+
 MARGIN = 5
 """Minutes short of that at which we stop asking, since it is RTE's clock that counts."""
+
+GUIDE_DELAY = 35
+"""Minutes within which the guides have every step published, with five to spare."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,8 @@ class Policy:
     """Empty for the whole perimeter, and for a repairing source."""
     step: int = 1
     history: int = SOAP_REACH
-    publication_delay: int = 35
+    publication_delay: int = GUIDE_DELAY
+    """The first guess, until the frontier is measured."""
     interval: timedelta = timedelta(seconds=61)
     recheck: tuple[timedelta, ...] = ()
     repairs: bool = False

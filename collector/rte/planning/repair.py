@@ -8,7 +8,7 @@ from collector.model.batch import Batch
 from collector.model.calls import Call, Purpose
 from collector.model.time import Minute, floor, to_minute
 from collector.model.values import SETTLING, Series
-from collector.rte.planning.coverage import Direction
+from collector.rte.planning.memory import Direction
 from collector.rte.planning.situation import Situation
 
 _FAILURES_BEFORE_TAKEOVER = 2
@@ -20,22 +20,23 @@ def is_standing_by(s: Situation) -> bool:
     other = s.coverage.repaired
     return other is not None and not (
         other.memory.failures >= _FAILURES_BEFORE_TAKEOVER
+        or other.memory.frontier.is_lost
         or s.has_passed(other.last_success, max(_SILENCE_BEFORE_TAKEOVER, 3 * s.policy.interval))
     )
 
 
 def must_compare(s: Situation) -> bool:
     """Until the two sources are seen to agree, this one may write nothing."""
-    return s.policy.repairs and s.coverage.memory.direction != "agreed"
+    return s.policy.repairs and s.memory.direction != "agreed"
 
 
 def comparison(s: Situation) -> Call | None:
     """A call for the newest window that the other source has settled."""
     answered = s.coverage.repaired and s.coverage.repaired.last_success
-    if not (answered and s.has_passed(s.coverage.memory.compared_at, 30 * s.policy.interval)):
+    if not (answered and s.has_passed(s.memory.compared_at, 30 * s.policy.interval)):
         return None
     # Anything later was settled by an import, or by this source itself.
-    until = min(s.mature, floor(to_minute(answered) - s.policy.publication_delay, s.policy.step))
+    until = min(s.mature, floor(to_minute(answered) - s.delay, s.policy.step))
     held = [
         (point, spans)
         for point in s.points
@@ -46,12 +47,12 @@ def comparison(s: Situation) -> Call | None:
         return None
     # A full window proves more than the few steps that a first live read has settled.
     runs = [run for _, spans in held for run in spans]
-    run = max(runs, key=lambda run: (run.minutes >= s.slot, run.end))
-    start = max(run.start, run.end - s.slot)
+    run = max(runs, key=lambda run: (run.minutes >= s.block, run.end))
+    start = max(run.start, run.end - s.block)
     return s.call(Purpose.PROBE, start, run.end, (p for p, spans in held if start in spans))
 
 
-def verdict(batch: Batch, stored: Mapping[Series, Mapping[Minute, float]]) -> Direction:
+def compare(batch: Batch, stored: Mapping[Series, Mapping[Minute, float]]) -> Direction:
     """Hold a reply against the other source's values, wherever the two directions differ."""
     votes: Counter[Direction] = Counter()
     for curve in batch:

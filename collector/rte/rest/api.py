@@ -9,6 +9,7 @@ from collector.model.calls import Call
 from collector.model.time import to_text
 from collector.net.http import Reply, Request
 from collector.parsing.json import json_object, parse_json
+from collector.rte.api import Reference
 from collector.rte.rest.errors import read_error
 from collector.rte.rest.reply import is_reply, read
 from collector.rte.settings import RestSettings
@@ -39,9 +40,10 @@ class RestApi:
         secrets = (token, self._settings.client_secret.get_secret_value())
         return Request("GET", url, headers, secrets=secrets)
 
-    def read(self, reply: Reply, batch: Batch) -> None:
+    def read(self, reply: Reply, batch: Batch) -> Reference:
         document = parse_json(reply.body) if reply.status == 200 else json_object(reply.body)
         is_error = isinstance(document, dict) and document.keys() & {"error", "error_code"}
         if reply.status != 200 or (is_error and not is_reply(document)):
             raise read_error(reply, document)
         read(document, batch, self._settings.in_means, self._settings.step)
+        return Reference(reply.call_id)

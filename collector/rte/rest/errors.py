@@ -36,7 +36,8 @@ def read_error(reply: Reply, document: dict[str, Any]) -> Refusal:
         code,
         f"{reason}; {remedy}" if reason else remedy,
         call_id=one_line(details.get("transaction_id") or document.get("transaction_id") or "", 100)
-        or None,
+        or reply.call_id,
         wait=reply.wait,
+        status=reply.status,
         points=tuple(point_code(str(point)) for point in named) if isinstance(named, list) else (),
     )

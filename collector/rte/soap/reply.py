@@ -6,7 +6,7 @@ from lxml import etree
 
 from collector.model import limits
 from collector.model.batch import Batch, Curve
-from collector.model.errors import Unreadable, quoted
+from collector.model.errors import Unreadable, one_line, quoted
 from collector.model.time import Minute
 from collector.model.values import Product
 from collector.parsing.scalars import iso_minutes, stated_time, to_number, to_numbers, utc_minute
@@ -37,9 +37,9 @@ _FIELDS = (
 _Column = list[str | None]
 
 
-def read(body: bytes, batch: Batch) -> None:
-    """Fill the batch. Raises a Refusal for a fault, or Unreadable."""
-    recognised, reserve = False, batch.room - limits.REPLY_VALUES
+def read(body: bytes, batch: Batch) -> str | None:
+    """Fill the batch, and return the document's id. Raises a Refusal for a fault, or Unreadable."""
+    document_id, recognised, reserve = None, False, batch.room - limits.REPLY_VALUES
     for element in iter_xml(body, "TimeSeries", "Fault", _REPORT, _ACKNOWLEDGEMENT):
         name = local_name(element)
         if name == "TimeSeries":
@@ -54,8 +54,11 @@ def read(body: bytes, batch: Batch) -> None:
         elif name == _ACKNOWLEDGEMENT:
             # ENTSO-E's way to say "no data" with status 200. Any other reason is no answer.
             recognised = element.findtext("{*}Reason/{*}code", "").strip() == "999"
+        if name in (_REPORT, _ACKNOWLEDGEMENT):
+            document_id = one_line(element.findtext("{*}mRID", ""), 100) or None
     if not recognised:
         raise Unreadable("it is XML, but holds no energy account document")
+    return document_id
 
 
 def _read_series(series: Element, batch: Batch, reserve: int) -> None:

@@ -1,7 +1,6 @@
 """The request: ENTSO-E's status request document, in a SOAP 1.2 envelope."""
 
 from datetime import UTC, datetime
-from uuid import uuid4
 
 from lxml import etree
 from lxml.builder import ElementMaker
@@ -15,11 +14,11 @@ _DOCUMENT = "urn:iec62325.351:tc57wg16:451-5:statusrequestdocument:4:0"
 _RTE = "10XFR-RTE------Q"
 # The guide spells it both ways.
 POINT_ATTRIBUTES = ("marketEvaluationPoint.mRID", "marketEvalutationPoint.mRID")
-# The sandbox picks its canned reply by mRID: these are four valid points at each resolution.
-_SPECIMENS = {"PT1M": "2", "PT5M": "2", "PT10M": "1"}
 
 
-def envelope(settings: SoapSettings, call: Call, point_attribute: str, now: datetime) -> bytes:
+def envelope(
+    settings: SoapSettings, call: Call, point_attribute: str, request_id: str, now: datetime
+) -> bytes:
     # RTE's proxy answers 407 to the prefix "s", and to a dozen others.
     soap = ElementMaker(namespace=_ENVELOPE, nsmap={"soapenv": _ENVELOPE})
     tag = ElementMaker(namespace=_DOCUMENT, nsmap={None: _DOCUMENT})
@@ -31,7 +30,7 @@ def envelope(settings: SoapSettings, call: Call, point_attribute: str, now: date
         *((point_attribute, point) for point in call.points),
     ]
     document = tag.StatusRequest_MarketDocument(
-        tag.mRID(_SPECIMENS[settings.resolution] if settings.sandbox else uuid4().hex),
+        tag.mRID(request_id),
         tag.type("A59"),
         tag("sender_MarketParticipant.mRID", settings.sender_eic, codingScheme="A01"),
         tag("sender_MarketParticipant.marketRole.type", settings.sender_role),

@@ -3,6 +3,7 @@
 import json
 from datetime import UTC, datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,7 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from collector.model.status import PointState
 from collector.model.time import Minute
 from collector.model.values import Product
-from collector.rte.planning.coverage import Coverage, Doubt, Memory, Point
+from collector.rte.planning.coverage import Coverage, Point, Reread
+from collector.rte.planning.memory import Memory
 from collector.store.database import Transaction
 from collector.store.multirange import from_sql, to_sql
 
@@ -22,7 +24,8 @@ FROM collector.sources WHERE name = %s
 _POINTS = """
 SELECT f.point, f.since, f.first_seen, f.until, f.state,
        f.asked::text, f.requested::text, f.wanted::text, f.disputed::text, f.refused::text,
-       f.doubts::text, f.reviewed, f.live_at, w.products, w.settled, w.heard_until, w.valued_until
+       f.doubts::text, f.reviewed, f.tried_at, f.is_straggler,
+       w.products, w.settled, w.heard_until, w.valued_until
 FROM collector.follows f
 CROSS JOIN LATERAL (
     SELECT array_agg(product) AS products, array_agg(settled::text) AS settled,
@@ -42,19 +45,23 @@ WHERE name = %s
 """
 _SAVE_POINTS = """
 INSERT INTO collector.follows AS f (source, resolution, point, since, first_seen, until, state,
-    asked, requested, wanted, disputed, refused, doubts, reviewed, live_at)
+    asked, requested, wanted, disputed, refused, doubts, reviewed, tried_at, is_straggler)
 SELECT %s, %s, * FROM unnest(
     %s::text[], %s::integer[], %s::integer[], %s::integer[], %s::text[],
     %s::int4multirange[], %s::int4multirange[], %s::int4multirange[], %s::int4multirange[],
-    %s::int4multirange[], %s::jsonb[], %s::integer[], %s::timestamptz[])
+    %s::int4multirange[], %s::jsonb[], %s::integer[], %s::timestamptz[], %s::boolean[])
 ON CONFLICT (source, point, resolution) DO UPDATE
-SET (since, until, state, asked, requested, wanted, disputed, refused, doubts, reviewed, live_at,
-     changed)
+SET (since, until, state, asked, requested, wanted, disputed, refused, doubts, reviewed, tried_at,
+     is_straggler, changed)
   = (excluded.since, excluded.until, excluded.state, excluded.asked, excluded.requested,
      excluded.wanted, excluded.disputed, excluded.refused, excluded.doubts, excluded.reviewed,
-     excluded.live_at, pg_current_xact_id())
+     excluded.tried_at, excluded.is_straggler, pg_current_xact_id())
 """
 _MEMORY = TypeAdapter(Memory)
+_COLUMNS = attrgetter(
+    *("since", "until", "state", "asked", "backfill_range", "backfill_pending", "disputed"),
+    *("refused", "rereads", "reviewed", "tried_at", "is_straggler"),
+)
 
 
 class CoverageCache:
@@ -89,12 +96,16 @@ class CoverageCache:
         memory = _MEMORY.dump_json(after.memory).decode()
         figures = (after.last_success, after.counted_until, after.expired_values)
         tx.execute(_SAVE_SOURCE, (memory, *figures, self._source))
-        if rows := [
-            _row(p) for code, p in after.points.items() if p is not before.points.get(code)
-        ]:
+        # Each rewritten row stays on disk for as long as an analyst keeps a snapshot open.
+        changed = (p for code, p in after.points.items() if _differ(p, before.points.get(code)))
+        if rows := [*map(_row, changed)]:
             tx.execute(
                 _SAVE_POINTS, (self._source, self._step, *map(list, zip(*rows, strict=True)))
             )
+
+
+def _differ(point: Point, before: Point | None) -> bool:
+    return point is not before and (before is None or _COLUMNS(point) != _COLUMNS(before))
 
 
 def _memory(text: str) -> Memory:
@@ -107,7 +118,7 @@ def _memory(text: str) -> Memory:
 
 def _point(row: tuple[Any, ...]) -> Point:
     code, since, first_seen, until, state, *spans = row[:10]
-    doubts, reviewed, live_at, products, settled, heard_until, valued_until = row[10:]
+    rereads, reviewed, tried_at, is_straggler, products, settled, heard, valued = row[10:]
     asked, requested, wanted, disputed, refused = map(from_sql, spans)
     return Point(
         code,
@@ -120,28 +131,35 @@ def _point(row: tuple[Any, ...]) -> Point:
         wanted,
         disputed,
         refused,
-        _doubts(doubts),
+        _rereads(rereads),
         reviewed,
-        live_at,
-        dict(zip(map(Product, products or ()), map(from_sql, settled or ()), strict=True)),
-        heard_until or 0,
-        valued_until or 0,
+        tried_at,
+        is_straggler,
+        settled=dict(zip(map(Product, products or ()), map(from_sql, settled or ()), strict=True)),
+        heard_until=heard or 0,
+        valued_until=valued or 0,
     )
 
 
 @lru_cache(maxsize=256)
-def _doubts(text: str) -> dict[Minute, Doubt]:
+def _rereads(text: str) -> dict[Minute, Reread]:
     return {
-        int(slot): Doubt(datetime.fromtimestamp(asked_at, UTC), rechecks)
-        for slot, (asked_at, rechecks) in json.loads(text).items()
+        int(block): Reread(datetime.fromtimestamp(asked_at, UTC), times)
+        for block, (asked_at, times) in json.loads(text).items()
     }
 
 
 def _row(point: Point) -> tuple[Any, ...]:
-    spans = (point.asked, point.requested, point.wanted, point.disputed, point.refused)
-    doubts = {slot: (d.asked_at.timestamp(), d.rechecks) for slot, d in point.doubts.items()}
+    spans = (
+        point.asked,
+        point.backfill_range,
+        point.backfill_pending,
+        point.disputed,
+        point.refused,
+    )
+    rereads = {block: (r.asked_at.timestamp(), r.times) for block, r in point.rereads.items()}
     return (
         *(point.code, point.since, point.first_seen, point.until, str(point.state)),
         *map(to_sql, spans),
-        *(json.dumps(doubts), point.reviewed, point.live_at),
+        *(json.dumps(rereads), point.reviewed, point.tried_at, point.is_straggler),
     )

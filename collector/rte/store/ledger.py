@@ -1,5 +1,6 @@
 """All that the cycle asks of the database, for one source."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,11 +9,12 @@ from collector.model.batch import Batch
 from collector.model.calls import CallRecord
 from collector.model.originals import Original
 from collector.model.precedence import Tally
+from collector.model.status import GapSummary
 from collector.model.time import Minute, Window, to_datetime
 from collector.model.values import Product, Series
 from collector.rte.planning.coverage import Coverage
 from collector.rte.store.coverage import CoverageCache
-from collector.store import archive, calls, quota, sources
+from collector.store import archive, calls, gaps, quota, sources
 from collector.store.database import Database, DatabaseError, Transaction
 from collector.store.sources import Profile
 from collector.store.values import writer
@@ -44,6 +46,7 @@ class Ledger:
         self._database, self._profile, self._patience = database, profile, patience
         self._own = CoverageCache(profile.name, profile.step)
         self._repaired = CoverageCache(profile.repairs, profile.step) if profile.repairs else None
+        self._gaps: tuple[float, GapSummary] | None = None
 
     def register(self, enrol: Callable[[Coverage, bool], Coverage]) -> None:
         """Record the source. `enrol` is told whether its `history` has changed."""
@@ -73,6 +76,15 @@ class Ledger:
             if entry.next_slot:
                 quota.settle(tx, entry.next_slot)
             return tally
+
+    def gaps(self) -> GapSummary:
+        """Summing up a large fleet's gaps is slow, so it gets a fiftieth of the time at most."""
+        if self._gaps is None or self._gaps[0] < time.monotonic():
+            with self._transaction() as tx:
+                began = time.monotonic()
+                summary = gaps.summarise(tx, self._profile.name)
+                self._gaps = began + min(50 * (time.monotonic() - began), 60), summary
+        return self._gaps[1]
 
     def repaired_values(
         self, points: tuple[str, ...], window: Window

@@ -75,7 +75,7 @@ def test_a_range_that_is_wanted_again_is_read_but_does_not_displace_live_reading
     run.run(minutes=8)
     assert run.log[0].purpose == "live"
     assert Spans(tuple(run.made("backfill")[0].window)).start == wanted.start
-    assert not any(point.wanted for point in run.situation().points)
+    assert not any(point.backfill_pending for point in run.situation().points)
 
 
 def test_the_estimate_of_the_backlog_comes_true(story):

@@ -113,11 +113,13 @@ def test_the_perimeter_is_followed_as_points_join_leave_and_return(story):
     assert not run.lacks(run.began - HOUR, points=[joins])
     run.outage(hours=24)
     run.run(hours=5)
+    assert (run.state(leaves), [cause for *_, cause in run.gaps(leaves)]) == ("silent", ["missing"])
+    run.run(hours=6)
     assert (run.state(leaves), run.gaps(leaves)) == ("left", [])
     client.points = None
     run.run(hours=8)
     assert run.state(leaves) == "active"
-    assert not run.lacks(run.began + 4 * HOUR, run.now - HOUR)
+    assert not run.lacks(run.began + 10 * HOUR, run.now - HOUR)
 
 
 def test_a_point_taken_out_of_the_settings_is_no_longer_owed(story):
@@ -142,7 +144,7 @@ def test_a_backfill_of_a_refused_point_finds_that_it_is_allowed_now(story):
 
 
 def test_a_point_refused_in_a_large_perimeter_shows_as_a_gap_for_a_day_and_then_has_left(story):
-    run = story(points=3)
+    run = story(points=4)
     run.simulator.soap.max_values = 2 * 4 * 3
     leaver = run.points[1]
     run.world.set_mandate(leaver, None, run.began + 2 * HOUR)

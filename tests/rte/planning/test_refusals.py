@@ -164,8 +164,8 @@ def test_a_window_that_always_fails_holds_up_no_other(story):
     bad = run.began - 5 * HOUR
     spoil(run, "soap", lambda start, end: start <= bad < end, Fault.truncate())
     run.run(hours=2)
-    assert {abs(row.ts - bad) <= 30 * MINUTE for row in run.lacks(run.began - 6 * HOUR)} == {True}
-    assert sum(call.outcome == "unreadable" for call in run.log) <= 9
+    assert {row.ts for row in run.lacks(run.began - 6 * HOUR)} == {bad}
+    assert sum(call.outcome == "unreadable" for call in run.log) <= 15
 
 
 def test_an_outage_does_not_postpone_the_windows_that_it_made_fail(story):

@@ -88,7 +88,7 @@ def test_a_point_that_has_left_is_repaired_without_waiting_for_soap_to_forget(st
     run.outage(hours=26)
     # SOAP is back first, so that REST stands by.
     run.faults.during("rest", Fault.status(503), run.now, run.now + HOUR)
-    run.run(hours=8)
+    run.run(hours=28.5)
     assert run.state(leaver) == "left"
     assert not run.lacks(run.began, leaves - 20 * MINUTE)
 

@@ -7,10 +7,10 @@ import pytest
 
 from collector.simulator import Fault, RestRules
 from tests.support.commands import collector, daemon, eventually, write_settings
-from tests.support.providers import NOT_LATE, ago, is_read, provider, published, rest, soap, stored
+from tests.support.providers import ago, is_read, provider, published, rest, soap, stored
 from tests.support.replies import speed
 
-SECOND_REST_CALL = f"SELECT FROM metering.calls WHERE source = 'view' AND {NOT_LATE} OFFSET 1"
+SECOND_REST_CALL = "SELECT FROM metering.calls WHERE source = 'view' OFFSET 1"
 
 
 def test_five_days_of_12_points_take_at_most_16_calls(tmp_path, url, sql):

@@ -10,7 +10,7 @@ import pytest
 
 from collector.simulator import Fault, SoapRules
 from tests.support.commands import daemon, eventually, write_settings
-from tests.support.providers import NOT_LATE, ago, is_read, provider, published, soap, stored
+from tests.support.providers import ago, is_read, provider, published, soap, stored
 
 CHECKSUM = """
 SELECT count(*), sum(round(value * 1000)::bigint * (date_part('epoch', ts)::bigint / 60 %% 9973)
@@ -101,7 +101,7 @@ def test_bad_replies_are_archived_counted_and_asked_for_again(tmp_path, url, sql
         with daemon(write_settings(tmp_path, url, sources={"speed": source})):
             eventually(lambda: is_read(sql, end, 3))
     assert stored(sql, start, end) == published(simulator, start, end)
-    outcomes = f"SELECT outcome, error_code FROM metering.calls WHERE {NOT_LATE}"
+    outcomes = "SELECT outcome, error_code FROM metering.calls"
     assert sql(f"{outcomes} ORDER BY started_at LIMIT 6") == [
         ("failed", "no_token"),
         ("unreadable", "unreadable"),

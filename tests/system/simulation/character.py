@@ -129,8 +129,8 @@ class Character:
         limits = {"rest": points * random.uniform(3, 12) * HOUR}
         if points <= self._scenario.group:  # Small groups take a large share of the quota as it is.
             limits["soap"] = ceil(points / 2) * 30 * random.uniform(1.05, 1.2)
-        # Our own timeout is 60 s, of which the network may take 8.
-        seconds, gateway = random.choice([(52, inf), (30, 30)])
+        # Our own timeout is 70 s, of which the network may take 8.
+        seconds, gateway = random.choice([(62, inf), (30, 30)])
         since = random.choice([-inf, self._moment(random)])
         for api in self._scenario.apis:
             if limit := limits.get(api):

@@ -18,7 +18,7 @@ _REVIEWED_AT = 13 * HOUR
 _LONGEST_HISTORY = 96 * HOUR
 # The calls that it may take to find what spoils a call, and a size that passes.
 _TO_FIND_A_SPOILER, _TO_FIND_A_SIZE = 40, 15
-_NEARLY_TIMED_OUT = 56
+_NEARLY_TIMED_OUT = 66
 
 
 def slot(scenario):

@@ -90,7 +90,9 @@ class Rig:
         """Skip the ticks that would find no free slot, and most of those that find no work."""
         wait = max(cycle.gate._closed_until, cycle.gate._rested_at) - self.clock.monotonic()
         interval = cycle.policy.interval.total_seconds()
-        return wait if wait > 1e-3 else 2 * interval if cycle.policy.repairs else min(interval, 45)
+        if wait > 1e-3 or cycle._rest_until <= self.clock.monotonic():
+            return max(wait, cycle.gate.tick.total_seconds() if wait <= 1e-3 else 0)
+        return 2 * interval if cycle.policy.repairs else min(interval, 45)
 
     def _boot(self, name):
         database, transport = self.store.database, self.network.transport

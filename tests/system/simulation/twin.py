@@ -9,6 +9,7 @@ from datetime import timedelta
 
 from collector.model.precedence import Tally
 from collector.model.spans import NOTHING, Spans
+from collector.model.status import GapSummary
 from collector.model.time import FOREVER, ceil, floor, to_minute
 from collector.model.values import Product, rank
 from collector.rte.planning.coverage import Coverage
@@ -104,7 +105,7 @@ class Twin:
             if coverage.repaired:
                 other_reach = self._ledgers[ledger.repairs].policy.limits.reach
                 last = min(last, first(coverage.repaired.points[code], other_reach))
-            scope = Spans.of(floor(first(point, reach), step), point.until) | point.requested
+            scope = Spans.of(floor(first(point, reach), step), point.until) | point.backfill_range
             marks = self._marks[code] or dict.fromkeys(_RTE_PRODUCTS, (NOTHING,) * 3)
             for product, (_, valued, settled) in marks.items():
                 unsettled = scope.within(0, floor(last, step)) - settled
@@ -160,6 +161,10 @@ class _Ledger:
             if stamp == slot.stamp or next_at < slot.next_at:
                 self._twin.quotas[slot.name] = stamp, slot.next_at
         return Tally()
+
+    def gaps(self):
+        """Only the problems of a status are judged, and they do not rest on this."""
+        return GapSummary({}, None, 0)
 
     def repaired_values(self, points, window):
         return self._twin.values_of(points, window)

@@ -1,0 +1,174 @@
+"""One search for whatever makes a call fail: a point, a window, or its size.
+
+A witness asks for the failed window of one good point. If that fails too, a control asks for one
+step that is known to be there, which tells a bad window from an outage. The failed call is then
+made once more, and split in halves until the cause is found. docs/collection.md has an example.
+"""
+
+from dataclasses import replace
+
+from collector.model.calls import Call, Purpose
+from collector.model.time import FOREVER, Window, floor
+from collector.rte.planning import obstacles, sizes
+from collector.rte.planning.memory import Obstacle, Search, Stage
+from collector.rte.planning.situation import Situation
+
+_OUTAGE_AFTER = 10
+"""Failures in a row. Splitting a hundred points down to one takes fewer."""
+
+
+def next_call(s: Situation) -> Call | None:
+    if not (search := s.search) or search.stage is Stage.WATCH:
+        return None
+    if search.stage is Stage.SPLIT:
+        return search.parts[0]
+    failed = search.failed
+    points = s.liveliest(failed.window)
+    if search.symptom == "no data":
+        points = [point for point in points if point.code in (failed.points or [point.code])]
+        points = [point for point in points if point.complete.overlaps(*failed.window)] or points
+    if search.stage is Stage.CONFIRM or (search.stage is Stage.WITNESS and not points):
+        return failed
+    if not points:
+        return Call(Purpose.PROBE, s.newest_step, failed.points[:1])
+    # Each attempt has another witness, in case the last one was itself at fault.
+    point = points[(s.memory.failures // 3 + (search.stage is Stage.CONTROL)) % len(points)]
+    if search.stage is Stage.WITNESS or search.symptom == "no data":
+        return Call(Purpose.PROBE, failed.window, (search.witness or point.code,))
+    held = Window(point.valued_until - s.policy.step, point.valued_until)
+    return Call(Purpose.PROBE, held if held.start >= s.horizon else s.newest_step, (point.code,))
+
+
+def in_turn(s: Situation) -> Call | None:
+    """While a call is being split, every other slot is left to work that can succeed."""
+    had_last_slot = s.search and s.search.stage is Stage.SPLIT and s.search.at == s.memory.called_at
+    return None if had_last_slot and not s.memory.failures else next_call(s)
+
+
+def after_failure(s: Situation, call: Call, error: str) -> Situation:
+    """`s.memory.failures` does not count this one yet."""
+    search, failures = s.search, s.memory.failures + 1
+    if search and call == next_call(s):
+        # A failure of another kind says nothing about the one that is being traced.
+        is_outage = search.stage is Stage.SPLIT and failures >= _OUTAGE_AFTER
+        if is_outage or search.symptom != "failure":
+            return s.remembering(search=None)
+        return _failed(s, replace(search, error=error), call)
+    if search and search.stage is not Stage.WATCH:
+        return s
+    if search and not (s.memory.failures or _is_same_work(search.failed, call)):
+        return s
+    # In a long outage most calls are ordinary ones, so that the first to succeed is not wasted.
+    has_repeated = search is not None and (failures == 1 or failures % 6 == 2)
+    stage = Stage.WITNESS if has_repeated else Stage.WATCH
+    return s.remembering(search=Search(call, "failure", error, s.now, stage))
+
+
+def after_point_refused(s: Situation, call: Call, error: str) -> Situation:
+    """The provider blames a point, so the search starts with the halves, or has found it."""
+    search = s.search
+    rest = search.parts[1:] if search and search.parts[:1] == (call,) else ()
+    if not rest and len(call.points) == 1 and search and search.stage is Stage.SPLIT:
+        return s.remembering(search=None) if search.parts == (call,) else s
+    search = Search(call, "point refused", error, s.now, Stage.SPLIT, parts=rest, passed=None)
+    return _split(s, search, call) if len(call.points) > 1 else _with(s, search)
+
+
+def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
+    search = s.search
+    if search and call == next_call(s):
+        has_failed = search.symptom == "no data" and not has_values
+        return _failed(s, search, call) if has_failed else _passed(s, search, call)
+    if search and search.stage is not Stage.WATCH:
+        return s
+    if not has_values and _should_have_values(s, call):
+        search = Search(call, "no data", 'the answer is "no data"', s.now, Stage.WITNESS)
+    elif search and _is_same_work(search.failed, call):
+        search = None
+    return s.remembering(search=search)
+
+
+def _failed(s: Situation, search: Search, call: Call) -> Situation:
+    if search.stage is Stage.CONTROL:
+        checked_at = s.now if search.symptom == "no data" else s.memory.no_data_checked_at
+        return s.remembering(search=None, no_data_checked_at=checked_at)
+    if search.stage is Stage.WITNESS and not search.witness:
+        return _with(s, replace(search, stage=Stage.CONTROL))
+    if not call.points:
+        return sizes.shrunk(s, call, error=search.error).remembering(search=None)
+    is_window = search.stage is Stage.WITNESS or (search.witness and search.stage is Stage.SPLIT)
+    rest = search.parts[1:]
+    if is_window and search.stage is Stage.SPLIT and call.window.minutes <= s.block // 2 + 5:
+        return _set_aside(s, search, None, Window(call.window.start, search.failed.window.end))
+    if is_window and call.window.minutes == s.policy.step:
+        return _set_aside(s, search, None, call.window)
+    if is_window or len(call.points) > 1:
+        return _split(s, replace(search, parts=() if is_window else rest), call)
+    # A size that was learned on the way may have been this point's doing.
+    s = _set_aside(sizes.forgotten(s), replace(search, failed=call), call.points[0], None)
+    return _with(s, replace(search, stage=Stage.SPLIT, parts=rest, passed=None))
+
+
+def _passed(s: Situation, search: Search, call: Call) -> Situation:
+    if search.stage is Stage.CONTROL and search.symptom == "failure" and call.points:
+        return _with(s, replace(search, stage=Stage.WITNESS, witness=call.points[0]))
+    if search.stage is Stage.CONFIRM or (call.points, call.window) == (
+        search.failed.points,
+        search.failed.window,
+    ):
+        return s.remembering(search=None)
+    if search.stage is not Stage.SPLIT:
+        return _with(s, replace(search, stage=Stage.CONFIRM, witness=None))
+    if search.passed == 1 and search.symptom == "failure":
+        shrunk = sizes.shrunk(s, search.failed, by_span=bool(search.witness), error=search.error)
+        return shrunk.remembering(search=None)
+    passed = None if search.passed is None else search.passed + 1
+    return _with(s, replace(search, parts=search.parts[1:], passed=passed))
+
+
+def _split(s: Situation, search: Search, call: Call) -> Situation:
+    (start, end), half = call.window, len(call.points) // 2
+    if half:
+        halves = [replace(call, points=part) for part in (call.points[:half], call.points[half:])]
+    else:
+        middle = start + floor(call.window.minutes // 2, s.policy.step)
+        halves = [replace(call, window=Window(*part)) for part in ((start, middle), (middle, end))]
+    parts = (*halves, *search.parts)
+    return _with(s, replace(search, stage=Stage.SPLIT, failed=call, parts=parts, passed=0))
+
+
+def _set_aside(s: Situation, search: Search, point: str | None, window: Window | None) -> Situation:
+    is_empty = search.symptom == "no data"
+    window = window or Window(0, FOREVER)
+    obstacle = Obstacle(point, window, search.error, s.now, search.failed.window, 1, is_empty)
+    return obstacles.added(s, obstacle).remembering(search=None)
+
+
+def _with(s: Situation, search: Search) -> Situation:
+    is_over = search.stage is Stage.SPLIT and not search.parts
+    return s.remembering(search=None if is_over else replace(search, at=s.now))
+
+
+def _is_same_work(one: Call, other: Call) -> bool:
+    shares_points = not (one.points and other.points) or not set(one.points).isdisjoint(
+        other.points
+    )
+    if Purpose.LIVE in (one.purpose, other.purpose):
+        return shares_points and one.purpose is other.purpose
+    return shares_points and max(one.window.start, other.window.start) < min(
+        one.window.end, other.window.end
+    )
+
+
+def _should_have_values(s: Situation, call: Call) -> bool:
+    """Whether "no data" may be one point's doing, while the others in the call have values."""
+    points = [point for point in s.points if not call.points or point.code in call.points]
+    if len(points) < 2 or call.window.start + 5 > s.mature:
+        return False
+    checked_at, interval = s.memory.no_data_checked_at, s.policy.interval
+    if any(point.complete.overlaps(*call.window) for point in points):
+        return s.has_passed(checked_at, 10 * interval)
+    # The frontier has a search of its own, and a re-read of a few doubtful steps is often empty.
+    is_routine = call.purpose is Purpose.RECHECK and 2 * len(points) <= min(s.group, len(s.points))
+    is_routine = is_routine or (s.frontier.is_lost and s.newest > s.recent)
+    return not is_routine and s.has_passed(checked_at, 30 * interval)
