@@ -76,6 +76,7 @@ class Demo:
         start = now.replace(minute=0) - timedelta(hours=5)
         world.hold_back(world.points[_WITH_GAP], start, start + _GAP)
         self._consumer = Consumer(self._url, world.points[_CORRECTED])
+        self._correction_shown = asyncio.Event()
 
     async def run(self, seconds: float | None) -> None:
         await until_signalled(self._run(seconds))
@@ -178,11 +179,13 @@ class Demo:
         )
         change = f"{old:,.0f} kW (A05, incomplete) became {new:,.0f} kW (A04)"
         _say("Correction", f"{_clock(ts)}, {name}: {change}")
+        self._correction_shown.set()
 
     async def _show_consumer(self) -> None:
         async with aclosing(self._consumer.corrections()) as corrections:
             async for change, product, ts, old, new in corrections:
                 if product == "active_withdrawn":
+                    await self._correction_shown.wait()
                     _say(
                         "Consumer",
                         f"A program that listens got change {change}: its copy of {_clock(ts)} "
