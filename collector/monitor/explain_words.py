@@ -85,7 +85,7 @@ def _calls(calls: list[LoggedCall]) -> Section:
             words.clock(call.started_at, _SECONDS),
             call.source,
             call.purpose,
-            ": ".join(filter(None, [call.outcome, call.error or call.error_code])),
+            ": ".join(filter(None, [call.outcome, call.error_code, call.error])),
             call.request_id or "",
             call.provider_call_id or "",
         ]

@@ -117,6 +117,8 @@ def test_any_minute_of_the_day_when_clocks_go_back_is_read_by_mouse_keyboard_or_
         page.get_by_role("link", name="Sun 25 Oct 02:30 CET").click()
         expect(page.get_by_label("Explanation")).to_contain_text("was asked, and had no value")
 
+        assert fits(page)
+
         page.goto(address)
         page.locator(".point i.incomplete").first.click()
         expect(page.get_by_label("Explanation")).to_contain_text("Sun 25 Oct 2026 15:00 CET")
