@@ -130,7 +130,7 @@ def of_points(s: Situation, usual_lag: int | None) -> Iterator[Problem]:
 def _is_stale(s: Situation, point: Point, usual_lag: int) -> bool:
     live_at = s.live_at.get(point.code)
     is_passed_over = live_at is not None and s.has_passed(live_at, s.live_period() + _GRACE)
-    since = point.valued_until or point.first_seen - s.delay
+    since = point.valued_until or min([point.first_seen - s.delay, *point.silence.edges[:1]])
     return is_passed_over or is_overdue(s, since, usual_lag)
 
 

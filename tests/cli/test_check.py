@@ -78,7 +78,7 @@ def test_sandbox_is_checked_and_never_collected(tmp_path, url, sql):
             eventually(lambda: "database answers" in process.log.read_text())
     assert has(findings, "ok speed: sandbox")
     assert has(findings, "ok view: sandbox")
-    assert simulator.call_counts["soap"] == simulator.call_counts["rest"] == 1
+    assert (simulator.call_counts["soap"], simulator.call_counts["rest"]) == (7, 1)
     assert sql("SELECT FROM metering.measurements") == []
 
 

@@ -55,7 +55,7 @@ def after_comparison(s: Situation, call: Call, batch: Batch, direction: Directio
 def _answered(s: Situation, call: Call, batch: Batch) -> Situation:
     """An answer ends a run of failures. It is a success unless values were due and none came."""
     has_values = any(curve.valued for curve in batch)
-    if has_values or call.window.start >= s.mature:
+    if has_values or (call.window.start >= s.mature and not s.frontier.is_lost):
         s = replace(s, coverage=replace(s.coverage, last_success=s.now))
     if has_values and call.purpose is not Purpose.PROBE:
         s = s.remembering(answered_shape=(len(call.points), call.window.minutes))

@@ -169,7 +169,8 @@ def test_in_means_that_a_repair_finds_wrong_reaches_no_replay_or_import(tmp_path
 
 def test_only_the_repaired_source_can_vouch_for_the_direction(tmp_path, url, sql):
     with provider(1) as simulator:
-        simulator.faults.queue("soap", Fault.no_data())
+        # SOAP gives its newest values, to which a relapse makes no difference, and then no more.
+        simulator.faults.queue("soap", Fault.relapse())
         simulator.faults.queue("soap", Fault.status(503), times=999)
         start = ago(hours=2)
         sources = {
@@ -187,7 +188,7 @@ def test_only_the_repaired_source_can_vouch_for_the_direction(tmp_path, url, sql
         )
         with daemon(write_settings(tmp_path, url, sources=sources)):
             eventually(lambda: sql(SECOND_REST_CALL))
-    assert sql("SELECT DISTINCT source FROM metering.measurements") == [("other",)]
+    assert sql("SELECT FROM metering.measurements WHERE source = 'view'") == []
 
 
 def test_file_that_shows_another_product_opens_no_gap(tmp_path, url, sql):

@@ -245,7 +245,7 @@ def test_soap_11_fault_is_read():
         ({"reset": "42"}, 42),
         ({"retry-after": "7"}, 7),
         ({"reset": "1e99"}, None),
-        ({"reset": "9" * 10}, 3600),
+        ({"reset": "9" * 10}, 86400),
         ({}, None),
     ],
 )

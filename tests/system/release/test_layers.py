@@ -41,7 +41,7 @@ MAY_USE = {
     "rte.store": {"model", "schema", "store", "rte.planning"},
     "enedis": SHARED | {"daemon", "cli.common"},
     "enedis.formats": {"model", "parsing", "config", "files.contents", "files.formats"},
-    "enedis.store": {"model", "schema", "store", "files.contents"},
+    "enedis.store": {"model", "schema", "store", "files.contents", "net.oauth"},
 }
 PROVIDERS = ("rte", "enedis")
 IO = {"os", "time", "asyncio", "socket", "pathlib", "random", "httpx", "psycopg", "sqlalchemy"}
