@@ -19,7 +19,7 @@ REASONS = {
     "missing": "The provider was asked, and had no value.",
     "incomplete": "The provider sent a value that it does not vouch for.",
     "refused": "The provider refuses to give it: the mandate or the consent does not cover it.",
-    "unread": "No call has brought it yet: it waits its turn, calls failed, or the provider is late.",
+    "unread": "Not read yet: it waits its turn, calls failed, or the provider is late.",
 }
 """Each cause of metering.gaps, in plain words."""
 
