@@ -130,8 +130,10 @@ class Cycle:
         }
         batch = None
         if isinstance(answer, Batch) and not is_comparison:
-            hints["unpublished"] = unpublished = _unpublished(planned, call, answer)
-            batch = without_placeholders(answer, unpublished)
+            batch = answer
+            if any(curve.valued != curve.held for curve in answer):
+                hints["unpublished"] = unpublished = _unpublished(planned, call, answer)
+                batch = without_placeholders(answer, unpublished)
         original = None
         if isinstance(reply := exchange.result, Reply) and reply.body:
             original = Original(

@@ -36,7 +36,7 @@ def after_answer(s: Situation, call: Call, batch: Batch) -> Coverage:
     if call.points:
         for code in points.keys() & call.points:
             point = mandates.after_answer(s, points[code], call.window)
-            points[code] = _read(s, point, call, heard.get(code, []))
+            points[code] = _read(s, point, call, heard)
     else:
         points |= {c: enrolment.new_point(s, c, call.window) for c in heard if c not in points}
         points = {code: _in_perimeter(s, point, call, heard) for code, point in points.items()}
@@ -74,8 +74,8 @@ def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[
             return replace(point, until=point.valued_until) if is_repaired else point
         point = replace(point, until=FOREVER)
     if curves:
-        return _read(s, mandates.readmitted(s, point), call, curves)
-    point = _read(s, point, call, [])
+        return _read(s, mandates.readmitted(s, point), call, heard)
+    point = _read(s, point, call, heard)
     # A dead or late meter may be left out of replies too, so it is sought until its last chance.
     absent = (point.asked | point.refused).within(point.heard_until, s.mature)
     is_sought = point.heard_until > s.present - SOAP_REACH + HOUR and not point.is_refused
@@ -84,8 +84,8 @@ def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[
     return enrolment.left(point) if is_gone else point
 
 
-def _read(s: Situation, before: Point, call: Call, curves: list[Curve]) -> Point:
-    settled = dict(before.settled)
+def _read(s: Situation, before: Point, call: Call, heard: dict[str, list[Curve]]) -> Point:
+    settled, curves = dict(before.settled), heard.get(before.code, [])
     for curve in curves:
         settled[curve.series.product] = settled.get(curve.series.product, NOTHING) | curve.settled
     point = replace(
@@ -96,7 +96,7 @@ def _read(s: Situation, before: Point, call: Call, curves: list[Curve]) -> Point
         backfill_pending=(before.backfill_pending - Spans.of(*call.window)).within(
             s.oldest, FOREVER
         ),
-        reviewed=rereads.reviewed_after(s, before, call),
+        reviewed=rereads.reviewed_after(s, before, call, is_empty=not heard),
     )
     point = rereads.after_answer(s, before, _with_asked(s, point, call), call)
     return mandates.without_stale_disputes(s, point).labelled()

@@ -81,8 +81,8 @@ def observe(s: Situation, call: Call, batch: Batch) -> Situation:
 
 
 def published_until(s: Situation, batch: Batch) -> Minute:
-    """The end of the steps that the provider is known to have published, stragglers aside."""
-    return min(s.mature, max([s.newest, *newest_by_point(s, batch).values()]))
+    """The end of the steps that are known to be out for every meter but a straggler."""
+    return min(s.mature, max([s.newest, *newest_by_point(s, batch).values()]) - _SPREAD)
 
 
 def newest_by_point(s: Situation, batch: Batch) -> dict[str, Minute]:

@@ -14,6 +14,7 @@ from collector.rte.planning.policy import GUIDE_DELAY, LAST_CHANCE_AGE
 from collector.rte.planning.situation import Situation
 
 REVIEW_AGE = 13 * HOUR
+_REVIEW_PATIENCE = 12 * HOUR
 _FIRST_REREADS = 3
 _DEAD_AFTER = 15
 _DUE_AT_ONCE = Reread(to_datetime(0), 0)
@@ -201,11 +202,14 @@ def _from_the_oldest(s: Situation, due: list[tuple[Minute, Point]], end: Minute)
     return s.call(Purpose.RECHECK, first, end, points)
 
 
-def reviewed_after(s: Situation, point: Point, call: Call) -> Minute:
+def reviewed_after(s: Situation, point: Point, call: Call, *, is_empty: bool) -> Minute:
     """Any call that reads the next steps to review, late enough, does that work."""
     limit = floor(s.present - REVIEW_AGE, s.policy.step)
     start, end = call.window
     is_review = start < limit and start <= _next_to_review(s, point) < end
+    if is_empty and start > limit - _REVIEW_PATIENCE and point.complete.overlaps(start, end):
+        # "No data" for values that we hold is not the truth.
+        is_review = False
     # The limit also takes back what a clock that ran ahead has claimed.
     return min(end if is_review else point.reviewed, limit)
 

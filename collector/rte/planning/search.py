@@ -163,7 +163,7 @@ def _is_same_work(one: Call, other: Call) -> bool:
 def _should_have_values(s: Situation, call: Call) -> bool:
     """Whether "no data" may be one point's doing, while the others in the call have values."""
     points = [point for point in s.points if not call.points or point.code in call.points]
-    if len(points) < 2 or call.window.start + 5 > s.mature:
+    if len(call.points) == 1 or not points or call.window.start + 5 > s.mature:
         return False
     checked_at, interval = s.memory.no_data_checked_at, s.policy.interval
     if any(point.complete.overlaps(*call.window) for point in points):

@@ -1,6 +1,7 @@
 """Play seed after seed against the oracle: python -m tests.system.simulation.soak [--days 2000]."""
 
 import argparse
+import gc
 import sys
 import tempfile
 import time
@@ -69,6 +70,8 @@ def judge(seed, url=None, *, brief=False, traits=TRAITS, trace=False):
 
 
 def _judge_apart(seed, options):
+    # A run keeps every value and call, and searching them for garbage would take a fifth of it.
+    gc.set_threshold(100_000, 50, 100)
     with ExitStack() as stack:
         url = None
         is_its_turn = seed % _POSTGRES_EVERY == _POSTGRES_EVERY - 1
