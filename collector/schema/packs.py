@@ -23,8 +23,9 @@ packs = Table(
     required("valued", SmallInteger),  # any number
     required("held", SmallInteger),  # any version, even a missing value
     required("marks", SmallInteger),  # anything, even no version at all
-    # For each hour, the count (6 bits), sum (width + 6) and highest (width) of the numbers that
-    # count. Then each step's field.
+    # Of the numbers that count: how many there are up to the end of each hour (6 × 9 bits), their
+    # sum up to then (6 × (width + 9)), and the highest in each hour and in all (7 × width). Then
+    # each step's field.
     required("bits", Bits),
     PrimaryKeyConstraint("series_id", "start"),
 )

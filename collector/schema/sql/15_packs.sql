@@ -8,7 +8,7 @@ RETURN substring(bits FROM first FOR width)::bigint;
 -- The field of a pack's step. Steps are numbered from 0.
 CREATE OR REPLACE FUNCTION collector.field(pack collector.packs, step integer) RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN collector.number_at((pack).bits, (step + 12) * (pack).width + 73, (pack).width);
+RETURN collector.number_at((pack).bits, (step + 13) * (pack).width + 109, (pack).width);
 
 -- What a step holds. Most packs have one mark, and then its field is read only once.
 CREATE OR REPLACE FUNCTION collector.decode(pack collector.packs, step integer)
@@ -59,20 +59,38 @@ BEGIN ATOMIC
          collector.version(pack, l.run_starts, l.receipts, l.qualities, s.step) v;
 END;
 
--- For each hour of a pack, the sum in thousandths, count and highest of the values that count.
-CREATE OR REPLACE FUNCTION collector.hour_totals(pack collector.packs)
-RETURNS TABLE (hour integer, total bigint, count integer, peak bigint)
+-- The count and the sum of the numbers that count, up to the end of a pack's hour from 1 to 6, and
+-- the highest of them within that hour. The peak of "hour" 7 is that of the whole pack.
+CREATE OR REPLACE FUNCTION collector.count_until(pack collector.packs, hour integer) RETURNS bigint
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE hour WHEN 0 THEN 0 ELSE collector.number_at((pack).bits, hour * 9 - 8, 9) END;
+
+CREATE OR REPLACE FUNCTION collector.sum_until(pack collector.packs, hour integer) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE hour WHEN 0 THEN 0 ELSE collector.number_at(
+    (pack).bits, (hour - 1) * ((pack).width + 9) + 55, (pack).width + 9) END;
+
+CREATE OR REPLACE FUNCTION collector.peak_in(pack collector.packs, hour integer) RETURNS bigint
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN collector.number_at((pack).bits, (hour + 5) * (pack).width + 109, (pack).width);
+
+-- The sum in thousandths, count and highest of the values that count, between two of a pack's
+-- hours, from 0 to 6.
+CREATE OR REPLACE FUNCTION collector.totals(pack collector.packs, first integer, last integer)
+RETURNS TABLE (total bigint, count bigint, peak bigint) LANGUAGE sql IMMUTABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT (pack).start + 60 * number,
-           (pack).base * count
-               + (pack).scale * collector.number_at((pack).bits, first + 6, (pack).width + 6),
-           count::integer,
-           (pack).base + (pack).scale
-               * collector.number_at((pack).bits, first + (pack).width + 12, (pack).width)
-    FROM (SELECT generate_series(0, 5)) hours (number),
-         LATERAL (SELECT number * (2 * (pack).width + 12) + 1) entry (first),
-         LATERAL (SELECT collector.number_at((pack).bits, first, 6)) counted (count);
+    SELECT (pack).base * count + (pack).scale
+               * (collector.sum_until(pack, last) - collector.sum_until(pack, first)),
+           count,
+           (pack).base + (pack).scale * CASE last - first
+               WHEN 1 THEN collector.peak_in(pack, last)
+               WHEN 6 THEN collector.peak_in(pack, 7)
+               ELSE greatest(collector.peak_in(pack, first + 1), collector.peak_in(pack, last),
+                             CASE WHEN first + 2 < last THEN collector.peak_in(pack, first + 2) END,
+                             CASE WHEN first + 3 < last THEN collector.peak_in(pack, first + 3) END,
+                             CASE WHEN first + 4 < last THEN collector.peak_in(pack, first + 4) END)
+           END
+    FROM (SELECT collector.count_until(pack, last) - collector.count_until(pack, first)) c (count);
 END;
 
 -- The packs of one series that overlap [start, stop).
@@ -97,22 +115,27 @@ BEGIN ATOMIC
          collector.unpack(ROW(p.*)::collector.packs, values_of.start, stop) v;
 END;
 
--- Each step that passes a filter on ts looks up its pack, through a cache. Without the OFFSET, the
--- planner would read a series' whole history.
+-- Each step that passes a filter on ts looks up its pack, through a cache. The planner needs some
+-- help. Without the second OFFSET it would read a series' whole history. It uses the cache only if
+-- it expects few starts, as the first OFFSET makes it, and if no filter enters the look-up, which
+-- the outer join prevents.
 CREATE OR REPLACE VIEW collector.packed_values AS
-SELECT s.id AS series_id, t.ts, v.value, v.quality, v.receipt_id
-FROM collector.series s,
-     (SELECT ts, collector.to_minute(ts) / 360 * 360 AS start,
-             collector.to_minute(ts) % 360 AS minute
-      FROM collector.calendar OFFSET 0) t,
-     LATERAL (SELECT p.*, l.run_starts, l.receipts, l.qualities
-              FROM collector.packs p
-              LEFT JOIN collector.legends l ON l.start = p.start AND l.digest = p.legend
-              WHERE p.series_id = s.id AND p.start = t.start OFFSET 0) p,
-     collector.version(ROW(p.base, p.scale, p.legend, p.series_id, p.start, p.resolution, p.width,
-                           p.counted, p.valued, p.held, p.marks, p.bits)::collector.packs,
-                       p.run_starts, p.receipts, p.qualities, t.minute / p.resolution) v
-WHERE CASE WHEN t.minute % s.resolution = 0 THEN true END;
+SELECT s.id AS series_id, c.ts, v.value, v.quality, v.receipt_id
+FROM collector.series s
+CROSS JOIN collector.calendar c
+CROSS JOIN LATERAL (SELECT collector.to_minute(c.ts) / 360 * 360 AS start,
+                           collector.to_minute(c.ts) % 360 AS minute OFFSET 0) t
+LEFT JOIN LATERAL (
+    SELECT p.*, l.run_starts, l.receipts, l.qualities
+    FROM collector.packs p
+    LEFT JOIN collector.legends l ON l.start = p.start AND l.digest = p.legend
+    WHERE p.series_id = s.id AND p.start = t.start OFFSET 0
+) p ON true
+CROSS JOIN collector.version(
+    ROW(p.base, p.scale, p.legend, p.series_id, p.start, p.resolution, p.width, p.counted, p.valued,
+        p.held, p.marks, p.bits)::collector.packs,
+    p.run_starts, p.receipts, p.qualities, t.minute / p.resolution) v
+WHERE t.minute % s.resolution < 1;
 
 CREATE OR REPLACE VIEW collector.current_values AS
 SELECT series_id, ts, value, quality, receipt_id FROM collector.value_rows

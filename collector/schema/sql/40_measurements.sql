@@ -43,7 +43,8 @@ CROSS JOIN LATERAL (
     SELECT value, quality
     FROM collector.packs p
     JOIN collector.legends l ON l.start = p.start AND l.digest = p.legend,
-         collector.version(p, l.run_starts, l.receipts, l.qualities, newest.minute % 360 / s.minutes)
+         collector.version(p, l.run_starts, l.receipts, l.qualities,
+                           newest.minute % 360 / s.minutes)
     WHERE p.series_id = s.id AND p.start = newest.minute / 360 * 360
     LIMIT 1
 ) v;

@@ -1,6 +1,7 @@
 -- The steps that energy is summed over, on the Paris calendar whatever the connection's time zone.
 
--- The minute at which each step of a range starts, and the end of the last. It refuses bad arguments.
+-- The minute at which each step of a range starts, and the end of the last.
+-- It refuses bad arguments.
 CREATE OR REPLACE FUNCTION collector.step_bounds(step interval, from_ts timestamptz,
                                                  to_ts timestamptz)
 RETURNS integer[] LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER

@@ -35,7 +35,7 @@ CREATE OR REPLACE FUNCTION collector.member_directions(portfolio_name text, step
 RETURNS TABLE (point text, product text, ids integer[], weight numeric, since integer,
                first_step integer, bounds integer[])
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 10 SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET jit = off
+SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
 AS $$
 DECLARE
     steps integer[] := collector.step_bounds(step, from_ts, to_ts);
@@ -67,40 +67,27 @@ BEGIN
     WHERE m.portfolio = portfolio_name AND part.start < part.stop;
 END $$;
 
--- The tally of each direction of each member, over its part [start, stop) of each step. A member
--- that has no active power still has its rows, with no series.
-CREATE OR REPLACE FUNCTION collector.member_tallies(portfolio_name text, step interval,
-                                                    from_ts timestamptz, to_ts timestamptz,
-                                                    at timestamptz)
-RETURNS TABLE (point text, product text, ids integer[], weight numeric, step_start integer,
-               start integer, stop integer, total double precision, known integer)
-LANGUAGE sql STABLE PARALLEL SAFE
-BEGIN ATOMIC
-    SELECT d.point, d.product, d.ids, d.weight,
-           CASE WHEN t.start = d.since THEN d.first_step ELSE t.start END,
-           t.start, t.stop, t.total, t.known
-    FROM collector.member_directions(portfolio_name, step, from_ts, to_ts, at) d,
-         collector.tallies(d.ids, d.bounds, at) t;
-END;
-
 CREATE OR REPLACE FUNCTION collector.net_energy(portfolio_name text, step interval,
                                                 from_ts timestamptz, to_ts timestamptz,
                                                 at timestamptz)
 RETURNS TABLE (ts timestamptz, known_net_energy double precision, missing_points text[])
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
-SET search_path = pg_catalog, pg_temp SET jit = off
+SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
 AS $$
 BEGIN
     RETURN QUERY
     SELECT collector.to_ts(step_start), (coalesce(net.total, 0) / 60000)::float8,
-           ARRAY(SELECT DISTINCT unnest(net.missing) ORDER BY 1)
+           CASE WHEN net.missing IS NULL THEN '{}'
+                ELSE ARRAY(SELECT DISTINCT unnest(net.missing) ORDER BY 1) END
     FROM unnest(trim_array(collector.step_bounds(step, from_ts, to_ts), 1)) step_start
-    -- A full join runs both sides once, even if one is empty, so a wrong name is always refused.
+    -- A full join runs both sides even if one is empty, so a wrong name is always refused.
     FULL JOIN (
-        SELECT step_start, sum(weight * total::bigint) AS total,
-               array_agg(point) FILTER (WHERE known < stop - start) AS missing
-        FROM collector.member_tallies(portfolio_name, step, from_ts, to_ts, at)
-        GROUP BY step_start
+        SELECT CASE t.start WHEN d.since THEN d.first_step ELSE t.start END AS step_start,
+               sum(d.weight * t.total::bigint) AS total,
+               array_agg(d.point) FILTER (WHERE t.known < t.stop - t.start) AS missing
+        FROM collector.member_directions(portfolio_name, step, from_ts, to_ts, at) d,
+             collector.tallies(d.ids, d.bounds, at) t
+        GROUP BY 1
     ) net USING (step_start)
     ORDER BY step_start;
 END $$;

@@ -3,14 +3,15 @@
 import hashlib
 import math
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 from collector.model.time import HOUR, Minute
 from collector.model.values import MISSING, SETTLING
 from collector.store.values.rows import PACK_SPAN
 
-_COUNT_WIDTH = 6
-"""The bits of a count of up to 60 values, and so those that their sum adds to a value's."""
+_COUNT_WIDTH = 9
+"""The bits of a count of up to 360 values, and so those that their sum adds to a value's."""
 
 
 class Versions(NamedTuple):
@@ -66,17 +67,17 @@ def encode(start: Minute, resolution: int, versions: Versions) -> Pack:
         fields[step], receipts[step] = number * marks + mark_of[quality], receipt
     width = max(fields).bit_length()
 
-    bits = []
-    for first in range(0, steps, HOUR // resolution):
-        numbers = fields[first : first + HOUR // resolution]
-        if not marks == counted == 1:
-            numbers = [field // marks for field in numbers if field % marks < counted]
-        bits += [
-            _binary([len(numbers)], _COUNT_WIDTH),
-            _binary([sum(numbers)], width + _COUNT_WIDTH),
-            _binary([max(numbers, default=0)], width),
-        ]
-    bits.append(_binary(fields, width))
+    hours = [
+        fields[step : step + HOUR // resolution] for step in range(0, steps, HOUR // resolution)
+    ]
+    if not marks == counted == 1:
+        hours = [[field // marks for field in hour if field % marks < counted] for hour in hours]
+    peaks = [max(hour, default=0) for hour in hours]
+    bits = [
+        _binary(accumulate(map(len, hours)), _COUNT_WIDTH),
+        _binary(accumulate(map(sum, hours)), width + _COUNT_WIDTH),
+        _binary([*peaks, max(peaks), *fields], width),
+    ]
     valued = held - (MISSING[1] in found)
     legend = _legend(start, receipts, qualities)
     return Pack(
