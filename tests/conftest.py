@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, settings
 from collector.store import migrating
 from collector.store.database import Database
 from collector.store.private.server import PrivatePostgres
-from tests.support.rows import in_utc
+from tests.support.rows import runner
 from tests.support.scratch import in_memory
 
 settings.register_profile(
@@ -65,9 +65,8 @@ def sql(url):
     """Run one statement on its own connection, and return its rows."""
 
     def run(statement, *arguments):
-        with psycopg.connect(url, autocommit=True, row_factory=in_utc) as connection:
-            cursor = connection.execute(statement, arguments or None)
-            return cursor.fetchall() if cursor.description is not None else None
+        with psycopg.connect(url, autocommit=True) as connection:
+            return runner(connection)(statement, *arguments)
 
     return run
 

@@ -5,6 +5,8 @@ import psycopg
 import pytest
 
 from collector.model.time import PARIS
+from collector.model.values import SETTLING
+from tests.support.analysis import pack
 from tests.support.values import POINT, at, curve, store
 
 START = "2025-03-01T10:00"
@@ -29,6 +31,37 @@ def test_complete_step_has_its_energy_and_powers(database, sql):
 def test_missing_or_incomplete_value_leaves_the_energy_null(database, sql):
     store(database, curve(START, [60] * 13 + [None, (9000, "A05")]))
     assert energy(sql, "15 minutes", 15) == [(None, 13, 60, 60, 13, 15)]
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_number_counts_exactly_where_its_step_is_settled(database, sql, packed):
+    qualities = [*SETTLING, "A05", "Z99", ""]
+    store(database, curve(START, [(60, quality) for quality in qualities]))
+    if packed:
+        pack(database)
+    expected = [(len(SETTLING),)]
+    assert energy(sql, "1 hour", 60, "known_minutes") == expected
+    assert sql("SELECT known_minutes FROM metering.quarter_hours") == expected
+
+
+def test_unknown_point_is_named_in_a_notice(database, url):
+    store(database, curve(START, [1], point="A"))
+    notices = []
+    with psycopg.connect(url) as connection:
+        connection.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+        connection.execute(
+            "SELECT FROM metering.energy('1h', %s, %s, '{A, B, B}')", [at(START)] * 2
+        )
+    [notice] = notices
+    assert "the point 'B'" in notice
+
+
+def test_late_correction_shows_in_the_totals_at_once(database, sql):
+    store(database, curve(paris("2025-03-01"), [60] * 1440))
+    pack(database)
+    store(database, curve(START, [660]))
+    day = "SELECT energy, max_power FROM metering.energy('1 day', %s, %s)"
+    assert sql(day, paris("2025-03-01"), paris("2025-03-02")) == [(1450, 660)]
 
 
 def test_step_without_data_has_a_row_for_each_product_but_voltage(database, sql):

@@ -1,16 +1,20 @@
 """energy() against a model that shares nothing with it but the definitions."""
 
 import itertools
-from datetime import timedelta
+from collections import defaultdict
+from datetime import datetime, timedelta
 from fractions import Fraction
+from random import Random
 from typing import NamedTuple
 
 import psycopg
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from collector.model.time import Window, to_minute
+from collector.model.time import PARIS, Window, to_datetime, to_minute
 from collector.store.compaction import packing
+from tests.support import analysis
 from tests.support.values import at, curve, store
 
 START = at("2025-10-26T00:00")  # Paris lives the next two hours as 02:00 to 03:00, twice.
@@ -26,11 +30,15 @@ class Value(NamedTuple):
 def model(values, start, end):
     """The figures of one step."""
     step = set(range(start, end))
-    counted = []
+    owners = {}
     for value in sorted((v for v in values if v.minutes <= step), key=lambda v: len(v.minutes)):
-        within = [finer for finer in counted if finer.minutes <= value.minutes]
+        overlapping = {owners[minute] for minute in value.minutes if minute in owners}
+        within = [finer for finer in overlapping if finer.minutes <= value.minutes]
         if sum(len(finer.minutes) for finer in within) < len(value.minutes):
-            counted = [finer for finer in counted if not finer.minutes & value.minutes] + [value]
+            for minute in (minute for finer in overlapping for minute in finer.minutes):
+                del owners[minute]
+            owners |= dict.fromkeys(value.minutes, value)
+    counted = set(owners.values())
     known = sum(len(value.minutes) for value in counted)
     energy = sum(value.power * len(value.minutes) for value in counted) / Fraction(60)
     return (
@@ -55,6 +63,41 @@ def replies(draw):
         (random.randint(-largest, largest) / 1000, random.choice(qualities)) for _ in range(count)
     ]
     return resolution, first * resolution, readings, draw(st.booleans())
+
+
+@pytest.mark.parametrize("days", [("2025-03-29", "2025-04-01"), ("2025-10-25", "2025-10-28")])
+@pytest.mark.parametrize("resolutions", [(1,), (10,), (30, 5)])
+def test_packed_days_and_hours_agree_with_the_model_when_clocks_change(
+    database, sql, days, resolutions
+):
+    chance, values = Random(0), []
+    start, end = (datetime.fromisoformat(day).replace(tzinfo=PARIS) for day in days)
+    first, last = to_minute(start), to_minute(end)
+    # Each resolution has its share of the days, and overlaps the next by two hours.
+    for index, resolution in enumerate(resolutions):
+        share = (last - first) // len(resolutions) // 60 * 60
+        minutes = range(first + index * share - 60, first + (index + 1) * share + 60, resolution)
+        qualities = chance.choices(["A04", "A03", "A02", "A05"], [300, 9, 1, 1], k=len(minutes))
+        powers = [chance.randint(-(10**9), 10**9) for _ in minutes]
+        readings = [(power / 1000, q) for power, q in zip(powers, qualities, strict=True)]
+        store(database, curve(to_datetime(minutes[0]), readings, step=resolution))
+        values += [
+            Value(frozenset(range(minute, minute + resolution)), Fraction(power, 1000))
+            for minute, power, quality in zip(minutes, powers, qualities, strict=True)
+            if quality in ("A04", "A03")
+        ]
+    analysis.pack(database)
+    by_hour = defaultdict(list)
+    for value in values:
+        by_hour[min(value.minutes) // 60 * 60].append(value)
+    hours = [model(by_hour[hour], hour, hour + 60) for hour in range(first, last, 60)]
+    query = f"SELECT {FIGURES} FROM metering.energy(%s, %s, %s) ORDER BY ts"
+    assert sql(query, "1 hour", start, end) == hours
+
+    midnights = [to_minute(start + timedelta(days=n)) for n in range(4)]
+    assert sql(query, "1 day", start, end) == [
+        model(values, *day) for day in itertools.pairwise(midnights)
+    ]
 
 
 def test_energy_agrees_with_an_independent_model(database, url):

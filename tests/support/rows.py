@@ -13,3 +13,13 @@ def in_utc(_cursor):
         value.astimezone(UTC) if isinstance(value, datetime) and value.tzinfo else value
         for value in values
     )
+
+
+def runner(connection):
+    """A function that runs one statement on this connection, and returns its rows."""
+
+    def run(statement, *arguments):
+        cursor = connection.cursor(row_factory=in_utc).execute(statement, arguments or None)
+        return cursor.fetchall() if cursor.description is not None else None
+
+    return run

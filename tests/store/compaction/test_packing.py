@@ -63,6 +63,21 @@ def test_values_at_the_limits_come_back_exactly(database, sql):
     assert [value for value, _ in sql(CURRENT)] == sent
 
 
+def test_one_pack_holds_the_widest_values_each_with_its_own_quality(database, sql):
+    chance = random.Random(0)
+    sent = [(chance.randint(-(10**12), 10**12) / 1000, f"{n:é>16}") for n in range(360)]
+    store(database, curve("2025-03-01T06:00", sent))
+    pack(database)
+    assert sql(CURRENT) == sent
+
+
+def test_series_of_the_same_replies_share_a_legend_and_none_is_left_over(database, sql):
+    for value in (1, 2):
+        store(database, curve(START, [value], point="B", into=curve(START, [value], point="A")))
+        pack(database)
+        assert sql("SELECT count(*) FROM collector.legends") == [(1,)]
+
+
 def test_only_values_older_than_compact_after_are_packed(url, sql):
     with when(url, "2025-03-03T12:30") as database:
         store(database, curve(START, range(4), step=60))

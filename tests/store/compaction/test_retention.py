@@ -57,6 +57,18 @@ def test_keep_for_drops_old_values_with_their_records(url, later, sql, packed):
     assert count(sql, "collector.receipts") == 2
 
 
+def test_keep_for_cuts_a_pack_at_the_hour_and_leaves_the_feed_alone(url, sql):
+    with when(url, "2025-03-11T11:20") as database:
+        store(database, curve("2025-03-01T05:00", range(8), step=60))
+        pack(database)
+        [(cursor,)] = sql("SELECT metering.last_change()")
+        assert compact(database, TEN_DAYS).deleted == 6
+        pack(database)
+    assert sql("SELECT value FROM metering.changes(0) ORDER BY ts") == [(6,), (7,)]
+    assert sql("SELECT FROM metering.changes(%s)", cursor) == []
+    assert count(sql, "collector.legends") == count(sql, "collector.packs") == 2
+
+
 def test_dropped_range_can_be_stored_again(later, sql):
     store(later, curve(START, [1]))
     pack(later)

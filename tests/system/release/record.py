@@ -1,6 +1,7 @@
 """Record what a release stores: `python -m tests.system.release.record`, once, as it is released.
 
-It writes a small dump of simulated data, and what the public views then showed.
+It writes a small dump of simulated data, and what the public views then showed. An argument
+names another folder to write to, for a trial.
 """
 
 import gzip
@@ -8,9 +9,9 @@ import hashlib
 import json
 import re
 import subprocess
+import sys
 import tempfile
 from datetime import timedelta
-from importlib import metadata
 from pathlib import Path
 
 import psycopg
@@ -18,6 +19,7 @@ import psycopg
 from collector.config import loading
 from collector.demo import stage
 from collector.enedis.ordering import api
+from collector.model.version import VERSION
 from collector.simulator import serve
 from collector.store import migrating
 from collector.store.private.server import PrivatePostgres
@@ -26,7 +28,7 @@ from tests.support.providers import ago
 
 FOLDER = Path(__file__).parent / "stored"
 _START = "(SELECT date_trunc('hour', min(started_at)) - interval '2h' FROM metering.calls)"
-_RANGE = f"{_START}, {_START} + interval '2h'"
+RANGE = f"{_START}, {_START} + interval '2h'"
 _VALUE = "point, product, resolution, ts, value, unit, quality"
 _ENERGY = "energy, known_energy, mean_power, max_power, known_minutes, expected_minutes"
 # Columns are named, so that a later release may add others. None depends on now().
@@ -41,8 +43,16 @@ _COLUMNS = {
     "enedis_requests": "source, point, request_id, requested_at, state, detail",
     "documents": "source, file_name, point, request_id, received_at, state, detail, body",
     "quarter_hours": f"point, product, ts, {_ENERGY}",
-    f"energy('1h', {_RANGE})": f"point, product, ts, {_ENERGY}",
-    f"portfolio('north', '15m', {_RANGE})": "ts, net_energy, known_net_energy, missing_points",
+    f"energy('1h', {RANGE})": f"point, product, ts, {_ENERGY}",
+    f"portfolio('north', '15m', {RANGE})": "ts, net_energy, known_net_energy, missing_points",
+    f"estimated_energy('15m', {RANGE})": "point, product, ts, energy, estimated_energy",
+    f"estimated_portfolio('north', '15m', {RANGE})": "ts, net_energy, estimated_energy",
+    "changes(0)": f"change, {_VALUE}, source, received_at, removed",
+    # A consumer that stopped at the first value's change has corrections to catch up on.
+    "changes((SELECT min(change) FROM metering.changes(0)))": f"change, {_VALUE}, removed",
+    "last_change()": "last_change",
+    "indexes": "point, read_at, quantity, direction, calendar, time_class, value, unit, quality",
+    "tariff_parameters": "point, read_at, name, value, source, received_at",
 }
 QUERIES = [f"SELECT {columns} FROM metering.{name}" for name, columns in _COLUMNS.items()]
 _LABELS = """
@@ -102,7 +112,7 @@ def _populate(folder, url):
     collector("compact", config=config)
 
 
-def main():
+def main(folder=FOLDER):
     with tempfile.TemporaryDirectory() as name, PrivatePostgres(Path(name)) as server:
         _populate(Path(name), server.url())
         dump = subprocess.check_output(
@@ -116,14 +126,16 @@ def main():
             ]
         )
         record = {"migrations": migrations(), "answers": answers(server.url(), QUERIES)}
-    FOLDER.mkdir(exist_ok=True)
-    release = metadata.version("collector")
+    if empty := [query for query, (rows, _) in record["answers"].items() if not rows]:
+        raise SystemExit(f"Nothing was recorded, since these would prove nothing: {empty}")
+    folder.mkdir(exist_ok=True)
+    release = VERSION
     # Without psql's own commands, any client can load it.
-    (FOLDER / f"{release}.sql.gz").write_bytes(
+    (folder / f"{release}.sql.gz").write_bytes(
         gzip.compress(re.sub(rb"(?m)^\\(un)?restrict .*", b"", dump), mtime=0)
     )
-    (FOLDER / f"{release}.json").write_text(json.dumps(record, indent=1) + "\n")
+    (folder / f"{release}.json").write_text(json.dumps(record, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(Path, sys.argv[1:]))

@@ -10,7 +10,7 @@ from tests.support.commands import collector, daemon, eventually, write_settings
 from tests.support.providers import provider, soap
 from tests.system.release.record import FOLDER, answers, migrations
 
-RELEASES = ["1.0.0"]
+RELEASES = sorted(path.stem for path in FOLDER.glob("*.json"))
 
 
 def recorded(release):
