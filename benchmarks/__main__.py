@@ -1,39 +1,36 @@
-"""`make bench`: every benchmark, or those named. docs/performance.md says what each one does."""
+"""`make bench`: the usual benchmarks, or those named. docs/performance.md describes each."""
 
 import argparse
+import importlib
 import os
 import platform
 import sys
-from collections.abc import Callable
+import time
 
-from benchmarks import disk, importing, memory, overhead, planner, queries, storing, takeover
 from benchmarks.results import Result
 
-BENCHMARKS: dict[str, Callable[[], list[Result]]] = {
-    "storing": storing.run,
-    "overhead": overhead.run,
-    "importing": importing.run,
-    "planner": planner.run,
-    "disk": disk.run,
-    "queries": queries.run,
-    "takeover": takeover.run,
-    "memory": memory.run,
-    "week": memory.week,
-}
+USUAL = """
+storing overhead importing inbox planner placeholders disk queries totals estimates page takeover
+memory
+"""
+BENCHMARKS = {name: (name, "run") for name in USUAL.split()} | {"week": ("memory", "week")}
+"""The module and the function of each. `week` takes most of an hour, so it runs only if named."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"among {', '.join(BENCHMARKS)}")
-    names = parser.parse_args().names or list(BENCHMARKS)
+    names = parser.parse_args().names or USUAL.split()
     if unknown := set(names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     missed = 0
     for name in names:
         print(f"\n{name}", flush=True)
-        results = BENCHMARKS[name]()
-        print(*results, sep="\n", flush=True)
+        module, function = BENCHMARKS[name]
+        began = time.perf_counter()
+        results: list[Result] = getattr(importlib.import_module(f"benchmarks.{module}"), function)()
+        print(*results, f"({time.perf_counter() - began:.0f} s)", sep="\n", flush=True)
         missed += sum(result.is_missed for result in results)
     if missed:
         sys.exit(f"\nTargets missed: {missed}")

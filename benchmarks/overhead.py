@@ -2,11 +2,12 @@
 
 import time
 from contextlib import closing
+from dataclasses import replace
 from datetime import timedelta
 from random import Random
 from statistics import median
 
-from benchmarks import history
+from benchmarks import history, timing
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
 from collector.model.spans import Spans
@@ -17,9 +18,13 @@ from collector.store.multirange import to_sql
 from collector.store.values import series
 
 _HOLES = 5
+_GAPS = f"""
+SET collector.now = '{START}';
+SELECT source, cause, count(*), sum(gap_end - gap_start) FROM metering.gaps GROUP BY 1, 2
+"""
 _FOLLOW = """
 UPDATE collector.follows
-SET asked = %s, first_seen = %s, live_at = %s, reviewed = %s, changed = pg_current_xact_id()
+SET asked = %s, first_seen = %s, tried_at = %s, reviewed = %s, changed = pg_current_xact_id()
 WHERE point = %s
 """
 
@@ -33,6 +38,8 @@ def run(rounds: int = 15) -> list[Result]:
             # Each reply goes to another hundred points, whose coverage must then be loaded again.
             replies.append(rig.store(rig.window(0), rig.points[100 * number :][:100]))
             overheads.append(_overhead(rig))
+        gaps = {str(jit): timing.Query(server.url(), _GAPS, jit) for jit in (True, False)}
+        with_jit, without = timing.best(gaps, {}, 3).values()
     with history.scratch_server() as server, closing(Rig(server.url(), 100)) as rig:
         reply = median(rig.store(rig.window(number), rig.points) for number in range(rounds))
     return [
@@ -40,6 +47,8 @@ def run(rounds: int = 15) -> list[Result]:
         Result("  beside storing one reply there", median(overheads) / median(replies), "times", 1),
         Result("  beside storing one reply at 100 points", median(overheads) / reply, "times", 1),
         Result("  the first after a start, beside the same", cold / reply, "times"),
+        Result("metering.gaps there, grouped, with jit = off", 1000 * without.seconds, "ms"),
+        Result("  with PostgreSQL's default JIT", with_jit.seconds / without.seconds, "times", 1.2),
     ]
 
 
@@ -53,6 +62,10 @@ def _overhead(rig: Rig) -> float:
 def fragment(rig: Rig) -> None:
     """Give each point doubtful holes of its own, and each group an hour or so that is unread."""
     random, now = Random(0), to_minute(START)
+    # Live reading is up to date, so the planner has to look further down its rules.
+    read_at = START + timedelta(seconds=30)
+    reads = ((read_at, rig.points),)
+    rig.worker.cycle.ledger.update(lambda c: replace(c, memory=replace(c.memory, live_reads=reads)))
     with rig.database.transaction(None) as tx:
         ids = series.identify(
             tx, [Series(p, product, 1) for p in rig.points for product in history.PRODUCTS]
@@ -65,9 +78,7 @@ def fragment(rig: Rig) -> None:
                 random.randrange(now - DAY - 8 * HOUR, now - HOUR) for _ in range(_HOLES)
             ):
                 settled -= Spans.of(start, start + random.randint(1, 20))
-            # Live reading is up to date, so the planner has to look further down its rules.
-            live_at = START + timedelta(seconds=30)
-            tx.execute(_FOLLOW, (to_sql(asked), now - 2 * DAY, live_at, now, point))
+            tx.execute(_FOLLOW, (to_sql(asked), now - 2 * DAY, read_at, now, point))
             moves += [
                 series.Move(ids[Series(point, product, 1)], asked, settled, settled, settled)
                 for product in history.PRODUCTS

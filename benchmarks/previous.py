@@ -2,10 +2,13 @@
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
@@ -21,6 +24,14 @@ _ROOT = Path(__file__).parents[1]
 _MONTH = """
 CREATE TABLE IF NOT EXISTS collector.value_rows_{0:%Y_%m} PARTITION OF collector.value_rows
 FOR VALUES FROM ('{0:%Y-%m}-01Z') TO ('{1:%Y-%m}-01Z')
+"""
+_STORE = """
+import gc, sys
+from benchmarks.rig import Rig
+rig = Rig(sys.argv[1], 100)
+gc.freeze()
+for number in sys.stdin:
+    print(rig.store(rig.window(int(number)), rig.points), flush=True)
 """
 _SHIFTS = "generate_series(1440, %(days)s * 1440, 1440) shift"
 _REPEAT = (
@@ -51,15 +62,16 @@ def _installed() -> Path:
             tar.extractall(source)
             install = ["pip", "install", "--quiet", "--no-deps", "--target", str(folder), source]
             subprocess.run([sys.executable, "-m", *install], check=True)
+            shutil.copytree(Path(source, "benchmarks"), folder / "benchmarks")
     return folder
 
 
-def python(*arguments: str) -> list[str]:
-    """A command in which `collector` is 1.0.0. Run it with `environment()`."""
+def _python(*arguments: str) -> list[str]:
+    """A command in which `collector` is 1.0.0. It needs `_environment()`."""
     return [sys.executable, "-P", *arguments]
 
 
-def environment() -> dict[str, str]:
+def _environment() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(_installed())}
 
 
@@ -68,8 +80,24 @@ def collector(url: str, *arguments: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "config.toml")
         config.write_text(f'database.url = "{url}"\nstorage.compact_after = "1h"')
-        command = python("-m", "collector", *arguments, "--config", str(config))
-        subprocess.run(command, env=environment(), check=True, stdout=subprocess.DEVNULL)
+        command = _python("-m", "collector", *arguments, "--config", str(config))
+        subprocess.run(command, env=_environment(), check=True, stdout=subprocess.DEVNULL)
+
+
+@contextmanager
+def storing(url: str) -> Iterator[Callable[[int], float]]:
+    """A function that has its cycle store the reply of a window's number, and gives the seconds."""
+    pipe = subprocess.PIPE
+    command = _python("-c", _STORE, url)
+    with subprocess.Popen(command, env=_environment(), stdin=pipe, stdout=pipe, text=True) as rig:
+
+        def store(number: int) -> float:
+            assert rig.stdin
+            assert rig.stdout
+            print(number, file=rig.stdin, flush=True)
+            return float(rig.stdout.readline())
+
+        yield store
 
 
 def create(server: PrivatePostgres, name: str) -> str:

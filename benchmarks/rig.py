@@ -51,7 +51,14 @@ class Wire:
 
 class Rig:
     def __init__(
-        self, url: str, points: int, *, whole: bool = False, view: bool = False, **world: Any
+        self,
+        url: str,
+        points: int,
+        *,
+        whole: bool = False,
+        view: bool = False,
+        history: str | None = None,
+        **world: Any,
     ) -> None:
         logs.configure(level=logging.WARNING)
         self.clock = VirtualClock()
@@ -65,6 +72,8 @@ class Rig:
             "client_secret": CLIENT_SECRET,
             "points": () if whole else self.points,
         }
+        if history:
+            source["history"] = history
         if view:
             source |= {"kind": "rte-rest", "url": "http://127.0.0.1/rest", "in_means": "injected"}
         else:

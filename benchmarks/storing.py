@@ -16,10 +16,11 @@ from typing import TypeAlias
 import psycopg
 from lxml import etree
 
-from benchmarks import history
+from benchmarks import history, previous, timing
 from benchmarks.merging import Merge
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
+from benchmarks.timing import Query
 from collector.model.time import DAY, Window, to_minute
 from collector.simulator import Simulator
 from collector.store.private.server import PrivatePostgres
@@ -40,7 +41,9 @@ def run(rounds: int = 21) -> list[Result]:
     with history.scratch_server() as server, ExitStack() as stack:
         usual = _database(server, "usual", 3_000_000)
         rig = stack.enter_context(closing(Rig(usual, 100)))
-        small = stack.enter_context(closing(Rig(_database(server, "small", 300_000), 100)))
+        short = _database(server, "small", 300_000)
+        small = stack.enter_context(closing(Rig(short, 100)))
+        old = stack.enter_context(previous.storing(_database(server, "old", 300_000, old=True)))
         large = stack.enter_context(
             closing(Rig(_database(server, "large", 300_000), 1000, whole=True))
         )
@@ -59,6 +62,7 @@ def run(rounds: int = 21) -> list[Result]:
             times["floor"].append(_timed(partial(_copy, plain), rig.wire.body))
             times["again"].append(rig.store(window, rig.points))
             times["small"].append(small.store(window, small.points))
+            times["1.0.0"].append(old(number))
             times["many"].append(many.store(window, many.points[:100]))
             times["large"].append(large.store(window, ()))
             for arrow, merge in merges.items():
@@ -66,6 +70,7 @@ def run(rounds: int = 21) -> list[Result]:
         before = plain.execute(_WRITES).fetchall()
         rig.store(rig.window(0), rig.points)
         rewrote = plain.execute(_WRITES).fetchall() != before
+        polls = _polls(usual, short)
 
     # The first round creates series and warms caches.
     took = {name: seconds[1:] for name, seconds in times.items()}
@@ -75,7 +80,8 @@ def run(rounds: int = 21) -> list[Result]:
 
     return [
         Result("A reply of 12,000 values, from bytes to commit", 1e3 * median(took["fresh"]), "ms"),
-        Result("  beside a bare lxml parse and binary COPY", ratio("fresh", "floor"), "times", 3),
+        Result("  beside a bare lxml parse and binary COPY", ratio("fresh", "floor"), "times", 1.6),
+        Result("  beside 1.0.0, which has no feed", ratio("small", "1.0.0"), "times", 1.05),
         Result("  dlt's merge beside it", ratio("dlt False", "fresh"), "times", at_least=6),
         Result("  the same with Arrow", ratio("dlt True", "fresh"), "times", at_least=3),
         Result("The same reply again, beside a fresh one", ratio("again", "fresh"), "times", 1),
@@ -83,7 +89,23 @@ def run(rounds: int = 21) -> list[Result]:
         Result("Ten times the reply", ratio("large", "small"), "times", 10),
         Result("Ten times the points followed", ratio("many", "small"), "times", 10),
         Result("Ten times the history", ratio("fresh", "small"), "times", 10),
+        *polls,
     ]
+
+
+def _polls(long: str, short: str) -> list[Result]:
+    """The change feed of two databases that have just stored the same reply."""
+    results = []
+    for name, behind in (("An empty poll of the feed", 0), ("The poll after that reply", 1)):
+        cursor = f"SELECT change FROM collector.changes ORDER BY 1 DESC OFFSET {behind} LIMIT 1"
+        text = f"SELECT * FROM metering.changes(({cursor}), metering.last_change())"
+        slow, quick = timing.best({url: Query(url, text) for url in (long, short)}, {}, 15).values()
+        assert slow.rows == quick.rows == 12_000 * behind
+        results += [
+            Result(name, 1e3 * quick.seconds, "ms"),
+            Result("  with ten times the history", slow.seconds / quick.seconds, "times", 1.25),
+        ]
+    return results
 
 
 def parse(body: bytes) -> Iterator[Row]:
@@ -107,11 +129,11 @@ def _copy(connection: psycopg.Connection[tuple[object, ...]], rows: Iterator[Row
             copy.write_row(row)
 
 
-def _database(server: PrivatePostgres, name: str, rows: int) -> str:
+def _database(server: PrivatePostgres, name: str, rows: int, *, old: bool = False) -> str:
     """With so many rows of the very series that the replies will add to."""
-    url = history.clone(server, "metering", name)
+    url = previous.create(server, name) if old else history.clone(server, "metering", name)
     end = to_minute(START) - DAY
-    history.collect(url, 100, Window(end - rows // _ROWS_A_MINUTE, end))
+    (previous if old else history).collect(url, 100, Window(end - rows // _ROWS_A_MINUTE, end))
     with psycopg.connect(url) as connection:
         for number, code in enumerate(Simulator(points=100).world.points):
             connection.execute(
