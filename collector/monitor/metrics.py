@@ -18,9 +18,7 @@ from collector.model.precedence import Tally
 from collector.model.status import Gauge, PointState, SourceStatus
 from collector.model.version import VERSION
 
-_LAST_SUCCESS = Gauge(
-    "last_success_timestamp_seconds", "When the provider last answered a call. 0 if never."
-)
+_LAST_SUCCESS = Gauge("last_success_timestamp_seconds", "When a call last succeeded. 0 if never.")
 _NEWEST_VALUE = Gauge(
     "newest_value_timestamp_seconds", "The start of the newest step that has a value. 0 if none."
 )

@@ -41,6 +41,7 @@ _NAMES = """
 SELECT name FROM (
     SELECT unnest(ARRAY[name, site]) FROM collector.labels
     UNION SELECT name FROM collector.portfolios
+    UNION SELECT point FROM metering.points
 ) names (name) WHERE name IS NOT NULL
 """
 

@@ -19,6 +19,7 @@ from tests.support.tls import certificate
 PROMETHEUS, GRAFANA = ROOT / "deploy/prometheus", ROOT / "deploy/grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards/collector.json").read_text())
 MANUAL = (DOCS / "monitoring.md").read_text()
+HOLDERS = [{"name": "Example SA", "consumption": True, "production": False}]
 
 
 def load(path):
@@ -68,6 +69,7 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
                 "login": "name@example.org",
                 "contract": "1234567",
                 "cert_file": certificate(tmp_path / "sge.pem"),
+                "meters": [{"prm": "30000000000002", "holders": HOLDERS}],
             },
         }
         config = write_settings(
@@ -99,7 +101,6 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
 def enedis(simulator, inbox):
     """A source that has not logged in yet."""
     inbox.mkdir()
-    holders = [{"name": "Example SA", "consumption": True, "production": False}]
     return {
         "kind": "enedis",
         "url": f"{simulator.url}/enedis",
@@ -108,7 +109,7 @@ def enedis(simulator, inbox):
         "redirect_uri": "https://example.org/callback",
         "contact_channel": "11111111",
         "inbox": inbox,
-        "meters": [{"prm": "30000000000001", "holders": holders}],
+        "meters": [{"prm": "30000000000001", "holders": HOLDERS}],
     }
 
 
