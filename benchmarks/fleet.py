@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from random import Random
 
 from collector.model.batch import Batch, Curve
-from collector.model.calls import Call
+from collector.model.calls import Call, Fault, Refusal
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute, ceil, floor, to_minute
 from collector.model.values import MISSING, Product, Series
@@ -15,6 +15,7 @@ from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.enrolment import enrol
 from collector.rte.planning.planner import next_call
 from collector.rte.planning.policy import SOAP, SOAP_REACH, Policy
+from collector.rte.planning.refusals import after_refusal
 from collector.rte.planning.situation import Situation
 
 SLOT = timedelta(seconds=61.5)
@@ -52,14 +53,22 @@ class Fleet:
         self._coverage = enrol(Situation(self.now, Coverage(), self._policy))
         self.held = {code: NOTHING for code in self._delays if code not in self._dead}
         """What the replies have brought, counted apart from the planner's own coverage."""
+        self.failing: set[str] = set()
+        """The meters that make any call which names them fail."""
         self.lags: list[float] | None = None
         """Once this is a list: the minutes from each value's publication to its arrival."""
+
+    @property
+    def situation(self) -> Situation:
+        return Situation(self.now, self._coverage, self._policy)
 
     def calls(self, duration: timedelta) -> Iterator[Call]:
         end = self.now + duration
         while self.now < end:
-            s = Situation(self.now, self._coverage, self._policy)
-            if call := next_call(s):
+            s = self.situation
+            if (call := next_call(s)) and self.failing.intersection(call.points):
+                self._coverage = after_refusal(s, call, Refusal(Fault.UNAVAILABLE, "500", "failed"))
+            elif call:
                 self._coverage = after_answer(s, call, self._answer(call))
             self.now += SLOT
             if call:

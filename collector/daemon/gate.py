@@ -122,7 +122,7 @@ class Gate:
         duration = timedelta(seconds=self._clock.monotonic() - started)
         if isinstance(result, Refusal) and not result.was_sent:
             return Exchange(sent_at, duration, result)
-        self._rested_at = started + self._interval.total_seconds()
+        self._rested_at = before + reached + self._interval.total_seconds()
         return Exchange(sent_at, duration, result, timedelta(seconds=reached))
 
     async def send_soon(self, request: Request) -> Exchange:

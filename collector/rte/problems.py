@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
 from collector.model.status import Problem
-from collector.model.time import Minute, to_text
+from collector.model.time import HOUR, Minute, to_text
+from collector.model.values import Product
 from collector.monitor.words import count, duration
 from collector.rte.planning import repair
 from collector.rte.planning.coverage import Point
@@ -95,7 +96,10 @@ def of_obstacles(s: Situation) -> Iterator[Problem]:
     remedy = "It is tried again at least hourly. If it lasts, tell RTE's hotline."
     if whole := [obstacle for obstacle in obstacles if obstacle.is_whole_point]:
         codes = tuple(obstacle.point for obstacle in whole if obstacle.point)
-        yield _about(codes, "Set aside, as it makes calls fail", f"{whole[-1].error}. {remedy}")
+        why = f"{whole[-1].error}. {remedy}"
+        if s.policy.follows_perimeter:
+            why += " Until then, a point that joins the perimeter may go unnoticed."
+        yield _about(codes, "Set aside, as it makes calls fail", why)
     if windows := [obstacle for obstacle in obstacles if not obstacle.is_whole_point]:
         codes = tuple(sorted({obstacle.point for obstacle in windows if obstacle.point}))
         last = windows[-1]
@@ -114,8 +118,11 @@ def of_points(s: Situation, usual_lag: int | None) -> Iterator[Problem]:
     for point in s.points:
         if point.is_refused:
             alike["Refused, and tried again at least daily", refused].append(point.code)
-        elif usual_lag is None or point.aside or not _is_stale(s, point, usual_lag):
+        elif usual_lag is None or point.aside:
             continue
+        elif not _is_stale(s, point, usual_lag):
+            for product in _stopped_products(point):
+                alike[f"No recent {product} value, unlike its others", hotline].append(point.code)
         elif point.is_straggler:
             late = f"Its values are collected as they come. {hotline}"
             alike["Published much later than the other points", late].append(point.code)
@@ -132,6 +139,11 @@ def _is_stale(s: Situation, point: Point, usual_lag: int) -> bool:
     is_passed_over = live_at is not None and s.has_passed(live_at, s.live_period() + _GRACE)
     since = point.valued_until or min([point.first_seen - s.delay, *point.silence.edges[:1]])
     return is_passed_over or is_overdue(s, since, usual_lag)
+
+
+def _stopped_products(point: Point) -> list[Product]:
+    ends = {product: spans.end for product, spans in point.settled.items() if spans}
+    return [product for product, end in ends.items() if max(ends.values()) - end > 2 * HOUR]
 
 
 def _about(points: Iterable[str], what: str, why: str) -> Problem:

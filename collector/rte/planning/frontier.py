@@ -73,11 +73,8 @@ def observe(s: Situation, call: Call, batch: Batch) -> Situation:
         return s
     after = s.remembering(frontier=frontier)
     was_found = frontier.seen_at == s.now and (s.frontier.is_lost or after.delay > s.delay + 15)
-    return (
-        _taken_back(after, floor(s.frontier.seen_until - _SPREAD, s.policy.step))
-        if was_found
-        else after
-    )
+    unsure_from = floor((s.frontier.seen_until or s.newest) - _SPREAD, s.policy.step)
+    return _taken_back(after, unsure_from) if was_found else after
 
 
 def published_until(s: Situation, batch: Batch) -> Minute:

@@ -103,6 +103,9 @@ def _last_tried(s: Situation, point: Point) -> Minute:
 
 def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
     """The point, once it is known to be why a window was refused."""
+    if s.policy.limits.names_culprits and window.minutes > s.policy.step:
+        # An empty answer may have been a fault, and then it did not show that a step is allowed.
+        point = replace(point, asked=point.asked - point.silence.within(*window))
     if outright:
         # What had expired by then was lost, not refused.
         steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from enum import StrEnum
+from enum import StrEnum, auto
 from typing import Literal, NamedTuple
 
 from collector.model.calls import Call
@@ -67,11 +67,16 @@ class Learned:
 class Stage(StrEnum):
     """What a search for the cause of a failure does next."""
 
-    WATCH = "wait for the failure to repeat"
-    WITNESS = "ask for the same window, of one good point"
-    CONTROL = "make the smallest call that should succeed"
-    CONFIRM = "make the failed call again"
-    SPLIT = "ask for each half of the failed call"
+    WATCH = auto()
+    """Wait for the failure to repeat."""
+    WITNESS = auto()
+    """Ask for the same window, of one good point."""
+    CONTROL = auto()
+    """Make the smallest call that should succeed."""
+    CONFIRM = auto()
+    """Make the failed call again."""
+    SPLIT = auto()
+    """Ask for each half of the failed call."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from collector.model.time import FOREVER, Minute, Window, floor, to_datetime
 from collector.rte.planning.memory import Obstacle
 from collector.rte.planning.situation import Situation
 
-_MOST = 200
 _AT_ONCE = to_datetime(0)
 
 
@@ -53,7 +52,7 @@ def _retry(s: Situation, obstacle: Obstacle) -> Call | None:
         elif obstacle.failures % 2 and unread:
             start = unread.start
         else:
-            purpose, start = Purpose.LIVE, s.resume
+            purpose, start = Purpose.LIVE, max(start, s.resume)
     elif obstacle.failures > 1:
         # Once it is narrowed down, each of its steps has its turn.
         step = start + obstacle.failures * s.policy.step % (end - start)
@@ -74,11 +73,14 @@ def _end_part(s: Situation, obstacle: Obstacle) -> Window | None:
 
 
 def added(s: Situation, obstacle: Obstacle) -> Situation:
-    """It takes in any obstacle that ends where it starts."""
+    """It takes in any obstacle that ends where it starts, or that is a part of it."""
     if before := _ending_at(s, obstacle.point, obstacle.window.start):
         window = Window(before.window.start, obstacle.window.end)
         return _replaced(s, before, replace(obstacle, window=window))
-    return s.remembering(obstacles=(*s.memory.obstacles, obstacle)[-_MOST:])
+    others = (
+        o for o in s.memory.obstacles if not (obstacle.is_whole_point and o.point == obstacle.point)
+    )
+    return s.remembering(obstacles=(*others, obstacle))
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
@@ -117,7 +119,8 @@ def _left_of(s: Situation, obstacle: Obstacle, call: Call) -> list[Obstacle]:
         return []
     if call.purpose is Purpose.LIVE:
         return [replace(obstacle, window=Window(0, call.window.start), failures=0)]
-    return [replace(obstacle, window=Window(call.window.end, FOREVER), failures=3, at=_AT_ONCE)]
+    rest = Window(min(call.window.end, s.resume), FOREVER)
+    return [replace(obstacle, window=rest, failures=3, at=_AT_ONCE)]
 
 
 def _still_matters(s: Situation, obstacle: Obstacle, answered: Call) -> bool:

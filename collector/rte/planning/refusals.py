@@ -17,7 +17,8 @@ _WIDEST_MARGIN = SOAP_REACH // 2
 
 
 def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
-    if refusal.was_sent and refusal.fault is not Fault.THROTTLED:
+    is_told_to_wait = refusal.fault is Fault.UNAVAILABLE and refusal.wait
+    if refusal.was_sent and refusal.fault is not Fault.THROTTLED and not is_told_to_wait:
         s = _find_cause(s, call, refusal)
     else:
         s = _back_off(s, refusal)
@@ -42,6 +43,8 @@ def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
         return _back_off(live.surveyed(s, call), refusal)
     if is_answering and (aside := obstacles.after_failure(s, call, error)):
         return aside
+    if between := search.after_other_failure(s, call):
+        return between
     after = search.after_failure(s, call, error)
     # A half of a failed call is expected to fail, so the next one need not wait.
     return _back_off(after, refusal, at_once=bool(after.search and after.search.parts))

@@ -8,6 +8,7 @@ made once more, and split in halves until the cause is found. docs/collection.md
 from dataclasses import replace
 
 from collector.model.calls import Call, Purpose
+from collector.model.status import PointState
 from collector.model.time import FOREVER, Window, floor
 from collector.rte.planning import obstacles, sizes
 from collector.rte.planning.memory import Obstacle, Search, Stage
@@ -42,7 +43,21 @@ def next_call(s: Situation) -> Call | None:
 def in_turn(s: Situation) -> Call | None:
     """While a call is being split, every other slot is left to work that can succeed."""
     had_last_slot = s.search and s.search.stage is Stage.SPLIT and s.search.at == s.memory.called_at
-    return None if had_last_slot and not s.memory.failures else next_call(s)
+    return None if had_last_slot else next_call(s)
+
+
+def after_other_failure(s: Situation, call: Call) -> Situation | None:
+    """None unless the call was made between two parts of a split, and so says nothing new.
+
+    Another live group that fails joins the parts. Otherwise it would take every slot that is left.
+    """
+    if not (search := s.search) or not search.parts or call == search.parts[0]:
+        return None
+    suspects = {point.code for point in s.points if call.window.start in point.aside}
+    is_new = call.purpose is Purpose.LIVE and call.points and suspects.isdisjoint(call.points)
+    if is_new and search.symptom != "no data" and not search.witness:
+        return s.remembering(search=replace(search, parts=(*search.parts, call)))
+    return s
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
@@ -169,6 +184,8 @@ def _should_have_values(s: Situation, call: Call) -> bool:
     if any(point.complete.overlaps(*call.window) for point in points):
         return s.has_passed(checked_at, 10 * interval)
     # The frontier has a search of its own, and a re-read of a few doubtful steps is often empty.
-    is_routine = call.purpose is Purpose.RECHECK and 2 * len(points) <= min(s.group, len(s.points))
+    are_few = 2 * len(points) <= min(s.group, len(s.points))
+    are_dead = len(points) < len(s.points) and all(p.state is PointState.SILENT for p in points)
+    is_routine = call.purpose is Purpose.RECHECK and (are_few or are_dead)
     is_routine = is_routine or (s.frontier.is_lost and s.newest > s.recent)
     return not is_routine and s.has_passed(checked_at, 30 * interval)
