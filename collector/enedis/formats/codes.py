@@ -99,6 +99,13 @@ def quality(nature: str, likelihood: str = "") -> str | None:
     return None if code in ("", "NULL") else _QUALITIES.get(code) or one_line(code, 16)
 
 
+def step(label: str, minutes: str) -> int:
+    """The step that an XML element states. Raises ValueError."""
+    if not re.fullmatch(r"[0-9]{1,3}", minutes):
+        raise ValueError(f"its {label} {quoted(minutes)} is not a number of minutes")
+    return int(minutes)
+
+
 def text(raw: object) -> str:
     """A field that should be text. Enedis also writes "null" for nothing."""
     written = "" if raw is None else str(raw).strip()

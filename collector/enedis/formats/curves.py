@@ -1,10 +1,11 @@
 """From the rows of a load curve, in any format, to the values of a batch."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import TypeAlias
 
-from collector.enedis.formats.october import untangle
+from collector.enedis.formats.october import Repeated, untangle
 from collector.enedis.formats.settings import Stamp
 from collector.model.batch import Batch, Curve
 from collector.model.time import Minute
@@ -37,6 +38,14 @@ class Rows:
         self.times.append(time)
         self._values.append(value and value / self.divisor)
         self._qualities.append(quality)
+
+    def mixes_curves(self) -> bool:
+        """Whether most times have two different values, which no few corrections explain."""
+        values = defaultdict(set)
+        for time, value in zip(self.times, self._values, strict=True):
+            if value is not None and not isinstance(time, Repeated):
+                values[time].add(value)
+        return 2 * sum(len(found) > 1 for found in values.values()) > len(values) > 2
 
     def load(self, batch: Batch, timing: Timing) -> None:
         """A file's raw curves must be loaded before its reworked ones."""

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import jmespath
@@ -72,11 +73,11 @@ class Mapped:
         )
         calendar = calendar or "distributor"
         dial = Dial(self._point, quantity, direction, calendar, time_class, unit or None)
-        read_at, value = self._times.moment(text(row["time"])), to_number(row.get("value"))
+        read_at, value = self._read_at(row), to_number(row.get("value"))
         dial.add(self.batch, read_at, value, text(row.get("quality")))
 
     def _add_parameter(self, row: dict[str, Any]) -> None:
-        read_at, value = self._times.moment(text(row["time"])), row.get("value")
+        read_at, value = self._read_at(row), row.get("value")
         if value is None:
             self.batch.blank_readings += 1
             return
@@ -84,6 +85,9 @@ class Mapped:
         self.batch.add_parameter(
             TariffParameter(self._point, read_at, text(row.get("name")), written)
         )
+
+    def _read_at(self, row: dict[str, Any]) -> datetime:
+        return self._times.moment(text(row["time"]), self.part.note)
 
     def _read_curve(self, product: Product, found: list[Any]) -> None:
         rows, own_steps = Rows(self._point, product), []
@@ -99,6 +103,10 @@ class Mapped:
                     own_steps.append(step)
             except ValueError as error:
                 self.batch.reject(f"{rows.point} {product}: {error}")
+        if rows.mixes_curves():
+            raise ValueError(
+                f"curves.{product} gives several values for each time: narrow it to one curve"
+            )
         rows.load(self.batch, lambda times: self._timing(times, own_steps, stated))
 
     def _timing(

@@ -12,17 +12,17 @@ from collector.parsing.xml import Element, fields, iter_xml, local_name
 _DIAL = ("grandeurPhysique", "grandeurMetier", "typeCalendrier", "codeClasseTemporelle", "unite")
 
 
-def _read(file: File, _: Part, batch: Batch) -> None:
+def _read(file: File, part: Part, batch: Batch) -> None:
     times = Times()
     for element in iter_xml(file.body, "dateHeureCreation", "serieMesuresDatees"):
         if local_name(element) == "dateHeureCreation":
             batch.stated_at = created_at(element.text)
         elif local_name(element) == "serieMesuresDatees":
-            _read_series(element, times, batch)
+            _read_series(element, times, part, batch)
             element.clear()
 
 
-def _read_series(series: Element, times: Times, batch: Batch) -> None:
+def _read_series(series: Element, times: Times, part: Part, batch: Batch) -> None:
     header, rows = fields(series), [fields(row) for row in series.iterfind(".//{*}mesureDatee")]
     prm = header.get("prmId", "")
     try:
@@ -34,7 +34,8 @@ def _read_series(series: Element, times: Times, batch: Batch) -> None:
         return
     for row in rows:
         try:
-            dial.add(batch, times.moment(row.get("dateFin", "")), to_number(row.get("valeur")))
+            read_at = times.moment(row.get("dateFin", ""), part.note)
+            dial.add(batch, read_at, to_number(row.get("valeur")))
         except ValueError as error:
             batch.reject(f"an index of {quoted(prm)}: {error}")
 

@@ -34,8 +34,7 @@ def _read_curve(
     header, found = fields(element), element.findall("{*}Donnees_Point_Mesure")
     try:
         product, divisor = codes.measure(*(header.get(key, "") for key in _MEASURE))
-        if not (step := header.get("Granularite", "")).isdecimal():
-            raise ValueError(f"its Granularite {quoted(step)} is not a number of minutes")
+        step = codes.step("Granularite", header.get("Granularite", ""))
         rows = Rows(to_prm(point), product, divisor, reworked=reworked)
     except ValueError as error:
         batch.reject(f"a curve of {quoted(point)}: {error}", max(1, len(found)))
@@ -47,7 +46,7 @@ def _read_curve(
             rows.add(time, value, codes.quality(row.get("Statut_Point", "")))
         except ValueError as error:
             batch.reject(f"{rows.point} {product}: {error}")
-    rows.load(batch, every(int(step), "start"))
+    rows.load(batch, every(step, "start"))
 
 
 FORMAT = Format("Enedis R4x", lambda file: file.is_xml and file.mentions("Donnees_Courbe"), _read)

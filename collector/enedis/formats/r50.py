@@ -6,7 +6,6 @@ from collector.enedis.formats.times import Times, created_at
 from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
-from collector.model.errors import Unreadable, quoted
 from collector.model.values import Product
 from collector.parsing.scalars import to_number, to_prm
 from collector.parsing.xml import Element, fields, iter_xml, local_name
@@ -21,15 +20,14 @@ def _read(file: File, part: Part, batch: Batch) -> None:
             step = header.get("Pas_Publication", "")
             batch.stated_at = created_at(header.get("Date_Creation"))
         elif local_name(element) == "PRM":
-            if not (step.isdecimal() and len(step) < 4):
-                raise Unreadable(f"its Pas_Publication {quoted(step)} is not a number of minutes")
-            _read_meter(element, int(step), times, batch)
+            _read_meter(element, step, times, batch)
             element.clear()
 
 
-def _read_meter(meter: Element, step: int, times: Times, batch: Batch) -> None:
+def _read_meter(meter: Element, stated_step: str, times: Times, batch: Batch) -> None:
     prm, found = meter.findtext("{*}Id_PRM", ""), meter.findall(".//{*}PDC")
     try:
+        step = codes.step("Pas_Publication", stated_step)
         rows = Rows(to_prm(prm), Product.ACTIVE_WITHDRAWN, 1000)
     except ValueError as error:
         batch.reject(f"a curve: {error}", max(1, len(found)))

@@ -37,7 +37,7 @@ def _is_json(file: File) -> bool:
     return any("valeur" in dial for *_, dial in _dials(file.json))
 
 
-def _read_json(file: File, _: Part, batch: Batch) -> None:
+def _read_json(file: File, part: Part, batch: Batch) -> None:
     times = Times()
     for prm, measure, calendar, found in _dials(file.json):
         rows = listed(found, "valeur")
@@ -59,7 +59,8 @@ def _read_json(file: File, _: Part, batch: Batch) -> None:
                 if not isinstance(row, dict):
                     raise ValueError(f"{quoted(row)} is not a reading")
                 value = None if row.get("v") == "null" else to_number(row.get("v"))
-                dial.add(batch, times.moment(text(row.get("d"))), value, text(row.get("iv")))
+                read_at = times.moment(text(row.get("d")), part.note)
+                dial.add(batch, read_at, value, text(row.get("iv")))
             except ValueError as error:
                 batch.reject(f"an index of {quoted(prm)}: {error}")
 
@@ -75,7 +76,7 @@ def _dials(document: object) -> Iterator[tuple[object, dict[str, Any], str, dict
             yield from ((prm, measure, "", d) for d in objects(measure, "cadranTotalisateur"))
 
 
-def _read_csv(file: File, _: Part, batch: Batch) -> None:
+def _read_csv(file: File, part: Part, batch: Batch) -> None:
     sheet = Sheet(file)
     width = sheet.require("an R64 of indexes", *_WHAT, _TIME_CLASS, "Horodate", "Valeur")
     labels = [sheet.optional(skeleton(label)) for label in _WHAT + _WHICH]
@@ -90,7 +91,7 @@ def _read_csv(file: File, _: Part, batch: Batch) -> None:
         try:
             if len(line) < width:
                 raise ValueError("it has too few cells")
-            read_at = sheet.times.moment(line[time_at])
+            read_at = sheet.times.moment(line[time_at], part.note)
             dial = dial_of(*(label_of(line) for label_of in labels))
             value = sheet.number(line[value_at], whole=dial.is_whole)
             dial.add(batch, read_at, value, text(iv_of(line)))

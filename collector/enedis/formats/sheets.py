@@ -26,6 +26,8 @@ _HEAD = 64 * 1024
 _HOPELESS = 200_000
 _EMPTY = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_SCIENTIFIC = re.compile(r"(?i)[1-9](?:[.,]([0-9]+))?e\+?(1[1-5])")
+"""How Excel saves a number of 12 digits or more, as the index of a large site is in Wh."""
 
 
 class Sheet:
@@ -97,6 +99,11 @@ class Sheet:
         text = re.sub(r"[\s'’]", "", cell).replace("−", "-")
         if text.lower() in _EMPTY:
             return None
+        rounded = _SCIENTIFIC.fullmatch(text)
+        if rounded and len(rounded[1] or "") < int(rounded[2]):
+            raise ValueError(
+                f"a spreadsheet rounded its value to {quoted(cell)}: use Enedis's own file"
+            )
         if grouped := _GROUPED.fullmatch(text):
             if len(re.findall(r"[.,]", text)) > 1:
                 text = text.replace(grouped[1], "")

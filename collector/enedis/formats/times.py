@@ -18,6 +18,10 @@ _CLOCK = re.compile(
 _SECONDS = re.compile(r"(?<=[0-9][:h][0-9]{2}):([0-5][0-9])(?:[.,][0-9]+)?")
 _SERIAL = re.compile(r"\s*[3-6]\s?[0-9]\s?[0-9]{3}([.,][0-9]+)?\s*")
 _DATE_WIDTH = len("2026-03-01")
+_FIRST_PASS = (
+    "readings in the hour that October's clock change repeats are dated in summer time, "
+    "which may be one hour early"
+)
 
 
 class Times:
@@ -46,13 +50,19 @@ class Times:
                 text, error, "a time on a whole minute, such as 2026-03-01 14:30"
             ) from None
 
-    def moment(self, text: str) -> datetime:
-        """To the second, and in the first pass of October's repeated hour. Raises ValueError."""
+    def moment(self, text: str, warn: Callable[[str], None] | None = None) -> datetime:
+        """A time to the second. Raises ValueError.
+
+        Alone, a time in October's repeated hour cannot show its pass. It is taken for the first,
+        with a warning: rejecting it would lose that day's reading of a meter read at that hour.
+        """
         found = _SECONDS.search(text)
         try:
             minute = self._parse(_SECONDS.sub("", text, count=1).strip())
         except (ValueError, OverflowError) as error:
             raise _refusal(text, error, "a time such as 2026-03-01 14:30:07") from None
+        if warn and isinstance(minute, Repeated):
+            warn(_FIRST_PASS)
         return to_datetime(minute) + timedelta(seconds=int(found[1]) if found else 0)
 
     def _parse(self, text: str) -> Minute:

@@ -224,3 +224,23 @@ def test_the_draft_parts_curves_that_share_one_list_and_keeps_their_unit():
         "active_withdrawn": [1, 2, 3, 4],
         "inductive_withdrawn": [1, 2, 3, 4],
     }
+
+
+def test_a_path_that_matches_two_curves_does_not_fit():
+    power, voltage = ("10:00=1", "10:05=2", "10:10=3"), ("10:00=230", "10:05=231", "10:10=229")
+    body = ifj_xml(structure(*power) + structure(*voltage, name="E"))
+    too_wide = XML | {"curves": {"active_withdrawn": PATH.replace("[?Nom=='PA']", "")}}
+    contents = read(body, mapping=too_wide)
+    assert (contents.state, len(contents.batch)) == ("unmapped", 0)
+    assert "several values for each time" in contents.detail
+    corrected = read(ifj_xml(structure(*power) + structure(*power[:2], "10:10=4")), mapping=XML)
+    assert [row[2] for row in rows(corrected)] == [1, 2, 4]
+
+
+@pytest.mark.parametrize("key", ["indexes", "tariff"])
+def test_a_document_read_in_octobers_repeated_hour_says_so(key):
+    path = "ResultatOperation[].Mesure[].{name: Nom, quantity: Nom, direction: 'CONS', value: text}"
+    body = ifj_xml('<Mesure Nom="EA">5</Mesure>', DateReleve="2025-10-26T02:10:00")
+    contents = read(body, mapping={key: path})
+    assert contents.state == "loaded"
+    assert "may be one hour early" in contents.detail

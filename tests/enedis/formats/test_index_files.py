@@ -71,3 +71,20 @@ def test_a_unit_of_another_quantity_is_refused(form):
 def test_a_date_that_reads_both_ways_is_refused_where_no_table_can_tell(form):
     assert "day first or month first" in refusal(read(form("03/02/2026 00:00:00;D;HPH;1;0")))
     assert indexes(read(form("13/02/2026 01:00:00;D;HPH;1;0")))[0][0] == "2026-02-13T00:00:00"
+
+
+@every_form
+def test_a_reading_in_octobers_repeated_hour_is_kept_with_a_warning(form):
+    doubtful = read(form("2025-10-26T02:37:56;D;HPH;1;0"))
+    assert indexes(doubtful)[0][0] == "2025-10-26T00:37:56"
+    assert "may be one hour early" in doubtful.detail
+    certain = read(form("2025-10-26T02:37:56+01:00;D;HPH;1;0", "2025-10-26T03:00:01;D;HPH;1;0"))
+    assert (indexes(certain)[0][0], certain.detail) == ("2025-10-26T01:37:56", None)
+
+
+def test_an_index_that_a_spreadsheet_rounded_is_rejected():
+    contents = read(
+        r64_csv("2026-01-15;D;HPH;1,23457E+11;0", "2026-01-15;D;HCH;1,23456789012E+11;0")
+    )
+    assert [row[2:4] for row in indexes(contents)] == [("HCH", 123_456_789.012)]
+    assert "a spreadsheet rounded its value to '1,23457E+11'" in contents.detail

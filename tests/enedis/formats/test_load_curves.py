@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from tests.support.enedis_files import history_csv, r4x, r63_csv, r63_json, read, refusal, rows
+from tests.support.enedis_files import history_csv, r4x, r50, r63_csv, r63_json, read, refusal, rows
 
 both_r63 = pytest.mark.parametrize("r63", [r63_csv, r63_json])
 
@@ -174,3 +174,9 @@ def test_history_may_hold_several_curves():
         "active_withdrawn": 2,
         "active_injected": 2,
     }
+
+
+@pytest.mark.parametrize("step", ["", "ten", "1" * 5000], ids=["blank", "a word", "endless"])
+def test_a_step_that_is_no_number_of_minutes_is_refused(step):
+    for body in (r4x(1).replace(b">10<", f">{step}<".encode()), r50("2026-01-15;1;0", step=step)):
+        assert "is not a number of minutes" in refusal(read(body))
