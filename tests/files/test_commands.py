@@ -171,3 +171,10 @@ def test_inspect_drafts_a_mapping_for_xml_and_lists_indexes(save, tmp_path):
     assert "ResultatOperation[].Mesure[].text 3 × '7'" in " ".join(shown.split())
     assert '#? active_withdrawn = "ResultatOperation[].Mesure[].{time: Date, value: text}"' in shown
     assert "active_energy withdrawn distributor HPH  1.5 kWh  A04" in shown
+
+
+def test_import_keeps_enedis_json_that_it_cannot_name_and_exits_0(save, tmp_path, url, sql):
+    path = save("ENEDIS_R99.json", b'{"header": {"codeFlux": "R99"}, "mesures": []}')
+    result = collector("import", path, config=write_settings(tmp_path, url))
+    assert "finds no load curve and no index" in result.stderr
+    assert sql("SELECT state FROM metering.documents") == [("stored",)]

@@ -107,9 +107,9 @@ def _keep(file: File, part: Part, _: Batch) -> None:
         part.json = as_json(file.body)
     elif file.is_xml:
         check_xml(file.body)
-    part.state, part.is_foreign = DocumentState.STORED, True
+    part.state = DocumentState.STORED
     if flow := _flow(file) or _named_flow(file):
-        part.format = f"Enedis {flow}"
+        part.format, part.is_foreign = f"Enedis {flow}", True
         part.detail = f"it is {_DESCRIPTIONS[flow]}, which collector does not load"
     else:
         part.detail = "it is JSON in which collector finds no load curve and no index"
