@@ -40,8 +40,10 @@ class Enedis(Provider):
         indexes.drop_superseded(tx, before)
 
     def drop_old_values(self, tx: "Transaction", before: datetime) -> None:
-        from collector.enedis.store import indexes
+        from collector.enedis.store import indexes, requests
 
+        # In the order in which storing a file locks them.
+        requests.drop(tx, before)
         indexes.drop(tx, before)
 
 

@@ -169,3 +169,25 @@ def test_a_daemon_that_starts_loads_the_indexes_of_which_only_the_json_is_left(r
     rig.start()
     rig.poll()
     assert sql(VALUES) == [("HPH", 1)]
+
+
+def test_a_flow_in_xml_keeps_its_name_once_it_has_left_the_archive(database, sql):
+    load(database, b"<R15><PRM/></R15>", "a.xml", "sites", delivered=True)
+    sql("UPDATE collector.originals SET body = NULL")
+    replay_all(database)
+    [(detail, body)] = sql("SELECT detail, body FROM metering.documents")
+    assert ("flow R15" in detail, body) == (True, {"PRM": [{}]})
+
+
+def test_requests_go_with_keep_for(rig):
+    rig.log_in()
+    for _ in range(2):
+        rig.collect()
+        rig.wait(days=3)
+    compact(rig.database, StorageSettings())
+    assert rig.states("enedis_requests") == ["delivered"] * 2
+    rig.wait(days=40)
+    compact(rig.database, StorageSettings(keep_for="44d"))
+    assert rig.sql("SELECT requested_at::date::text FROM metering.enedis_requests") == [
+        ("2026-01-18",)
+    ]

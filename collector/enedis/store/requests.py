@@ -1,6 +1,6 @@
 """When each Enedis meter is due, and what became of each request.
 
-Call `meters.lock` before any function here that writes.
+Call `meters.lock` before any function here that writes, `drop` aside.
 """
 
 import hashlib
@@ -139,6 +139,11 @@ def set_problem(
 ) -> None:
     meter = meters.update().filter_by(source=held.source, point=held.point)
     run(tx, meter.values(problem=problem, failures=failures, suspended=suspended))
+
+
+def drop(tx: Transaction, before: datetime) -> None:
+    """Delete the requests made before a time."""
+    run(tx, requests.delete().where(requests.c.requested_at < before))
 
 
 def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:
