@@ -93,6 +93,8 @@ def test_the_files_that_were_misread_give_their_figures(
     for point, curves in expected.items():
         assert sql(CURVES, point) == [(*figures, at(start)) for *figures, start in curves]
     assert sql("SELECT value FROM metering.indexes ORDER BY read_at") == [(7000,), (7500,)]
+    replaced = sql("SELECT point, quality FROM metering.revisions")
+    assert replaced == ([] if reworked_first else [("30009900000041", "A04")] * 4)
     # The portal's export comes twice, as CSV and as a workbook.
     assert result.stdout.count("Enedis portal export: 0 new, 0 corrected, 6 unchanged") == 1
     assert (
