@@ -42,7 +42,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         credentials = service.health(tx) if source.points else _NO_CREDENTIALS
         each_meter = fleet.health(tx, name, source.points)
         outcomes = fleet.last_outcomes(tx, name, _OUTAGE_CALLS) if source.points else []
-        troubles = documents.troubles(tx, name)
+        not_loaded = documents.not_loaded(tx, name)
         first_failure = fleet.first_call_after(tx, name, totals.last_success)
         inbox = inboxes.outage(tx, name)
         not_removed = inboxes.removal_failures(tx, name)
@@ -71,7 +71,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
     elif down_since and not has_cause:
         since = clock(arrival)
         of_source.append(f"no value has arrived since {since}: see metering.enedis_requests")
-    of_files = [*problems.of_documents(troubles), *problems.of_removal(not_removed)]
+    of_files = [*problems.of_documents(not_loaded), *problems.of_removal(not_removed)]
 
     backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
     slack = timedelta(minutes=meters.REACH)
@@ -100,7 +100,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
             _METERS: len(source.points),
             _OVERDUE: sum(meter.last_state == "overdue" for meter in each_meter),
             _INBOX: bool(inbox),
-            **{g: troubles[s].documents if s in troubles else 0 for s, g in _DOCUMENTS.items()},
+            **{g: not_loaded[s].documents if s in not_loaded else 0 for s, g in _DOCUMENTS.items()},
             **credentials.gauges,
         },
     )

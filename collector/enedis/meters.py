@@ -9,10 +9,10 @@ from collector.config.fields import Section, Text
 from collector.model.errors import quoted
 from collector.model.values import Product
 
-Direction = Literal["consumption", "production"]
+MeterDirection = Literal["consumption", "production"]
 DataKind = Literal["load_curve", "index", "tariff"]
 
-_DIRECTIONS: tuple[Direction, ...] = ("consumption", "production")
+_DIRECTIONS: tuple[MeterDirection, ...] = ("consumption", "production")
 _ACTIVE_POWER = {"consumption": Product.ACTIVE_WITHDRAWN, "production": Product.ACTIVE_INJECTED}
 
 
@@ -35,7 +35,7 @@ class Meter(Section):
     prm: Annotated[str, AfterValidator(_check_prm)]
     holders: tuple[Holder, ...]
     data: tuple[DataKind, ...] = ("load_curve", "index")
-    directions: tuple[Direction, ...] | None = None
+    directions: tuple[MeterDirection, ...] | None = None
 
     @model_validator(mode="after")
     def _check_consent(self) -> Self:
@@ -58,7 +58,7 @@ class Meter(Section):
         return self
 
     @property
-    def asked(self) -> tuple[Direction, ...]:
+    def asked(self) -> tuple[MeterDirection, ...]:
         return self._consented if self.directions is None else self.directions
 
     @property
@@ -67,5 +67,5 @@ class Meter(Section):
         return [_ACTIVE_POWER[way] for way in self.asked if "load_curve" in self.data]
 
     @property
-    def _consented(self) -> tuple[Direction, ...]:
+    def _consented(self) -> tuple[MeterDirection, ...]:
         return tuple(way for way in _DIRECTIONS if any(getattr(h, way) for h in self.holders))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from collector.enedis.source import Source
-from collector.enedis.store.documents import Trouble
+from collector.enedis.store.documents import NotLoaded
 from collector.enedis.store.fleet import MeterHealth
 from collector.enedis.store.inboxes import RemovalFailures
 from collector.files.contents import DocumentState
@@ -36,14 +36,12 @@ def of_meters(source: Source, fleet: list[MeterHealth], now: datetime) -> list[P
     return [problem(f"{_names(points)}: {text}", tuple(points)) for text, points in groups]
 
 
-def of_documents(troubles: dict[DocumentState, Trouble]) -> Iterator[Problem]:
-    for state, trouble in troubles.items():
-        which = f"the file {trouble.file_name} is {state}"
-        if trouble.documents > 1:
-            which = (
-                f"{count(trouble.documents, 'file')} are {state}, the latest {trouble.file_name}"
-            )
-        yield problem(f"{which}: {trouble.detail}")
+def of_documents(not_loaded: dict[DocumentState, NotLoaded]) -> Iterator[Problem]:
+    for state, group in not_loaded.items():
+        which = f"the file {group.file_name} is {state}"
+        if group.documents > 1:
+            which = f"{count(group.documents, 'file')} are {state}, the latest {group.file_name}"
+        yield problem(f"{which}: {group.detail}")
 
 
 def of_removal(failures: RemovalFailures | None) -> Iterator[Problem]:

@@ -70,4 +70,4 @@ class EnedisReaders(Readers):
     def _is_listed(self, source: str, contents: Contents) -> bool:
         """Whether it belongs in `metering.documents`, as all that comes to an inbox does."""
         ours = {UNKNOWN, *(each.name for each in self.formats)}
-        return source != IMPORT or any(p.format in ours or p.is_foreign for p in contents.parts)
+        return source != IMPORT or any(p.format in ours or p.is_unsupported for p in contents.parts)

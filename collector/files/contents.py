@@ -12,7 +12,7 @@ UNKNOWN = "unknown format"
 
 
 class DocumentState(StrEnum):
-    """From the least understood to the most."""
+    """In order of how much of the file could be read."""
 
     UNREADABLE = "unreadable"
     UNMAPPED = "unmapped"
@@ -43,7 +43,7 @@ class Part:
     request_id: str | None = None
     failed: bool = False
     """Whether it says that the request brought nothing."""
-    is_foreign: bool = False
+    is_unsupported: bool = False
     """Whether its format is known, but holds nothing that collector loads."""
 
     def note(self, text: str) -> None:
@@ -59,7 +59,7 @@ class Contents:
     parts: list[Part] = field(default_factory=list)
     """At least one."""
     skipped: list[str] = field(default_factory=list)
-    """Members that only keep the others company, such as a PDF."""
+    """Members that are no metering files, such as a PDF."""
 
     @property
     def state(self) -> DocumentState:
@@ -69,7 +69,7 @@ class Contents:
 
     @property
     def was_read(self) -> bool:
-        """Whether the batch is what the file says. If not, what it once said should stand."""
+        """Whether any part could be read. If none could, the values that it once gave stay."""
         return any(not part.state.is_waiting for part in self.parts)
 
     @property

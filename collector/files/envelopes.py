@@ -36,10 +36,10 @@ def unwrap(name: str, body: bytes, keys: Sequence[SecretStr]) -> list[Member]:
     """The bare files within a file. A workbook gives each sheet as CSV. Raises Unreadable."""
     if len(body) > limits.FILE_BYTES:
         raise Unreadable(f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it")
-    return list(_Opener(keys).open(Member(name, body, is_bare=True), 0))
+    return list(_Unwrapper(keys).open(Member(name, body, is_bare=True), 0))
 
 
-class _Opener:
+class _Unwrapper:
     def __init__(self, keys: Sequence[SecretStr]) -> None:
         self._keys = keys
         self._allowance = Allowance()
@@ -66,12 +66,12 @@ class _Opener:
             return None
         for secret in self._keys:
             key, iv = map(bytes.fromhex, secret.get_secret_value().partition(":")[::2])
-            sealed = memoryview(body)[0 if iv else _BLOCK :]
+            ciphertext = memoryview(body)[0 if iv else _BLOCK :]
             cipher = Cipher(algorithms.AES(key), modes.CBC(iv or body[:_BLOCK]))
-            head = cipher.decryptor().update(sealed[:512])
+            head = cipher.decryptor().update(ciphertext[:512])
             if head.startswith((*SIGNATURES, _GZIP)) or (len(head) == 512 and is_text(head)):
-                self._allowance.spend(len(sealed))
-                return _unseal(cipher, sealed)
+                self._allowance.spend(len(ciphertext))
+                return _decrypt_all(cipher, ciphertext)
         return None
 
     def _unzip(self, outer: Member, depth: int) -> Iterator[Member]:
@@ -110,11 +110,11 @@ class _Opener:
         raise Unreadable(f"its gzip is incomplete or fails its CRC: {CUT_SHORT}")
 
 
-def _unseal(cipher: Cipher[modes.CBC], sealed: memoryview) -> bytes:
+def _decrypt_all(cipher: Cipher[modes.CBC], ciphertext: memoryview) -> bytes:
     """In chunks, since each step would otherwise make a copy of the whole file."""
     decryptor, unpadder, plain = cipher.decryptor(), PKCS7(8 * _BLOCK).unpadder(), BytesIO()
-    for start in range(0, len(sealed), _CHUNK):
-        plain.write(unpadder.update(decryptor.update(sealed[start : start + _CHUNK])))
+    for start in range(0, len(ciphertext), _CHUNK):
+        plain.write(unpadder.update(decryptor.update(ciphertext[start : start + _CHUNK])))
     try:
         plain.write(unpadder.update(decryptor.finalize()) + unpadder.finalize())
     except ValueError:

@@ -16,7 +16,7 @@ def outline(document: Any) -> list[str]:
     """Each path to a value, in JMESPath, with how often it occurs and a few of its values."""
     counts: Counter[str] = Counter()
     samples: dict[str, list[str]] = defaultdict(list)
-    for path, value in _leaves(document, ""):
+    for path, value in leaves(document):
         if path in counts or len(counts) < _PATHS:
             counts[path] += 1
             if len(samples[path]) < _SAMPLES:
@@ -26,12 +26,13 @@ def outline(document: Any) -> list[str]:
     return [f"  {path:{width}}  {counts[path]:>5} ×  {', '.join(samples[path])}" for path in counts]
 
 
-def _leaves(node: Any, path: str) -> Iterator[tuple[str, Any]]:
+def leaves(node: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value, with its path."""
     if isinstance(node, dict) and node:
         for key, child in node.items():
-            yield from _leaves(child, f"{path}.{identifier(key)}" if path else identifier(key))
+            yield from leaves(child, f"{path}.{identifier(key)}" if path else identifier(key))
     elif isinstance(node, list) and node:
         for child in node:
-            yield from _leaves(child, f"{path}[]")
+            yield from leaves(child, f"{path}[]")
     else:
         yield path or "@", node

@@ -21,11 +21,11 @@ from collector.parsing.workbooks import NOT_XLSX, OLD_WORKBOOK
 from collector.parsing.xml import check_xml
 
 _DATA_NAME = re.compile(r"(?i)\.(zip|gz|csv|xml|json)$")
-_NONE_OF_OURS = "none of the formats that collector reads, which docs/importing.md lists"
+_NO_KNOWN_FORMAT = "none of the formats that collector reads, which docs/importing.md lists"
 
 
 def read(name: str, body: bytes, instructions: Instructions, now: datetime) -> Contents:
-    """Whatever the bytes, this returns. What cannot be read is an unreadable part."""
+    """Never raises for bad input: what cannot be read becomes an unreadable part."""
     try:
         members = unwrap(name, body, instructions.keys)
     except Unreadable as error:
@@ -47,13 +47,13 @@ def refused(name: str, why: str, now: datetime) -> Contents:
     """A file of which only the name is known."""
     request_id, point, made_at = _naming(name)
     part = Part(name, UNKNOWN, DocumentState.UNREADABLE, why, point=point, request_id=request_id)
-    return Contents(name, Batch(now, stated_at=_credible(made_at, now)), [part])
+    return Contents(name, Batch(now, stated_at=_plausible_date(made_at, now)), [part])
 
 
 def _gather(
     name: str, members: list[Member], instructions: Instructions, now: datetime
 ) -> Contents:
-    contents = Contents(name, Batch(now, stated_at=_credible(_naming(name).made_at, now)))
+    contents = Contents(name, Batch(now, stated_at=_plausible_date(_naming(name).made_at, now)))
     batches, room, size = [], contents.batch.room, 0
     files = deque(File(m.name, m.body, instructions, name, m.encrypted, m.is_bare) for m in members)
     if len(files) > 1:
@@ -99,20 +99,20 @@ def _read_file(file: File, flaw: str | None, batch: Batch) -> Part:
         part.state, part.detail = DocumentState.STORED, "it holds no value"
     if batch.blank_readings and not part.state.is_waiting:
         part.note(f"{batch.blank_readings:,} of its readings have no value, and are not stored")
-    batch.stated_at = _credible(batch.stated_at or made_at, batch.now)
+    batch.stated_at = _plausible_date(batch.stated_at or made_at, batch.now)
     return part
 
 
 def _recognise(file: File) -> Format:
     if not is_text(file.body):
-        raise Unreadable(_why_sealed(file))
+        raise Unreadable(_why_not_text(file))
     if found := next((each for each in _formats() if each.recognises(file)), None):
         return found
     if file.is_xml:
         # If it is broken, or a web page, that says more.
         check_xml(file.body)
     syntax = "XML, but " if file.is_xml else "JSON, but " if file.is_json else ""
-    raise Unreadable(f"it is {syntax}{_NONE_OF_OURS}" if file.body.strip() else "it is empty")
+    raise Unreadable(f"it is {syntax}{_NO_KNOWN_FORMAT}" if file.body.strip() else "it is empty")
 
 
 @cache
@@ -127,11 +127,11 @@ def _naming(*names: str) -> Naming:
     return Naming._make(next(filter(None, facts), None) for facts in zip(*said, strict=True))
 
 
-def _why_sealed(file: File) -> str:
+def _why_not_text(file: File) -> str:
     if file.body.startswith(OLD_WORKBOOK):
         return NOT_XLSX
     if file.body.startswith((b"%PDF", b"\x89PNG", b"7z\xbc\xaf")):
-        return f"it is {_NONE_OF_OURS}"
+        return f"it is {_NO_KNOWN_FORMAT}"
     if not file.instructions.keys:
         return "it is encrypted, or of an unknown format: add the channel's key to `keys`"
     return (
@@ -140,13 +140,13 @@ def _why_sealed(file: File) -> str:
     )
 
 
-def _credible(made: datetime | None, now: datetime) -> datetime | None:
+def _plausible_date(made: datetime | None, now: datetime) -> datetime | None:
     """A date in the future would outrank every correction until then."""
     return min(now, made).astimezone(UTC) if made and made.year >= 2000 else None
 
 
 def _merge(batches: list[Batch]) -> Batch:
-    """One file is one statement. Of its members, a reworked one wins, then the one made last."""
+    """One batch for all the members. A reworked curve wins, and then the member made last."""
     if len(batches) == 1:
         return batches[0]
     batches = sorted(batches, key=lambda batch: batch.stated_at or batch.now)

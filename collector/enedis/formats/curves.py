@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import TypeAlias
 
-from collector.enedis.formats.october import Repeated, untangle
+from collector.enedis.formats.october import Repeated, place_second_pass
 from collector.enedis.formats.settings import Stamp
 from collector.model.batch import Batch, Curve
 from collector.model.time import Minute
@@ -51,7 +51,7 @@ class Rows:
         """A file's raw curves must be loaded before its reworked ones."""
         if not self.times:
             return
-        unknown = untangle(self.times)
+        unknown = place_second_pass(self.times)
         curves: dict[int, Curve] = {}
         rows = zip(self.times, timing(self.times), self._values, self._qualities, strict=True)
         for index, (time, (step, stamp), value, quality) in enumerate(rows):

@@ -13,6 +13,7 @@ import jmespath
 from collector.enedis.formats import codes
 from collector.enedis.formats.steps import STEPS
 from collector.enedis.formats.times import french_times
+from collector.files.outline import leaves
 from collector.model.values import Product
 from collector.parsing.json import identifier
 from collector.parsing.scalars import to_number
@@ -53,10 +54,10 @@ def mapping(document: object, *, has_point: bool) -> list[str]:
         "",
     ]
     lines.append("[sources.NAME.ifj]")
-    leaves = list(_leaves(document, ""))
-    if status := next((path for path, value in leaves if value in _STATUSES), None):
+    texts = [(p, text) for p, text in leaves(document) if isinstance(text, str) and "[]" not in p]
+    if status := next((path for path, value in texts if value in _STATUSES), None):
         lines.append(f"status = {_toml(status)}")
-    points = (path for path, value in leaves if re.fullmatch(r"[0-9]{14}", value))
+    points = (path for path, value in texts if re.fullmatch(r"[0-9]{14}", value))
     if not has_point and (point := next(points, None)):
         lines.append(f"point = {_toml(point)}")
     lines += [
@@ -169,15 +170,6 @@ def _guess(labels: list[str]) -> Product:
         _attempt(lambda w: codes.measure(direction, w, None), word) for word in [*labels, "PA"]
     )
     return Product(next(filter(None, found))[0])
-
-
-def _leaves(node: object, path: str) -> Iterator[tuple[str, str]]:
-    """The texts that lie in no list, with their paths."""
-    if isinstance(node, dict):
-        for key, child in node.items():
-            yield from _leaves(child, f"{path}.{identifier(key)}".removeprefix("."))
-    elif isinstance(node, str):
-        yield path, node
 
 
 def _toml(path: str) -> str:

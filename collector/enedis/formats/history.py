@@ -11,7 +11,7 @@ from collector.enedis.formats import codes, stamps, steps
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.curves import Rows, every
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, Sheet, columns, header_of
+from collector.enedis.formats.sheets import CUT_SHORT, PRM, TIME, VALUE, CsvFile, columns, header_of
 from collector.enedis.formats.times import Times
 from collector.files.contents import Part
 from collector.files.formats import File, Format
@@ -32,7 +32,7 @@ class _Block:
 
 
 def _read(file: File, part: Part, batch: Batch) -> None:
-    sheet = Sheet(file)
+    sheet = CsvFile(file)
     # A file that lies bare in an inbox can be seen half uploaded.
     may_grow = file.instructions.delivered and file.is_bare
     rows = iter(sheet)
@@ -75,7 +75,7 @@ def _read(file: File, part: Part, batch: Batch) -> None:
             block.rows.load(batch, partial(_timing, block, part, file.instructions.stamp))
 
 
-def _describe(sheet: Sheet, cells: dict[str, str]) -> _Block:
+def _describe(sheet: CsvFile, cells: dict[str, str]) -> _Block:
     def cell(label: str) -> str:
         return cells.get(skeleton(label), "").strip()
 
@@ -113,7 +113,7 @@ def _timing(
     ordered = sorted(dict.fromkeys(times))
     if not (found := [block.step] * len(ordered) if block.step else steps.infer(ordered, "start")):
         raise Unreadable("its rows do not show their step: fill in the cell under Pas en minutes")
-    shown = {step: stamps.decide(part, told, stamps.of_step(step)) for step in _telling(found)}
+    shown = {step: stamps.decide(part, told, stamps.of_step(step)) for step in _real_steps(found)}
     if len(kinds := set(filter(None, shown.values()))) > 1:
         return _with_two_meters(dict(zip(ordered, found, strict=True)), shown, times)
     stamp = kinds.pop() if kinds else _without_a_sign(block, ordered[0], part, told)
@@ -123,8 +123,8 @@ def _timing(
     return ((step_of[time], stamp) for time in times)
 
 
-def _telling(found: list[int]) -> list[int]:
-    """The steps that show the meter. A few long ones beside many short ones may be holes."""
+def _real_steps(found: list[int]) -> list[int]:
+    """The steps that tell the kind of meter. A few long ones among short ones may be holes."""
     minutes = {step: step * count for step, count in Counter(found).items()}
     long = sum(minutes.get(step, 0) for step in stamps.LINKY_STEPS)
     is_lasting = long >= min(DAY, sum(minutes.values()) - long)
@@ -134,7 +134,7 @@ def _telling(found: list[int]) -> list[int]:
 def _with_two_meters(
     step_of: dict[Minute, int], shown: dict[int, Stamp | None], times: list[Minute]
 ) -> Iterable[tuple[int, Stamp]]:
-    """Where the meter was changed for the other kind, a row with no sign goes with those before."""
+    """Where one kind of meter replaced the other, a 10-minute row is read like those before it."""
     stamp = next(filter(None, shown.values()))
     stamp_of = {time: (stamp := shown[step] or stamp) for time, step in step_of.items()}
     return ((step_of[time], stamp_of[time]) for time in times)

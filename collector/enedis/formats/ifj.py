@@ -7,7 +7,7 @@ from typing import Any
 
 from collector.enedis.formats import draft
 from collector.enedis.formats.codes import text
-from collector.enedis.formats.mapping import Mapped
+from collector.enedis.formats.mapping import MappingReader
 from collector.enedis.formats.r6x import flow_of, objects
 from collector.enedis.formats.settings import IfjMapping
 from collector.enedis.formats.times import created_at
@@ -63,7 +63,7 @@ def _read(file: File, part: Part, batch: Batch) -> None:
     why = NO_MAPPING
     for mapping in mappings:
         try:
-            _apply(Mapped(mapping, part, batch), report, file)
+            _apply(MappingReader(mapping, part, batch), report, file)
             return
         except ValueError as error:
             why = f"the mapping does not fit: {error}. Compare it with `collector inspect`"
@@ -99,16 +99,16 @@ def _is_failure(part: Part, report: dict[str, Any], mapped_status: str) -> bool:
     return part.failed
 
 
-def _apply(mapped: Mapped, report: dict[str, Any], file: File) -> None:
+def _apply(reader: MappingReader, report: dict[str, Any], file: File) -> None:
     """A ValueError says why the mapping does not fit."""
-    part, batch = mapped.part, mapped.batch
-    mapped.read_point()
-    status = mapped.status() or text(report.get("CRDemande")).upper()
+    part, batch = reader.part, reader.batch
+    reader.read_point()
+    status = reader.status() or text(report.get("CRDemande")).upper()
     if _is_failure(part, report, status):
         return
     asked = file.instructions.asked.get(part.point or "")
     is_partial = status == "PARTIEL" or status.startswith("ERREUR")
-    mapped.read_curves()
+    reader.read_curves()
     has_curves = any(value is not None for curve in batch for value, _ in curve.readings.values())
     if not has_curves:
         if batch.reasons:
@@ -119,7 +119,7 @@ def _apply(mapped: Mapped, report: dict[str, Any], file: File) -> None:
             raise ValueError("its curves find no value")
     read_at = text(report.get("DateReleve")) or text(report.get("DateDocument"))
     for data, key in (("index", "indexes"), ("tariff", "tariff")):
-        if not mapped.read_rows(key, read_at) and data in (asked or ()) and not is_partial:
+        if not reader.read_rows(key, read_at) and data in (asked or ()) and not is_partial:
             part.note(f"the mapping's {key} finds nothing in it")
     if not (has_curves or batch.indexes or batch.tariff_parameters or is_partial):
         raise ValueError(next(iter(batch.reasons), "its paths find no value"))

@@ -11,7 +11,7 @@ from collector.enedis.formats import codes, steps
 from collector.enedis.formats.codes import text
 from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.october import Repeated
-from collector.enedis.formats.registers import Dial
+from collector.enedis.formats.registers import StatedRegister
 from collector.enedis.formats.settings import IfjMapping, Stamp
 from collector.enedis.formats.times import french_times
 from collector.files.contents import Part
@@ -26,7 +26,7 @@ _METER_STEPS = (5, 10)
 """Those of the meters that Infra-J serves."""
 
 
-class Mapped:
+class MappingReader:
     """A document and one mapping. A ValueError says why the mapping does not fit."""
 
     def __init__(self, mapping: IfjMapping, part: Part, batch: Batch) -> None:
@@ -72,9 +72,11 @@ class Mapped:
             for key in ("quantity", "direction", "calendar", "time_class", "unit")
         )
         calendar = calendar or "distributor"
-        dial = Dial(self._point, quantity, direction, calendar, time_class, unit or None)
+        register = StatedRegister(
+            self._point, quantity, direction, calendar, time_class, unit or None
+        )
         read_at, value = self._read_at(row), to_number(row.get("value"))
-        dial.add(self.batch, read_at, value, text(row.get("quality")))
+        register.add(self.batch, read_at, value, text(row.get("quality")))
 
     def _add_parameter(self, row: dict[str, Any]) -> None:
         read_at, value = self._read_at(row), row.get("value")

@@ -7,10 +7,10 @@ from collector.model.time import HOUR, Minute
 
 
 class Repeated(int):
-    """A time in that hour, taken as its first pass until `untangle`."""
+    """A time in that hour, taken as its first pass until `place_second_pass`."""
 
 
-def untangle(times: list[Minute]) -> set[int]:
+def place_second_pass(times: list[Minute]) -> set[int]:
     """Move each time of a second pass an hour on. Returns the indexes of those that stay in doubt.
 
     The rows may run backwards, and their days may come in any order.

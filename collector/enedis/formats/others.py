@@ -109,7 +109,7 @@ def _keep(file: File, part: Part, _: Batch) -> None:
         check_xml(file.body)
     part.state = DocumentState.STORED
     if flow := _flow(file) or _named_flow(file):
-        part.format, part.is_foreign = f"Enedis {flow}", True
+        part.format, part.is_unsupported = f"Enedis {flow}", True
         part.detail = f"it is {_DESCRIPTIONS[flow]}, which collector does not load"
     else:
         part.detail = "it is JSON in which collector finds no load curve and no index"

@@ -6,7 +6,7 @@ from collector.enedis.formats import codes
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.october import Repeated
-from collector.enedis.formats.sheets import VALUE_IN, Sheet, header_of
+from collector.enedis.formats.sheets import VALUE_IN, CsvFile, header_of
 from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
@@ -28,7 +28,7 @@ def is_curve(file: File) -> bool:
 
 
 def _read(file: File, _: Part, batch: Batch) -> None:
-    sheet, steps = Sheet(file), []
+    sheet, steps = CsvFile(file), []
     sheet.require("the portal's load curve", "Début", "Fin")
     value_label = next(label for label in sheet.header if label.startswith(VALUE_IN))
     rows = _describe(sheet, value_label.removeprefix(VALUE_IN))
@@ -46,7 +46,7 @@ def _read(file: File, _: Part, batch: Batch) -> None:
     rows.load(batch, lambda _: ((step, "start") for step in steps))
 
 
-def _describe(sheet: Sheet, unit: str) -> Rows:
+def _describe(sheet: CsvFile, unit: str) -> Rows:
     """Above the table, each label has its value in the next cell."""
     filled = ([cell for cell in row if cell.strip()] for row in sheet.titles)
     cells = {skeleton(label): value for row in filled for label, value in pairwise(row)}

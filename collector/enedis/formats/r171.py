@@ -1,6 +1,6 @@
 """R171, the daily indexes of meters above 36 kVA, in XML."""
 
-from collector.enedis.formats.registers import Dial
+from collector.enedis.formats.registers import StatedRegister
 from collector.enedis.formats.times import Times, created_at
 from collector.files.contents import Part
 from collector.files.formats import File, Format
@@ -9,7 +9,7 @@ from collector.model.errors import quoted
 from collector.parsing.scalars import to_number, to_prm
 from collector.parsing.xml import Element, fields, iter_xml, local_name
 
-_DIAL = ("grandeurPhysique", "grandeurMetier", "typeCalendrier", "codeClasseTemporelle", "unite")
+_TAGS = ("grandeurPhysique", "grandeurMetier", "typeCalendrier", "codeClasseTemporelle", "unite")
 
 
 def _read(file: File, part: Part, batch: Batch) -> None:
@@ -28,14 +28,14 @@ def _read_series(series: Element, times: Times, part: Part, batch: Batch) -> Non
     try:
         if header.get("type", "INDEX").upper() != "INDEX":
             raise ValueError(f"its type is {quoted(header['type'])}, not INDEX")
-        dial = Dial(to_prm(prm), *(header.get(key, "") for key in _DIAL))
+        register = StatedRegister(to_prm(prm), *(header.get(key, "") for key in _TAGS))
     except ValueError as error:
         batch.reject(f"an index of {quoted(prm)}: {error}", max(1, len(rows)))
         return
     for row in rows:
         try:
             read_at = times.moment(row.get("dateFin", ""), part.note)
-            dial.add(batch, read_at, to_number(row.get("valeur")))
+            register.add(batch, read_at, to_number(row.get("valeur")))
         except ValueError as error:
             batch.reject(f"an index of {quoted(prm)}: {error}")
 

@@ -9,16 +9,16 @@ from typing import Any
 from collector.enedis.formats import codes, stamps
 from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.curves import Rows
-from collector.enedis.formats.r6x import flow_of, listed, objects
+from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import LIKELIHOOD, STAGE, TIME, VALUE, Sheet, header_of
+from collector.enedis.formats.sheets import LIKELIHOOD, STAGE, TIME, VALUE, CsvFile, header_of
 from collector.enedis.formats.times import Times
 from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import quoted
 from collector.model.time import Minute
-from collector.parsing.scalars import iso_minutes, to_number, to_prm
+from collector.parsing.scalars import iso_minutes, to_prm
 
 _CURVE = ("Identifiant PRM", "Grandeur métier", "Grandeur physique", "Unité")
 _ROW = ("Horodate", "Valeur", "Pas", "Nature")
@@ -85,9 +85,7 @@ def _read_json(file: File, part: Part, batch: Batch) -> None:
         curves.append(curve)
         for point in points:
             try:
-                if not isinstance(point, dict):
-                    raise ValueError(f"{quoted(point)} is not a value")
-                value = None if point.get("v") == "null" else to_number(point.get("v"))
+                value = value_of(point)
                 step, nature, iv = (text(point.get(key)) for key in ("p", "n", "iv"))
                 curve.add_row(times.minute(text(point.get("d"))), value, step, nature, iv)
             except ValueError as error:
@@ -102,7 +100,7 @@ def _curves(document: object) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]
 
 
 def _read_csv(file: File, part: Part, batch: Batch) -> None:
-    sheet = Sheet(file)
+    sheet = CsvFile(file)
     width = sheet.require("an R63 load curve", *_CURVE, *_ROW)
     curve_of, row_of = (itemgetter(*(sheet.header[skeleton(c)] for c in p)) for p in (_CURVE, _ROW))
     iv_of, stage_of = sheet.optional(*LIKELIHOOD), sheet.optional(STAGE)

@@ -5,67 +5,60 @@ from functools import cache
 from typing import Any
 
 from collector.enedis.formats.codes import skeleton, text
-from collector.enedis.formats.r6x import flow_of, listed, objects
-from collector.enedis.formats.registers import Dial
-from collector.enedis.formats.sheets import LIKELIHOOD, TIME, VALUE, Sheet, header_of
+from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
+from collector.enedis.formats.registers import StatedRegister
+from collector.enedis.formats.sheets import LIKELIHOOD, TIME, VALUE, CsvFile, header_of
 from collector.enedis.formats.times import Times
 from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import quoted
-from collector.parsing.scalars import to_number, to_prm
+from collector.parsing.scalars import to_prm
 
 _WHAT = ("Identifiant PRM", "Grandeur physique", "Grandeur métier", "Unité")
 _TIME_CLASS = "Identifiant classe temporelle"
 _WHICH = ("Grille", "Identifiant calendrier", _TIME_CLASS, "Cadran")
 
 
-def _dial(
-    point: str, quantity: str, direction: str, unit: str, calendar: str, time_class: str, code: str
-) -> Dial:
-    """`code` is that of the dial itself. It stands in for a time class that is not stated."""
+def _register(
+    point: str, measure: list[str], calendar: str, time_class: str, code: str
+) -> StatedRegister:
+    """The register's own `code`, its "cadran", stands in for a time class that is not stated."""
     if calendar and not time_class and not code.upper().endswith("_T"):
         if not code:
             raise ValueError("it has a calendar, but no time class")
         time_class = code
-    return Dial(point, quantity, direction, calendar, time_class, unit)
+    quantity, direction, unit = measure
+    return StatedRegister(point, quantity, direction, calendar, time_class, unit)
 
 
 def _is_json(file: File) -> bool:
     if flow := flow_of(file.json):
         return flow.startswith("R64")
-    return any("valeur" in dial for *_, dial in _dials(file.json))
+    return any("valeur" in register for *_, register in _registers(file.json))
 
 
 def _read_json(file: File, part: Part, batch: Batch) -> None:
     times = Times()
-    for prm, measure, calendar, found in _dials(file.json):
+    for prm, measure, calendar, found in _registers(file.json):
         rows = listed(found, "valeur")
         try:
-            dial = _dial(
-                to_prm(prm),
-                text(measure.get("grandeurPhysique")),
-                text(measure.get("grandeurMetier")),
-                text(measure.get("unite")),
-                calendar,
-                text(found.get("idClasseTemporelle")),
-                text(found.get("codeCadran")),
-            )
+            what = [text(measure.get(k)) for k in ("grandeurPhysique", "grandeurMetier", "unite")]
+            time_class, code = (text(found.get(k)) for k in ("idClasseTemporelle", "codeCadran"))
+            register = _register(to_prm(prm), what, calendar, time_class, code)
         except ValueError as error:
             batch.reject(f"an index of {quoted(prm)}: {error}", max(1, len(rows)))
             continue
         for row in rows:
             try:
-                if not isinstance(row, dict):
-                    raise ValueError(f"{quoted(row)} is not a reading")
-                value = None if row.get("v") == "null" else to_number(row.get("v"))
+                value = value_of(row)
                 read_at = times.moment(text(row.get("d")), part.note)
-                dial.add(batch, read_at, value, text(row.get("iv")))
+                register.add(batch, read_at, value, text(row.get("iv")))
             except ValueError as error:
                 batch.reject(f"an index of {quoted(prm)}: {error}")
 
 
-def _dials(document: object) -> Iterator[tuple[object, dict[str, Any], str, dict[str, Any]]]:
+def _registers(document: object) -> Iterator[tuple[object, dict[str, Any], str, dict[str, Any]]]:
     """Each with its PRM, what it measures and its calendar, which a total lacks."""
     for entry in objects(document, "mesures"):
         prm = entry.get("idPrm")
@@ -77,24 +70,24 @@ def _dials(document: object) -> Iterator[tuple[object, dict[str, Any], str, dict
 
 
 def _read_csv(file: File, part: Part, batch: Batch) -> None:
-    sheet = Sheet(file)
+    sheet = CsvFile(file)
     width = sheet.require("an R64 of indexes", *_WHAT, _TIME_CLASS, "Horodate", "Valeur")
     labels = [sheet.optional(skeleton(label)) for label in _WHAT + _WHICH]
     time_at, value_at, iv_of = sheet.header[TIME], sheet.header[VALUE], sheet.optional(*LIKELIHOOD)
 
     @cache
-    def dial_of(*cells: str) -> Dial:
-        prm, quantity, direction, unit, grid, calendar, time_class, code = map(text, cells)
-        return _dial(sheet.prm(prm), quantity, direction, unit, grid or calendar, time_class, code)
+    def register_of(*cells: str) -> StatedRegister:
+        prm, *measure, grid, calendar, time_class, code = map(text, cells)
+        return _register(sheet.prm(prm), measure, grid or calendar, time_class, code)
 
     for line in sheet.whole_rows():
         try:
             if len(line) < width:
                 raise ValueError("it has too few cells")
             read_at = sheet.times.moment(line[time_at], part.note)
-            dial = dial_of(*(label_of(line) for label_of in labels))
-            value = sheet.number(line[value_at], whole=dial.is_whole)
-            dial.add(batch, read_at, value, text(iv_of(line)))
+            register = register_of(*(label_of(line) for label_of in labels))
+            value = sheet.number(line[value_at], whole=register.is_whole)
+            register.add(batch, read_at, value, text(iv_of(line)))
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(batch.indexes))
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from collector.enedis.formats.codes import text
+from collector.model.errors import quoted
+from collector.parsing.scalars import to_number
 
 
 def flow_of(document: object) -> str:
@@ -20,3 +22,10 @@ def listed(parent: object, key: str) -> list[Any]:
 
 def objects(parent: object, key: str) -> Iterator[dict[str, Any]]:
     return (child for child in listed(parent, key) if isinstance(child, dict))
+
+
+def value_of(row: object) -> float | None:
+    """The number in one of a curve's or a register's rows. Raises ValueError."""
+    if not isinstance(row, dict):
+        raise ValueError(f"{quoted(row)} is not a value")
+    return None if row.get("v") == "null" else to_number(row.get("v"))

@@ -35,7 +35,7 @@ _CALENDARS: dict[Calendar, str] = {
 }
 
 
-class Dial:
+class StatedRegister:
     """A register as one file describes it. Its words may be Enedis's or ours. Raises ValueError."""
 
     def __init__(

@@ -23,14 +23,14 @@ LIKELIHOOD = (skeleton("Indice de vraisemblance"), "iv")
 CUT_SHORT = "it ends in the middle of a row: it is damaged, or still being uploaded"
 
 _HEAD = 64 * 1024
-_HOPELESS = 200_000
+_MOST_BAD_ROWS = 200_000
 _EMPTY = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _SCIENTIFIC = re.compile(r"(?i)[1-9](?:[.,]([0-9]+))?e\+?(1[1-5])")
 """How Excel saves a number of 12 digits or more, as the index of a large site is in Wh."""
 
 
-class Sheet:
+class CsvFile:
     def __init__(self, file: File) -> None:
         table = file.table(_is_header)
         assert table
@@ -51,7 +51,7 @@ class Sheet:
     def whole_rows(self) -> Iterator[list[str]]:
         """Each row. Raises Unreadable at the end if the file stops before the last one's cells.
 
-        Without them a doubtful value would pass for a good one, and then outrank itself.
+        A row cut before its quality would be stored as good, and outrank the complete row later.
         """
         before: list[str] = []
         last: list[str] = []
@@ -80,13 +80,13 @@ class Sheet:
         note = len(words) == 1 and not words[0][0].isdigit()
         if numeric and not note and not words[0].startswith(("total", "somme")):
             batch.reject(f"{self.line}: {error}")
-            if batch.rejected >= _HOPELESS and not (any_good or batch.curves):
+            if batch.rejected >= _MOST_BAD_ROWS and not (any_good or batch.curves):
                 raise Unreadable(
-                    f"its first {_HOPELESS:,} rows are all bad, from {batch.reasons[0]}"
+                    f"its first {_MOST_BAD_ROWS:,} rows are all bad, from {batch.reasons[0]}"
                 )
 
     def prm(self, cell: str) -> str:
-        """Raises ValueError, but Unreadable if it lost digits: what cut one PRM cut them all."""
+        """Raises ValueError, but Unreadable if it lost digits: then every row has lost them."""
         try:
             return to_prm(cell)
         except LostDigits as error:

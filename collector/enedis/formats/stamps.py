@@ -37,7 +37,7 @@ def of_step(step: int) -> Sign | None:
 
 
 def decide(part: Part, told: Stamp | None, *found: Sign | None) -> Stamp | None:
-    """What the signs show, the first that is firm prevailing. Each contradiction is noted."""
+    """What the signs show: the first firm one wins. Notes what contradicts it, `told` included."""
     if not (signs := [sign for sign in found if sign]):
         return None
     chosen = max(signs, key=lambda sign: (sign.is_firm, not sign.is_firm and sign.stamp == told))

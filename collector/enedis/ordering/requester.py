@@ -107,7 +107,7 @@ class Requester:
         return False
 
     def _reserve(self, tx: Transaction, point: str, *, early: bool) -> Reservation | datetime:
-        """The right to ask, or else when there will be one."""
+        """Reserve the request, or else say from when it is allowed."""
         meters.lock(tx)
         name, every = self._source.name, self._settings.request_every
         before = requests.schedule(tx, name, point)

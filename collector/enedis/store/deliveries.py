@@ -15,7 +15,7 @@ _FRESHNESS = 30
 def record(
     tx: Transaction, original_id: int, contents: Contents, *, is_ifj: bool, imported: bool
 ) -> None:
-    """A step that an IFJ document should have held, and did not, is now missing and not unread."""
+    """List the file and close its request. Steps that an IFJ document lacks become `missing`."""
     answered = requests.deliver(tx, original_id, contents)
     request_id = answered[0].request_id if answered else contents.request_id
     documents.record(tx, original_id, contents, request_id, is_ifj=is_ifj)

@@ -33,7 +33,7 @@ WHERE (state IN ('unmapped', 'unreadable')
 ORDER BY stated_at DESC, id DESC
 """
 # Taking an unreadable file out of the inbox is how a person says that it is of no interest.
-_TROUBLES = """
+_NOT_LOADED = """
 SELECT DISTINCT ON (state) state, count(*) OVER (PARTITION BY state), file_name, detail
 FROM collector.documents JOIN collector.originals o ON id = original_id
 WHERE state IN ('unmapped', 'unreadable')
@@ -57,7 +57,7 @@ DELETE FROM collector.documents WHERE original_id IN (
 """
 
 
-class Trouble(NamedTuple):
+class NotLoaded(NamedTuple):
     """The documents in one state, and the latest of them."""
 
     documents: int
@@ -86,9 +86,9 @@ def waiting(tx: Transaction, source: str, *, maps_readings: bool = False) -> lis
     return [original_id for (original_id,) in rows]
 
 
-def troubles(tx: Transaction, source: str) -> dict[DocumentState, Trouble]:
-    rows = tx.execute(_TROUBLES, {"source": source})
-    return {DocumentState(state): Trouble(*rest) for state, *rest in rows}
+def not_loaded(tx: Transaction, source: str) -> dict[DocumentState, NotLoaded]:
+    rows = tx.execute(_NOT_LOADED, {"source": source})
+    return {DocumentState(state): NotLoaded(*rest) for state, *rest in rows}
 
 
 def thin(tx: Transaction, before: datetime) -> int:

@@ -104,7 +104,7 @@ def discard(tx: Transaction, original_id: int) -> None:
 
 
 def mark_loaded(tx: Transaction, source: str) -> None:
-    """Start the time of `remove_after`, whichever of a poll and a replay loaded the file."""
+    """Start the delay of `remove_after` for files that a poll or a replay has loaded."""
     tx.execute(_MARK_LOADED, (source,))
 
 

@@ -29,7 +29,7 @@ FROM (SELECT ctid, row_number() OVER (PARTITION BY {{key}}
       FROM {{table}} WHERE {_TOUCHED}) ranked
 WHERE t.ctid = ranked.ctid AND superseded <> (place > 1)
 """
-# Once the file that prevails is past replaying, it can no longer be withdrawn.
+# Superseded rows are kept in case a replay withdraws the winner, until that leaves the archive.
 _DROP_SUPERSEDED = """
 DELETE FROM {table} WHERE superseded AND ({key}) IN (
     SELECT {key} FROM {table} JOIN (SELECT id FROM collector.originals WHERE received_at < %s) old
@@ -75,14 +75,14 @@ def write(tx: Transaction, file: Statement, batch: Batch) -> Tally:
 
 def drop(tx: Transaction, before: datetime) -> None:
     """Delete what was read before a time."""
-    _take_turn(tx)
+    _lock(tx)
     for table in (indexes, tariff_parameters):
         run(tx, delete(table).where(table.c.read_at < before))
 
 
 def drop_superseded(tx: Transaction, before: datetime) -> None:
     """Delete what lost to a file that was received before a time."""
-    _take_turn(tx)
+    _lock(tx)
     for kind in (_INDEXES, _PARAMETERS):
         tx.execute(kind.sql(_DROP_SUPERSEDED), (before,))
 
@@ -96,7 +96,7 @@ def _write(
     if not (moments := {key[:2] for key in said} | set(map(tuple, earlier))):
         return Tally()
     touched = [list(column) for column in zip(*moments, strict=True)]
-    _take_turn(tx)
+    _lock(tx)
     before = _current(tx, kind, touched)
     run(tx, delete(table).where(its_own))
     [(now,)] = tx.execute("SELECT collector.now()")
@@ -127,6 +127,6 @@ def _count(
     return tally
 
 
-def _take_turn(tx: Transaction) -> None:
-    """Two files that give the same reading at once would both stand."""
+def _lock(tx: Transaction) -> None:
+    """Two files that give the same reading at once would both be current."""
     tx.execute("SELECT pg_advisory_xact_lock(hashtext('collector.indexes'))")

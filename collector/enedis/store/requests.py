@@ -76,8 +76,8 @@ class Delivered(NamedTuple):
 
 
 def enrol(tx: Transaction, source: str, terms: dict[str, bytes], every: timedelta) -> None:
-    """Also ends every wait after a failure. A meter that leaves keeps its row, so that coming back
-    does not repeat a request.
+    """Schedule these meters, and end every wait after a failure. A meter that leaves keeps its
+    row, so that coming back does not repeat a request.
     """
     hashes = [hashlib.sha256(text).hexdigest()[:16] for text in terms.values()]
     tx.execute(_ENROL, (source, list(terms), hashes))

@@ -42,7 +42,7 @@ def test_another_flow_is_named_and_kept_with_no_advice(flow, body, name):
     contents = read(body, name)
     assert (contents.formats, contents.state) == ([f"Enedis {flow}"], "stored")
     assert contents.batch.is_empty
-    assert contents.parts[0].is_foreign
+    assert contents.parts[0].is_unsupported
     assert re.fullmatch(f"it is .*{flow}.*, which collector does not load", contents.detail)
 
 
