@@ -173,8 +173,9 @@ def test_inspect_drafts_a_mapping_for_xml_and_lists_indexes(save, tmp_path):
     assert "active_energy withdrawn distributor HPH  1.5 kWh  A04" in shown
 
 
-def test_import_keeps_enedis_json_that_it_cannot_name_and_exits_0(save, tmp_path, url, sql):
-    path = save("ENEDIS_R99.json", b'{"header": {"codeFlux": "R99"}, "mesures": []}')
+@pytest.mark.parametrize(("flow", "said"), [("R99", "no load curve"), ("R65", "daily energies")])
+def test_import_keeps_other_enedis_json_and_exits_0(save, tmp_path, url, sql, flow, said):
+    path = save("ENEDIS.json", b'{"header": {"codeFlux": "%s"}, "mesures": []}' % flow.encode())
     result = collector("import", path, config=write_settings(tmp_path, url))
-    assert "finds no load curve and no index" in result.stderr
+    assert said in result.stderr
     assert sql("SELECT state FROM metering.documents") == [("stored",)]
