@@ -53,7 +53,8 @@ _REPEAT = (
 def _installed() -> Path:
     """It shares this environment's libraries."""
     folder = _ROOT / "build" / "collector-1.0.0"
-    if not folder.is_dir():
+    if not (folder / "benchmarks").is_dir():
+        shutil.rmtree(folder, ignore_errors=True)
         archive = subprocess.check_output(["git", "archive", _COMMIT], cwd=_ROOT)
         with (
             tempfile.TemporaryDirectory() as source,

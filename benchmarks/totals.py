@@ -21,6 +21,8 @@ _CALLS = {
     "energy": "energy('{}', %(start)s, %(end)s)",
     "portfolio": "portfolio('all', '{}', %(start)s, %(end)s)",
 }
+_QUICK = 0.5
+"""Seconds. A query that is quicker gets more rounds, since planning weighs on its first one."""
 _SPEEDUPS = {"1 month": 50, "1 day": 50, "1 hour": 8, "15 minutes": 1}
 
 
@@ -52,6 +54,8 @@ def measure(server: PrivatePostgres, rounds: int) -> list[Result]:
             queries = {name: Query(server.url(name), text) for name in ("old_year", "year")}
             old, new = timing.best(queries, _YEAR, rounds).values()
             assert old.rows == new.rows
+            if new.seconds < _QUICK:
+                new = min(new, timing.best({"year": queries["year"]}, _YEAR, 6)["year"])
             results += [
                 Result(
                     f"{function}() by {step}, for each point", 1e3 * new.seconds / _POINTS, "ms"

@@ -90,7 +90,10 @@ BEGIN ATOMIC
                              CASE WHEN first + 3 < last THEN collector.peak_in(pack, first + 3) END,
                              CASE WHEN first + 4 < last THEN collector.peak_in(pack, first + 4) END)
            END
-    FROM (SELECT collector.count_until(pack, last) - collector.count_until(pack, first)) c (count);
+    FROM (SELECT CASE WHEN (pack).counted = (pack).marks
+                      THEN (last - first) * 60 / (pack).resolution
+                      ELSE collector.count_until(pack, last) - collector.count_until(pack, first)
+                 END) counted (count);
 END;
 
 -- The packs of one series that overlap [start, stop).

@@ -98,11 +98,10 @@ def _populate(folder, url):
     with serve(simulator) as server, psycopg.connect(url, autocommit=True) as connection:
         soap = 'history = "3h"\nrecheck = ["1s"]'
         config = folder / "config.toml"
-        config.write_text(
-            'state_dir = "."'
-            + _LABELS.format(first, second)
-            + stage.sources(server.url, quota, folder / "inbox", soap)
+        sources = stage.sources(server.url, quota, folder / "inbox", soap).replace(
+            "\nholders =", '\ndata = ["load_curve", "index", "tariff"]\nholders ='
         )
+        config.write_text('state_dir = "."' + _LABELS.format(first, second) + sources)
         login = simulator.handle("GET", api.login_url(loading.load(config).sources["sites"]), {})
         collector("enedis", "login", "--code", login.headers["Location"], config=config)
         with daemon(config):
