@@ -79,7 +79,7 @@ class Machine:
 
     def await_answer(self):
         """Wait for the provider to answer one more call."""
-        since = f"started_at > '{self.ask('SELECT now()')}' AND error_code IS NULL"
+        since = f"started_at > '{self.ask('SELECT now()')}' AND outcome IN ('ok', 'empty')"
         eventually(lambda: self.ask(f"SELECT 1 FROM metering.calls WHERE {since}"))
 
     def note_contents(self):
