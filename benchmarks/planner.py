@@ -9,7 +9,6 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks import placeholders
 from benchmarks.fleet import Fleet
 from benchmarks.results import Result
 from collector.model.calls import Purpose
@@ -116,4 +115,4 @@ def sizing() -> Iterator[Result]:
 
 
 def run() -> list[Result]:
-    return [*targets(), *late_provider(), *placeholders.run(), *sizing()]
+    return [*targets(), *late_provider(), *sizing()]
