@@ -40,7 +40,14 @@ MAY_USE = {
     "rte.rest": {"model", "parsing", "net", "rte.settings", "rte.api"},
     "rte.store": {"model", "schema", "store", "rte.planning"},
     "enedis": SHARED | {"daemon", "cli.common"},
-    "enedis.formats": {"model", "parsing", "config", "files.contents", "files.formats"},
+    "enedis.formats": {
+        "model",
+        "parsing",
+        "config",
+        "files.contents",
+        "files.formats",
+        "files.outline",
+    },
     "enedis.store": {"model", "schema", "store", "files.contents", "net.oauth"},
 }
 PROVIDERS = ("rte", "enedis")

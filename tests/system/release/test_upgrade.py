@@ -46,7 +46,8 @@ DEFINED = """
 SELECT schemaname || '.' || viewname, definition FROM pg_views
 WHERE schemaname IN ('collector', 'metering')
 UNION ALL
-SELECT oid::regprocedure::text, pg_get_functiondef(oid) FROM pg_proc
+SELECT oid::regprocedure::text, CASE prokind WHEN 'a' THEN '' ELSE pg_get_functiondef(oid) END
+FROM pg_proc
 WHERE pronamespace IN ('collector'::regnamespace, 'metering'::regnamespace)
 UNION ALL
 SELECT tgname, pg_get_triggerdef(oid) FROM pg_trigger WHERE NOT tgisinternal
