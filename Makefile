@@ -8,7 +8,9 @@ export PYTHON
 demo: .venv/run postgres
 	$(BIN)/collector demo $(ARGS)
 
+# The tests start hundreds of commands, and each would compile the source where bytecode is not kept.
 test: .venv/dev postgres
+	$(BIN)/python -m compileall -q collector
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 # As root. It boots the unit under systemd and runs the image, on Debian systems kept in build/.
