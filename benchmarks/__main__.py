@@ -10,7 +10,8 @@ import time
 from benchmarks.results import Result
 
 USUAL = """
-storing overhead importing inbox planner disk queries totals estimates page takeover memory
+storing overhead importing inbox planner placeholders disk queries totals estimates page
+takeover memory
 """
 BENCHMARKS = {name: (name, "run") for name in USUAL.split()} | {"week": ("memory", "week")}
 """The module and the function of each. `week` takes most of an hour, so it runs only if named."""

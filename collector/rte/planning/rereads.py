@@ -184,7 +184,7 @@ def _blocks(spans: Spans, block: int) -> Iterator[Minute]:
 
 def review(s: Situation) -> Call | None:
     """Settled steps once more, some 13 hours on, since a valid value can be revised silently."""
-    last = s.present - REVIEW_AGE - s.block
+    last = _reviewable_until(s) - s.block
     due = [
         (start, point)
         for point in s.points
@@ -204,7 +204,7 @@ def _from_the_oldest(s: Situation, due: list[tuple[Minute, Point]], end: Minute)
 
 def reviewed_after(s: Situation, point: Point, call: Call, *, is_empty: bool) -> Minute:
     """Any call that reads the next steps to review, late enough, does that work."""
-    limit = floor(s.present - REVIEW_AGE, s.policy.step)
+    limit = _reviewable_until(s)
     start, end = call.window
     is_review = start < limit and start <= _next_to_review(s, point) < end
     if is_empty and start > limit - _REVIEW_PATIENCE and point.complete.overlaps(start, end):
@@ -212,6 +212,12 @@ def reviewed_after(s: Situation, point: Point, call: Call, *, is_empty: bool) ->
         is_review = False
     # The limit also takes back what a clock that ran ahead has claimed.
     return min(end if is_review else point.reviewed, limit)
+
+
+def _reviewable_until(s: Situation) -> Minute:
+    """By the provider's clock, if ours is ahead: a review that is made too soon is not repeated."""
+    ahead = max(0, int(-s.memory.clock_skew / 60))
+    return floor(s.present - ahead - REVIEW_AGE, s.policy.step)
 
 
 def _next_to_review(s: Situation, point: Point) -> Minute:
