@@ -85,6 +85,15 @@ def test_a_valid_value_that_is_revised_silently_is_caught_at_13_hours(story):
     assert not run.lacks(run.began, run.began + 2 * HOUR)
 
 
+def test_a_clock_that_is_ahead_brings_no_review_forward(story):
+    run = story(points=1).soap(**SLOW)
+    run.run(hours=11)
+    run.clock.error = run.database_clock.error = 3 * HOUR
+    run.run(hours=1)
+    [point] = run.situation().points
+    assert point.reviewed <= to_minute(run.now - 13 * HOUR)
+
+
 @pytest.mark.parametrize("hole", [30 * MINUTE, 10 * MINUTE], ids=["dead meter", "patchy meter"])
 def test_steps_that_stay_doubtful_leave_the_review_its_calls(story, hole):
     run = story(publication=Publication(revised_share=0.3)).soap(**SLOW)

@@ -143,3 +143,11 @@ def test_call_that_never_left_says_so_and_gives_its_slot_back(database, clock, t
     with database.transaction() as tx:
         link.gate.settle(tx, exchange, exchange.result)
     assert link.wait(database) == timedelta(0)
+
+
+def test_clock_set_forward_after_a_slow_call_does_not_shorten_the_interval(database, clock):
+    link = Link(database, clock, connect=9, answer=10)
+    link.call()
+    clock.moment += timedelta(hours=1, seconds=55)
+    clock.monotonic = lambda: clock.moment.timestamp() - 3600
+    assert not asyncio.run(link.gate.is_open())
