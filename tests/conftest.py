@@ -1,5 +1,6 @@
 """A real PostgreSQL for each test process, and a fresh database for each test."""
 
+import gc
 import itertools
 import shutil
 import tempfile
@@ -26,6 +27,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _numbers = itertools.count()
+_LONGEST = ("test_simulation.py", "test_install.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that none is left to run alone at the end."""
+    items.sort(key=lambda item: item.path.name not in _LONGEST)
+    # Simulated days make millions of small objects, and each sweep would visit all that is loaded.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

@@ -78,8 +78,8 @@ def test_the_files_that_were_misread_give_their_figures(
     paths = sorted((samples / "enedis-faults").iterdir(), reverse=not reworked_first)
     sources = {"sites": {"kind": "enedis", "stamp": "end"}} if reworked_first else {}
     config = write_settings(tmp_path, url, sources=sources)
-    result = collector("import", *paths, config=config, expect=1)
-    assert "10 files, 1 with errors" in result.stdout
+    result = collector("import", *paths, config=config)
+    assert "10 files, 0 with errors" in result.stdout
     assert "Data Connect, which collector does not load" in result.stderr
     expected = {
         "09900000000011": [(60, 8, 3.48, "2024-05-14T02:00"), (30, 8, 4.12, "2024-05-14T22:00")],
