@@ -111,5 +111,5 @@ def _report_trouble(path: Path, contents: Contents) -> bool:
         complain(f"{name}: rejected {reason}.")
     if batch.rejected > len(batch.reasons):
         complain(f"{name}: {batch.rejected:,} values were rejected in all.")
-    is_unsupported = all(part.is_unsupported and not part.is_expected for part in contents.parts)
-    return bool(batch.rejected) or is_unsupported or contents.state is DocumentState.UNREADABLE
+    is_refused = all(part.is_unsupported and not part.is_tolerated for part in contents.parts)
+    return bool(batch.rejected) or is_refused or contents.state is DocumentState.UNREADABLE

@@ -45,8 +45,8 @@ class Part:
     """Whether it says that the request brought nothing."""
     is_unsupported: bool = False
     """Whether its format is known, but holds nothing that collector loads."""
-    is_expected: bool = False
-    """Whether importing it is no error all the same."""
+    is_tolerated: bool = False
+    """Whether `import` exits 0 for it, although it is unsupported."""
 
     def note(self, text: str) -> None:
         """Add to the detail, once."""

@@ -1,6 +1,5 @@
 """What a source says of itself: its status, its log of calls, and its next attempts."""
 
-from contextlib import ExitStack, closing
 from datetime import timedelta
 
 import psycopg
@@ -12,15 +11,9 @@ from collector.model.time import to_minute
 from collector.rte import cycle
 from collector.simulator import Fault
 from collector.store import archive, gaps
-from tests.system.simulation.story import HOUR, MINUTE, Story
+from tests.system.simulation.story import HOUR, MINUTE
 
 SPARSE = {"resolution": "PT10M", "call_interval": "241s"}
-
-
-@pytest.fixture
-def story():
-    with ExitStack() as stack:
-        yield lambda *url, **world: stack.enter_context(closing(Story(*url, **world)))
 
 
 def status(run, source="soap"):

@@ -111,7 +111,7 @@ def _keep(file: File, part: Part, _: Batch) -> None:
     if flow := _flow(file) or _named_flow(file):
         part.format, part.is_unsupported = f"Enedis {flow}", True
         # Release 1.0.0 kept such JSON with no error, and scripts may rely on that.
-        part.is_expected = file.is_json and _is_from_enedis(file)
+        part.is_tolerated = file.is_json and _is_from_enedis(file)
         part.detail = f"it is {_DESCRIPTIONS[flow]}, which collector does not load"
     else:
         part.detail = "it is JSON in which collector finds no load curve and no index"

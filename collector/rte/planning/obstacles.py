@@ -73,7 +73,7 @@ def _end_part(s: Situation, obstacle: Obstacle) -> Window | None:
 
 
 def added(s: Situation, obstacle: Obstacle) -> Situation:
-    """It takes in any obstacle that ends where it starts, or that is a part of it."""
+    """A window merges with the one just before it. A whole point replaces its other obstacles."""
     if before := _ending_at(s, obstacle.point, obstacle.window.start):
         window = Window(before.window.start, obstacle.window.end)
         return _replaced(s, before, replace(obstacle, window=window))

@@ -215,7 +215,7 @@ def reviewed_after(s: Situation, point: Point, call: Call, *, is_empty: bool) ->
 
 
 def _reviewable_until(s: Situation) -> Minute:
-    """By the provider's clock, if ours is ahead: a review that is made too soon is not repeated."""
+    """The end of the steps that are old enough to review, allowing for a clock that is ahead."""
     ahead = max(0, int(-s.memory.clock_skew / 60))
     return floor(s.present - ahead - REVIEW_AGE, s.policy.step)
 

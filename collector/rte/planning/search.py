@@ -47,9 +47,10 @@ def in_turn(s: Situation) -> Call | None:
 
 
 def after_other_failure(s: Situation, call: Call) -> Situation | None:
-    """None unless the call was made between two parts of a split, and so says nothing new.
+    """Handle a failure of other work while a call is being split. None if no split is under way.
 
-    Another live group that fails joins the parts. Otherwise it would take every slot that is left.
+    It does not count towards an outage. A live group that fails joins the split, as it would
+    otherwise be asked for again in every slot that the split leaves free.
     """
     if not (search := s.search) or not search.parts or call == search.parts[0]:
         return None
