@@ -48,13 +48,15 @@ def search(s: Situation) -> Call | None:
 def observe(s: Situation, call: Call, batch: Batch) -> Situation:
     """The same moment, with what a reply shows of the frontier."""
     ends = newest_by_point(s, batch)
-    known = s.coverage.points
-    news = {c: end for c, end in ends.items() if c not in known or end > known[c].valued_until}
+    news = {code: end for code, end in ends.items() if _is_news(s, code, end)}
     # A meter whose values fill the window may have later ones, so it shows no frontier.
     edges = {c: end for c, end in news.items() if end < call.window.end or end == s.present}
     is_live = call.purpose is Purpose.LIVE or (call.purpose is Purpose.PROBE and not s.points)
     frontier = s.frontier
-    if edges and _shows_frontier(s, edges, is_expected=is_live or _is_sought(s)):
+    is_expected = is_live or _is_sought(s)
+    # Where half of the meters fill the window, the frontier is theirs, and lies beyond it.
+    is_within = edges and (median_high(ends.values()) < call.window.end or call.window.end == s.present)
+    if is_within and _shows_frontier(s, edges, is_expected=is_expected):
         usual, held = _delay(s, middle := median_high(edges.values())), _faded(s)
         held = held if held and held <= usual + _SPREAD else None
         frontier = Frontier(usual, held, s.now, middle, moved_at=s.now)
@@ -89,6 +91,13 @@ def newest_by_point(s: Situation, batch: Batch) -> dict[str, Minute]:
         if curve.valued and curve.series.resolution == s.policy.step:
             ends[curve.series.point] = max(ends.get(curve.series.point, 0), curve.valued.end)
     return ends
+
+
+def _is_news(s: Situation, code: str, end: Minute) -> bool:
+    """While the frontier is lost, a repairing source may store each value just before this one."""
+    known = point.valued_until if (point := s.coverage.points.get(code)) else 0
+    has_moved = s.frontier.is_lost and end > s.frontier.seen_until + _SPREAD
+    return end > known or (end == known and has_moved and s.policy.has_repairer)
 
 
 def _is_sought(s: Situation) -> bool:

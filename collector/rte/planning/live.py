@@ -62,7 +62,7 @@ def survey_past(s: Situation) -> Call | None:
     is_due = s.policy.follows_perimeter and s.has_passed(
         s.memory.past_surveyed_at, timedelta(hours=1)
     )
-    if is_due and start not in s.postponed and any(p.first_seen <= start for p in s.points):
+    if is_due and start not in s.postponed and any(p.since <= start for p in s.points):
         return Call(Purpose.RECHECK, Window(start, start + s.policy.step), ())
     return None
 

@@ -8,6 +8,7 @@ from collector.model.calls import Call, Purpose
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, Minute, Window, floor, to_datetime
 from collector.rte.planning.memory import Obstacle
+from collector.rte.planning.repair import is_standing_by
 from collector.rte.planning.situation import Situation
 
 _AT_ONCE = to_datetime(0)
@@ -39,6 +40,9 @@ def retry_at(s: Situation, obstacle: Obstacle) -> datetime:
     intervals: int = min(4 ** min(obstacle.failures, 3), 60)
     if obstacle.failures > 1 and _end_part(s, obstacle):
         intervals = 0
+    if obstacle.failures > 24 and is_standing_by(s):
+        # What it seeks is old already, and never expires.
+        return obstacle.at + timedelta(hours=6)
     return obstacle.at + min(intervals * s.policy.interval, timedelta(hours=1))
 
 

@@ -8,7 +8,6 @@ made once more, and split in halves until the cause is found. docs/collection.md
 from dataclasses import replace
 
 from collector.model.calls import Call, Purpose
-from collector.model.status import PointState
 from collector.model.time import FOREVER, Window, floor
 from collector.rte.planning import obstacles, sizes
 from collector.rte.planning.memory import Obstacle, Search, Stage
@@ -75,8 +74,8 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if search and not (s.memory.failures or _is_same_work(search.failed, call)):
         return s
     # In a long outage most calls are ordinary ones, so that the first to succeed is not wasted.
-    has_repeated = search is not None and (failures == 1 or failures % 6 == 2)
-    stage = Stage.WITNESS if has_repeated else Stage.WATCH
+    is_due = s.was_answered_lately or failures == 1 or failures % 6 == 2
+    stage = Stage.WITNESS if search and is_due else Stage.WATCH
     return s.remembering(search=Search(call, "failure", error, s.now, stage))
 
 
@@ -186,7 +185,6 @@ def _should_have_values(s: Situation, call: Call) -> bool:
         return s.has_passed(checked_at, 10 * interval)
     # The frontier has a search of its own, and a re-read of a few doubtful steps is often empty.
     are_few = 2 * len(points) <= min(s.group, len(s.points))
-    are_dead = len(points) < len(s.points) and all(p.state is PointState.SILENT for p in points)
-    is_routine = call.purpose is Purpose.RECHECK and (are_few or are_dead)
+    is_routine = call.purpose is Purpose.RECHECK and are_few
     is_routine = is_routine or (s.frontier.is_lost and s.newest > s.recent)
     return not is_routine and s.has_passed(checked_at, 30 * interval)
