@@ -87,19 +87,21 @@ def of_source(settings: RteSettings, s: Situation, slack: timedelta | None) -> I
             f"Calls are kept small, as larger ones fail: {s.learned.size_error}. "
             "If they time out, raise call_timeout."
         )
+    if memory.survey_error and memory.survey_error != memory.problem:
+        yield (
+            "A point that joins the perimeter goes unnoticed, as calls for all of it fail: "
+            f"{memory.survey_error}. If it lasts, tell RTE's hotline, or list `points`."
+        )
     if not s.policy.repairs and (overload := load_text(s)):
         yield overload
 
 
 def of_obstacles(s: Situation) -> Iterator[Problem]:
     obstacles = [obstacle for obstacle in s.memory.obstacles if obstacle.failures]
-    remedy = "It is tried again at least hourly. If it lasts, tell RTE's hotline."
+    remedy = "It is tried again at growing waits. If it lasts, tell RTE's hotline."
     if whole := [obstacle for obstacle in obstacles if obstacle.is_whole_point]:
         codes = tuple(obstacle.point for obstacle in whole if obstacle.point)
-        why = f"{whole[-1].error}. {remedy}"
-        if s.policy.follows_perimeter:
-            why += " Until then, a point that joins the perimeter may go unnoticed."
-        yield _about(codes, "Set aside, as it makes calls fail", why)
+        yield _about(codes, "Set aside, as it makes calls fail", f"{whole[-1].error}. {remedy}")
     if windows := [obstacle for obstacle in obstacles if not obstacle.is_whole_point]:
         codes = tuple(sorted({obstacle.point for obstacle in windows if obstacle.point}))
         last = windows[-1]

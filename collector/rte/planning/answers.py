@@ -18,7 +18,7 @@ from collector.rte.planning import (
     sizes,
 )
 from collector.rte.planning.coverage import Coverage, Point
-from collector.rte.planning.memory import Direction
+from collector.rte.planning.memory import NO_DATA, Direction
 from collector.rte.planning.policy import SOAP_REACH
 from collector.rte.planning.situation import Situation
 
@@ -40,7 +40,9 @@ def after_answer(s: Situation, call: Call, batch: Batch) -> Coverage:
     else:
         points |= {c: enrolment.new_point(s, c, call.window) for c in heard if c not in points}
         points = {code: _in_perimeter(s, point, call, heard) for code, point in points.items()}
-        answered = live.surveyed(answered, call)
+        is_held = any(point.complete.overlaps(*call.window) for point in s.points)
+        is_false = s.is_survey(call) and is_held and not heard
+        answered = live.surveyed(answered, call, NO_DATA if is_false else None)
     answered = answered.remembering(
         frontier=s.frontier, live_reads=live.reads_after(s, call, points)
     )

@@ -59,20 +59,19 @@ def survey(s: Situation) -> Call | None:
 def survey_past(s: Situation) -> Call | None:
     """A point that joins the perimeter and publishes very late shows only in an old step."""
     start = floor(s.present - LAST_CHANCE_AGE, s.policy.step)
-    is_due = s.policy.follows_perimeter and s.has_passed(
-        s.memory.past_surveyed_at, timedelta(hours=1)
-    )
+    is_possible = s.policy.follows_perimeter and not s.memory.survey_error
+    is_due = is_possible and s.has_passed(s.memory.past_surveyed_at, timedelta(hours=1))
     if is_due and start not in s.postponed and any(p.since <= start for p in s.points):
         return Call(Purpose.RECHECK, Window(start, start + s.policy.step), ())
     return None
 
 
-def surveyed(s: Situation, call: Call) -> Situation:
+def surveyed(s: Situation, call: Call, error: str | None) -> Situation:
     """Any call for the whole perimeter serves as a survey."""
     if call.window.start <= s.present - LAST_CHANCE_AGE:
         return s.remembering(past_surveyed_at=s.now)
     is_new = call.purpose in (Purpose.LIVE, Purpose.PROBE)
-    return s.remembering(surveyed_at=s.now) if is_new else s
+    return s.remembering(surveyed_at=s.now, survey_error=error) if is_new else s
 
 
 def place(s: Situation, point: Point) -> Minute:

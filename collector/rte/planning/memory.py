@@ -8,6 +8,9 @@ from typing import Literal, NamedTuple
 from collector.model.calls import Call
 from collector.model.time import FOREVER, Minute, Window
 
+NO_DATA = 'the answer is "no data"'
+"""The error of a call that is answered, but without values that are known to be there."""
+
 
 @dataclass(frozen=True)
 class Frontier:
@@ -131,6 +134,8 @@ class Memory:
     surveyed_at: datetime | None = None
     """When the whole perimeter's newest steps were last asked for."""
     past_surveyed_at: datetime | None = None
+    survey_error: str | None = None
+    """Why the last survey failed."""
     called_at: datetime | None = None
     answered_shape: tuple[int, int] | None = None
     """The points and minutes of the last call that brought values."""

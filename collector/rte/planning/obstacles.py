@@ -50,11 +50,14 @@ def _retry(s: Situation, obstacle: Obstacle) -> Call | None:
     """The first retry repeats the failed call, in case that failed by chance."""
     purpose, (start, end) = Purpose.BACKFILL, obstacle.window
     if obstacle.point and obstacle.is_whole_point:
-        unread = s.coverage.points[obstacle.point].unread.within(max(start, s.horizon), s.behind)
+        point = s.coverage.points[obstacle.point]
+        # "No data" is the truth for a late meter, except just after its last value.
+        past = Spans.of(point.valued_until, FOREVER) if obstacle.is_empty else point.unread
+        past = past.within(max(start, s.horizon), s.behind)
         if obstacle.failures == 1 and obstacle.failed_window.start >= s.horizon:
             start, end = obstacle.failed_window
-        elif obstacle.failures % 2 and unread:
-            start = unread.start
+        elif obstacle.failures % 2 and past:
+            start = past.start
         else:
             purpose, start = Purpose.LIVE, max(start, s.resume)
     elif obstacle.failures > 1:
@@ -99,6 +102,12 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
     return None
 
 
+def after_failure_in_outage(s: Situation, call: Call) -> Situation | None:
+    """A retry that fails while all calls do proves nothing. None if the call is no retry."""
+    tried = _tried(s, call)
+    return _replaced(s, tried, replace(tried, at=s.now)) if tried else None
+
+
 def _ending_at(s: Situation, point: str | None, minute: Minute) -> Obstacle | None:
     alike = (o for o in s.memory.obstacles if o.point == point and o.failures)
     return next((obstacle for obstacle in alike if obstacle.window.end == minute), None)
@@ -121,7 +130,7 @@ def _left_of(s: Situation, obstacle: Obstacle, call: Call) -> list[Obstacle]:
         return [replace(obstacle, window=part, failures=failures, at=_AT_ONCE) for part in left]
     if obstacle.failures == 1:
         return []
-    if call.purpose is Purpose.LIVE:
+    if call.purpose is Purpose.LIVE or obstacle.is_empty:
         return [replace(obstacle, window=Window(0, call.window.start), failures=0)]
     rest = Window(min(call.window.end, s.resume), FOREVER)
     return [replace(obstacle, window=rest, failures=3, at=_AT_ONCE)]

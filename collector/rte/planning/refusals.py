@@ -26,7 +26,7 @@ def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
 
 
 def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
-    error, is_answering = str(refusal), not s.memory.failures
+    error = str(refusal)
     if _blames_a_point(s, call, refusal):
         return _blame(s, call, refusal)
     if refusal.fault is Fault.MISSPELLED and not _is_contradicted(s, 1, 0):
@@ -34,15 +34,18 @@ def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
         return _back_off(s.learning(other_spelling=not s.learned.other_spelling), refusal)
     if (wiser := sizes.after_failure(s, call) or _lesson(s, call, refusal.fault)) is not s:
         return wiser.remembering(search=None)
-    if not (call.points or s.is_whole):
+    if s.is_survey(call):
         if refusal.fault in sizes.TOO_MUCH:
             text = (
                 f"{refusal.text}. Even one step of the whole perimeter is too much: list `points`"
             )
             refusal = replace(refusal, text=text)
-        return _back_off(live.surveyed(s, call), refusal)
-    if is_answering and (aside := obstacles.after_failure(s, call, error)):
-        return aside
+        return _back_off(live.surveyed(s, call, str(refusal)), refusal)
+    if call != search.next_call(s):
+        if not s.memory.failures and (aside := obstacles.after_failure(s, call, error)):
+            return aside
+        if waiting := obstacles.after_failure_in_outage(s, call):
+            return _back_off(waiting, refusal)
     if between := search.after_other_failure(s, call):
         return between
     after = search.after_failure(s, call, error)

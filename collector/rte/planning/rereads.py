@@ -110,7 +110,9 @@ def _most_overdue(
     histories = set[tuple[Minute, Reread]]().union(*(point.rereads.items() for point in points))
     times = ((due_at(*history), history) for history in histories if history[0] < until)
     due = {history: moment for moment, history in times if moment and moment <= s.now}
-    for _, block in sorted({(moment, block) for (block, _), moment in due.items()}):
+    # The newest go first, or they would wait for the whole hole of a meter that has come back.
+    queue = {(block < s.mature - HOUR, moment, block) for (block, _), moment in due.items()}
+    for *_, block in sorted(queue):
         needs = [
             ((block, point.rereads[block]) not in due, steps.start, point)
             for point in points

@@ -10,9 +10,11 @@ from dataclasses import replace
 from collector.model.calls import Call, Purpose
 from collector.model.time import FOREVER, Window, floor
 from collector.rte.planning import obstacles, sizes
-from collector.rte.planning.memory import Obstacle, Search, Stage
+from collector.rte.planning.memory import NO_DATA, Obstacle, Search, Stage
 from collector.rte.planning.situation import Situation
 
+_ATTEMPT = 6
+"""Failures from one search to the next, in an outage."""
 _OUTAGE_AFTER = 10
 """Failures in a row. Splitting a hundred points down to one takes fewer."""
 
@@ -32,7 +34,8 @@ def next_call(s: Situation) -> Call | None:
     if not points:
         return Call(Purpose.PROBE, s.newest_step, failed.points[:1])
     # Each attempt has another witness, in case the last one was itself at fault.
-    point = points[(s.memory.failures // 3 + (search.stage is Stage.CONTROL)) % len(points)]
+    turn = s.memory.failures // _ATTEMPT + (search.stage is Stage.CONTROL) * len(points) // 2
+    point = points[turn % len(points)]
     if search.stage is Stage.WITNESS or search.symptom == "no data":
         return Call(Purpose.PROBE, failed.window, (search.witness or point.code,))
     held = Window(point.valued_until - s.policy.step, point.valued_until)
@@ -74,7 +77,7 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if search and not (s.memory.failures or _is_same_work(search.failed, call)):
         return s
     # In a long outage most calls are ordinary ones, so that the first to succeed is not wasted.
-    is_due = s.was_answered_lately or failures == 1 or failures % 6 == 2
+    is_due = s.was_answered_lately or failures == 1 or failures % _ATTEMPT == 2
     stage = Stage.WITNESS if search and is_due else Stage.WATCH
     return s.remembering(search=Search(call, "failure", error, s.now, stage))
 
@@ -97,7 +100,7 @@ def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
     if search and search.stage is not Stage.WATCH:
         return s
     if not has_values and _should_have_values(s, call):
-        search = Search(call, "no data", 'the answer is "no data"', s.now, Stage.WITNESS)
+        search = Search(call, "no data", NO_DATA, s.now, Stage.WITNESS)
     elif search and _is_same_work(search.failed, call):
         search = None
     return s.remembering(search=search)
@@ -178,7 +181,7 @@ def _is_same_work(one: Call, other: Call) -> bool:
 def _should_have_values(s: Situation, call: Call) -> bool:
     """Whether "no data" may be one point's doing, while the others in the call have values."""
     points = [point for point in s.points if not call.points or point.code in call.points]
-    if len(call.points) == 1 or not points or call.window.start + 5 > s.mature:
+    if len(call.points) == 1 or s.is_survey(call) or not points or call.window.start + 5 > s.mature:
         return False
     checked_at, interval = s.memory.no_data_checked_at, s.policy.interval
     if any(point.complete.overlaps(*call.window) for point in points):

@@ -220,6 +220,9 @@ class Situation:
         must_name = self.learned.size.names_points or self._alone_until
         return self.policy.follows_perimeter and not must_name
 
+    def is_survey(self, call: Call) -> bool:
+        return not (call.points or self.is_whole)
+
     def span(self, points: int) -> int:
         """The longest window for so many points."""
         limits, step = self.policy.limits, self.policy.step
