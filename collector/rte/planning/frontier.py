@@ -55,7 +55,9 @@ def observe(s: Situation, call: Call, batch: Batch) -> Situation:
     frontier = s.frontier
     is_expected = is_live or _is_sought(s)
     # Where half of the meters fill the window, the frontier is theirs, and lies beyond it.
-    is_within = edges and (median_high(ends.values()) < call.window.end or call.window.end == s.present)
+    is_within = edges and (
+        median_high(ends.values()) < call.window.end or call.window.end == s.present
+    )
     if is_within and _shows_frontier(s, edges, is_expected=is_expected):
         usual, held = _delay(s, middle := median_high(edges.values())), _faded(s)
         held = held if held and held <= usual + _SPREAD else None
@@ -102,9 +104,8 @@ def _is_news(s: Situation, code: str, end: Minute) -> bool:
 
 def _is_sought(s: Situation) -> bool:
     """A provider that was late may have caught up, which windows that come back full hide."""
-    may_be_earlier = s.delay > GUIDE_DELAY + 10 and s.has_passed(
-        s.frontier.seen_at, timedelta(hours=1)
-    )
+    wait = max(_STALL, 2 * s.live_period())
+    may_be_earlier = s.delay > GUIDE_DELAY + 10 and s.has_passed(s.frontier.seen_at, wait)
     return not s.is_shallow and (s.frontier.is_lost or (may_be_earlier and s.newest > s.behind))
 
 
@@ -118,7 +119,8 @@ def _newest(s: Situation) -> Minute:
 def _narrowed(s: Situation, call: Call, valued_until: Minute) -> Frontier:
     frontier, (start, end) = s.frontier, call.window
     if valued_until >= end > s.newest:
-        is_beyond = end >= (frontier.empty_from or 0)
+        # Publication moves on during a search, but if it has moved this far it may have leapt.
+        is_beyond = end >= (frontier.empty_from or 0) + s.block // 2
         return replace(frontier, empty_from=s.present if is_beyond else frontier.empty_from)
     if start > _newest(s) and not valued_until:
         return replace(frontier, empty_from=start)
@@ -131,7 +133,7 @@ def _shows_frontier(s: Situation, edges: dict[str, Minute], *, is_expected: bool
     if _delay(s, middle) > DAY:
         return False
     stragglers = {point.code for point in s.points if point.is_straggler}
-    if is_expected and edges.keys() - stragglers:
+    if is_expected and (edges.keys() - stragglers or middle > s.mature + _SPREAD):
         return sum(point.valued_until > middle + _SPREAD for point in s.points) < len(edges)
     # Where most points straggle, the provider is late and the others are early.
     served = sum(not point.is_refused for point in s.points)

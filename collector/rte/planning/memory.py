@@ -95,7 +95,7 @@ class Search:
     parts: tuple[Call, ...] = ()
     """Those still to ask for."""
     passed: int | None = 0
-    """How many halves of `failed` were answered. None once a point is found to be at fault."""
+    """How many halves of `failed` were answered. None once its size is known to be no cause."""
 
 
 @dataclass(frozen=True)

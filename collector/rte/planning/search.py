@@ -85,6 +85,9 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
 def after_point_refused(s: Situation, call: Call, error: str) -> Situation:
     """The provider blames a point, so the search starts with the halves, or has found it."""
     search = s.search
+    if search and search.stage is Stage.CONTROL and call == next_call(s):
+        # Whoever checks a mandate is not down.
+        return _passed(s, search, call)
     rest = search.parts[1:] if search and search.parts[:1] == (call,) else ()
     if not rest and len(call.points) == 1 and search and search.stage is Stage.SPLIT:
         return s.remembering(search=None) if search.parts == (call,) else s
@@ -98,7 +101,8 @@ def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
         has_failed = search.symptom == "no data" and not has_values
         return _failed(s, search, call) if has_failed else _passed(s, search, call)
     if search and search.stage is not Stage.WATCH:
-        return s
+        is_as_large = has_values and _is_as_large(call, search.failed)
+        return s.remembering(search=replace(search, passed=None)) if is_as_large else s
     if not has_values and _should_have_values(s, call):
         search = Search(call, "no data", NO_DATA, s.now, Stage.WITNESS)
     elif search and _is_same_work(search.failed, call):
@@ -165,6 +169,10 @@ def _set_aside(s: Situation, search: Search, point: str | None, window: Window |
 def _with(s: Situation, search: Search) -> Situation:
     is_over = search.stage is Stage.SPLIT and not search.parts
     return s.remembering(search=None if is_over else replace(search, at=s.now))
+
+
+def _is_as_large(one: Call, other: Call) -> bool:
+    return len(one.points) >= len(other.points) and one.window.minutes >= other.window.minutes
 
 
 def _is_same_work(one: Call, other: Call) -> bool:
