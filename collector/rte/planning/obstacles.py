@@ -17,7 +17,8 @@ _AT_ONCE = to_datetime(0)
 def retry_rationed(s: Situation) -> Call | None:
     """Ahead of work that can succeed, retries that fail get one slot in twenty."""
     last = max((o.at for o in s.memory.obstacles if o.failures > 1), default=None)
-    is_due = not s.memory.failures and s.has_passed(last, 20 * s.policy.interval)
+    # In a run of failures, what was set aside may by now be all that can succeed.
+    is_due = s.memory.failures % 6 == 0 and s.has_passed(last, 20 * s.policy.interval)
     return retry(s) if is_due else None
 
 
@@ -106,6 +107,11 @@ def after_failure_in_outage(s: Situation, call: Call) -> Situation | None:
     """A retry that fails while all calls do proves nothing. None if the call is no retry."""
     tried = _tried(s, call)
     return _replaced(s, tried, replace(tried, at=s.now)) if tried else None
+
+
+def after_outage(s: Situation) -> Situation:
+    """Whatever has failed only once may have met the start of this outage."""
+    return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if o.failures != 1))
 
 
 def _ending_at(s: Situation, point: str | None, minute: Minute) -> Obstacle | None:

@@ -111,9 +111,10 @@ def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
 
 
 def _failed(s: Situation, search: Search, call: Call) -> Situation:
+    if search.stage is Stage.CONTROL and search.symptom == "no data":
+        return s.remembering(search=None, no_data_checked_at=s.now)
     if search.stage is Stage.CONTROL:
-        checked_at = s.now if search.symptom == "no data" else s.memory.no_data_checked_at
-        return s.remembering(search=None, no_data_checked_at=checked_at)
+        return obstacles.after_outage(s).remembering(search=None)
     if search.stage is Stage.WITNESS and not search.witness:
         return _with(s, replace(search, stage=Stage.CONTROL))
     if not call.points:

@@ -10,6 +10,8 @@ TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 """The refusals that a smaller call answers."""
 
 _MOST_PATIENCE = 1024
+_PROVEN = 100
+"""Answers after which a size was no longer on trial."""
 
 
 def shrunk(
@@ -34,7 +36,12 @@ def shrunk(
     elif points * minutes > step:
         half = (points + 1) // 2 * minutes if points > 1 else max(step, minutes // 2)
         size = size._replace(volume=half)
-    return s if size == s.learned.size else _set_back(s, size, error)
+    if size == s.learned.size:
+        return s
+    if s.learned.streak > _PROVEN:
+        # This is a new limit, and no reason to wait as long as the old one taught.
+        s = s.learning(patience=Learned.patience)
+    return _set_back(s, size, error)
 
 
 def after_failure(s: Situation, call: Call) -> Situation | None:
