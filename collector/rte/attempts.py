@@ -27,7 +27,7 @@ def _due_at(s: Situation, point: Point, step: Minute) -> datetime | None:
         return None
     for obstacle in s.memory.obstacles:
         if (
-            obstacle.failures
+            obstacle.is_set_aside
             and obstacle.point in (None, point.code)
             and step in range(*obstacle.window)
         ):

@@ -233,7 +233,7 @@ def _log_news(source: str, before: Coverage, after: Coverage) -> None:
     if lost := after.expired_values - before.expired_values:
         said.warning("values expired", values=lost, until=to_text(after.counted_until))
     for obstacle in set(after.memory.obstacles) - set(before.memory.obstacles):
-        if obstacle.failures == 1:
+        if obstacle.is_suspect:
             window = "all" if obstacle.is_whole_point else str(obstacle.window)
             said.warning(
                 "set aside", point=obstacle.point or "all", window=window, error=obstacle.error

@@ -63,7 +63,7 @@ def diagnose(name: str, settings: RteSettings, s: Situation, gaps: GapSummary) -
             _CLOCK_SKEW: memory.clock_skew,
             _BACKFILL_REFUSED: s.is_shallow,
             _REPAIR_BLOCKED: is_blocked,
-            _SET_ASIDE: sum(obstacle.failures > 0 for obstacle in memory.obstacles),
+            _SET_ASIDE: sum(obstacle.is_set_aside for obstacle in memory.obstacles),
         },
     )
 

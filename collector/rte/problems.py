@@ -97,7 +97,7 @@ def of_source(settings: RteSettings, s: Situation, slack: timedelta | None) -> I
 
 
 def of_obstacles(s: Situation) -> Iterator[Problem]:
-    obstacles = [obstacle for obstacle in s.memory.obstacles if obstacle.failures]
+    obstacles = [obstacle for obstacle in s.memory.obstacles if obstacle.is_set_aside]
     remedy = "It is tried again at growing waits. If it lasts, tell RTE's hotline."
     if whole := [obstacle for obstacle in obstacles if obstacle.is_whole_point]:
         codes = tuple(obstacle.point for obstacle in whole if obstacle.point)

@@ -41,8 +41,8 @@ def after_answer(s: Situation, call: Call, batch: Batch) -> Coverage:
         points |= {c: enrolment.new_point(s, c, call.window) for c in heard if c not in points}
         points = {code: _in_perimeter(s, point, call, heard) for code, point in points.items()}
         is_held = any(point.complete.overlaps(*call.window) for point in s.points)
-        is_false = s.is_survey(call) and is_held and not heard
-        answered = live.surveyed(answered, call, NO_DATA if is_false else None)
+        error = NO_DATA if s.is_survey(call) and is_held else s.memory.survey_error
+        answered = live.surveyed(answered, call, None if heard else error)
     answered = answered.remembering(
         frontier=s.frontier, live_reads=live.reads_after(s, call, points)
     )

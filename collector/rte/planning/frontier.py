@@ -47,18 +47,19 @@ def search(s: Situation) -> Call | None:
 
 def observe(s: Situation, call: Call, batch: Batch) -> Situation:
     """The same moment, with what a reply shows of the frontier."""
+
+    def is_edge(end: Minute) -> bool:
+        """A meter whose values fill the window may have later ones."""
+        return end < call.window.end or end == s.present
+
     ends = newest_by_point(s, batch)
     news = {code: end for code, end in ends.items() if _is_news(s, code, end)}
-    # A meter whose values fill the window may have later ones, so it shows no frontier.
-    edges = {c: end for c, end in news.items() if end < call.window.end or end == s.present}
+    edges = {code: end for code, end in news.items() if is_edge(end)}
     is_live = call.purpose is Purpose.LIVE or (call.purpose is Purpose.PROBE and not s.points)
     frontier = s.frontier
-    is_expected = is_live or _is_sought(s)
     # Where half of the meters fill the window, the frontier is theirs, and lies beyond it.
-    is_within = edges and (
-        median_high(ends.values()) < call.window.end or call.window.end == s.present
-    )
-    if is_within and _shows_frontier(s, edges, is_expected=is_expected):
+    is_within = edges and is_edge(median_high(ends.values()))
+    if is_within and _shows_frontier(s, edges, is_expected=is_live or _is_sought(s)):
         usual, held = _delay(s, middle := median_high(edges.values())), _faded(s)
         held = held if held and held <= usual + _SPREAD else None
         frontier = Frontier(usual, held, s.now, middle, moved_at=s.now)

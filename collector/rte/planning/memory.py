@@ -11,6 +11,9 @@ from collector.model.time import FOREVER, Minute, Window
 NO_DATA = 'the answer is "no data"'
 """The error of a call that is answered, but without values that are known to be there."""
 
+ROUND = 6
+"""In an outage, the failed calls from one search for its cause to the next."""
+
 
 @dataclass(frozen=True)
 class Frontier:
@@ -80,6 +83,8 @@ class Stage(StrEnum):
     """Make the failed call again."""
     SPLIT = auto()
     """Ask for each half of the failed call."""
+    CHECK = auto()
+    """Make the control alone: a suspect has failed again, but so has every call since."""
 
 
 @dataclass(frozen=True)
@@ -109,9 +114,22 @@ class Obstacle:
     failed_window: Window
     """That of the call which showed it."""
     failures: int = 1
-    """At 0 nothing is set aside any more, but the point is asked for alone in this window."""
     is_empty: bool = False
     """Whether it makes calls come back with no data, and not with an error."""
+
+    @property
+    def is_set_aside(self) -> bool:
+        """If not, all that is left of it is that the point is asked for alone in this window."""
+        return self.failures > 0
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether it has failed just once, which may have been by chance."""
+        return self.failures == 1
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.failures > 1
 
     @property
     def is_whole_point(self) -> bool:

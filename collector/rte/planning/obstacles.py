@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from collector.model.calls import Call, Purpose
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, Minute, Window, floor, to_datetime
-from collector.rte.planning.memory import Obstacle
+from collector.rte.planning.memory import ROUND, Obstacle
 from collector.rte.planning.repair import is_standing_by
 from collector.rte.planning.situation import Situation
 
@@ -16,15 +16,15 @@ _AT_ONCE = to_datetime(0)
 
 def retry_rationed(s: Situation) -> Call | None:
     """Ahead of work that can succeed, retries that fail get one slot in twenty."""
-    last = max((o.at for o in s.memory.obstacles if o.failures > 1), default=None)
+    last = max((o.at for o in s.memory.obstacles if o.is_confirmed), default=None)
     # In a run of failures, what was set aside may by now be all that can succeed.
-    is_due = s.memory.failures % 6 == 0 and s.has_passed(last, 20 * s.policy.interval)
+    is_due = s.memory.failures % ROUND == 0 and s.has_passed(last, 20 * s.policy.interval)
     return retry(s) if is_due else None
 
 
 def narrow(s: Situation) -> Call | None:
     """A window that is set aside may hold good steps too."""
-    return _first_due(s, (o for o in s.memory.obstacles if o.failures == 1 or _end_part(s, o)))
+    return _first_due(s, (o for o in s.memory.obstacles if o.is_suspect or _end_part(s, o)))
 
 
 def retry(s: Situation) -> Call | None:
@@ -32,18 +32,18 @@ def retry(s: Situation) -> Call | None:
 
 
 def _first_due(s: Situation, obstacles: Iterable[Obstacle]) -> Call | None:
-    waiting = sorted((o for o in obstacles if o.failures), key=lambda o: o.at)
+    waiting = sorted((o for o in obstacles if o.is_set_aside), key=lambda o: o.at)
     calls = (_retry(s, o) for o in waiting if s.has_passed(o.at, retry_at(s, o) - o.at))
     return next(filter(None, calls), None)
 
 
 def retry_at(s: Situation, obstacle: Obstacle) -> datetime:
-    intervals: int = min(4 ** min(obstacle.failures, 3), 60)
-    if obstacle.failures > 1 and _end_part(s, obstacle):
-        intervals = 0
+    if obstacle.is_confirmed and _end_part(s, obstacle):
+        return obstacle.at
     if obstacle.failures > 24 and is_standing_by(s):
         # What it seeks is old already, and never expires.
         return obstacle.at + timedelta(hours=6)
+    intervals: int = min(4 ** min(obstacle.failures, 3), 60)
     return obstacle.at + min(intervals * s.policy.interval, timedelta(hours=1))
 
 
@@ -55,13 +55,13 @@ def _retry(s: Situation, obstacle: Obstacle) -> Call | None:
         # "No data" is the truth for a late meter, except just after its last value.
         past = Spans.of(point.valued_until, FOREVER) if obstacle.is_empty else point.unread
         past = past.within(max(start, s.horizon), s.behind)
-        if obstacle.failures == 1 and obstacle.failed_window.start >= s.horizon:
+        if obstacle.is_suspect and obstacle.failed_window.start >= s.horizon:
             start, end = obstacle.failed_window
         elif obstacle.failures % 2 and past:
             start = past.start
         else:
             purpose, start = Purpose.LIVE, max(start, s.resume)
-    elif obstacle.failures > 1:
+    elif obstacle.is_confirmed:
         # Once it is narrowed down, each of its steps has its turn.
         step = start + obstacle.failures * s.policy.step % (end - start)
         start, end = _end_part(s, obstacle) or (step, step + s.policy.step)
@@ -93,7 +93,7 @@ def added(s: Situation, obstacle: Obstacle) -> Situation:
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
     """None unless an obstacle that is already known explains the failure."""
-    if tried := _tried(s, call):
+    if tried := tried_by(s, call):
         failed = replace(tried, failures=tried.failures + 1, at=s.now, error=error)
         return _replaced(s, tried, failed)
     if len(call.points) == 1 and s.goes_alone(call.points[0], call.window.start):
@@ -103,24 +103,22 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
     return None
 
 
-def after_failure_in_outage(s: Situation, call: Call) -> Situation | None:
-    """A retry that fails while all calls do proves nothing. None if the call is no retry."""
-    tried = _tried(s, call)
-    return _replaced(s, tried, replace(tried, at=s.now)) if tried else None
+def put_off(s: Situation, obstacle: Obstacle) -> Situation:
+    return _replaced(s, obstacle, replace(obstacle, at=s.now))
 
 
 def after_outage(s: Situation) -> Situation:
     """Whatever has failed only once may have met the start of this outage."""
-    return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if o.failures != 1))
+    return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if not o.is_suspect))
 
 
 def _ending_at(s: Situation, point: str | None, minute: Minute) -> Obstacle | None:
-    alike = (o for o in s.memory.obstacles if o.point == point and o.failures)
+    alike = (o for o in s.memory.obstacles if o.point == point and o.is_set_aside)
     return next((obstacle for obstacle in alike if obstacle.window.end == minute), None)
 
 
 def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
-    if tried := _tried(s, call):
+    if tried := tried_by(s, call):
         if tried.is_empty and not has_values:
             return after_failure(s, call, tried.error) or s
         s = _replaced(s, tried, *_left_of(s, tried, call))
@@ -132,9 +130,9 @@ def _left_of(s: Situation, obstacle: Obstacle, call: Call) -> list[Obstacle]:
     """What stays set aside once a retry has succeeded."""
     if not obstacle.is_whole_point:
         left = Spans.of(*obstacle.window) - Spans.of(*call.window)
-        failures = 2 if obstacle.failures > 1 and _end_part(s, obstacle) else 1
+        failures = 2 if obstacle.is_confirmed and _end_part(s, obstacle) else 1
         return [replace(obstacle, window=part, failures=failures, at=_AT_ONCE) for part in left]
-    if obstacle.failures == 1:
+    if obstacle.is_suspect:
         return []
     if call.purpose is Purpose.LIVE or obstacle.is_empty:
         return [replace(obstacle, window=Window(0, call.window.start), failures=0)]
@@ -147,17 +145,17 @@ def _still_matters(s: Situation, obstacle: Obstacle, answered: Call) -> bool:
     if obstacle.window.end <= s.oldest or (point and point.has_left and not s.policy.repairs):
         return False
     if obstacle.is_whole_point:
-        return obstacle.failures > 0 or obstacle.point not in answered.points
+        return obstacle.is_set_aside or obstacle.point not in answered.points
     points = [point] if point else s.points
     return obstacle.window.end > s.recent or any(
         p.unread.overlaps(*obstacle.window) for p in points
     )
 
 
-def _tried(s: Situation, call: Call) -> Obstacle | None:
+def tried_by(s: Situation, call: Call) -> Obstacle | None:
     for obstacle in s.memory.obstacles:
         is_its_point = obstacle.point is None or call.points == (obstacle.point,)
-        if obstacle.failures and is_its_point and call.window.start in range(*obstacle.window):
+        if obstacle.is_set_aside and is_its_point and call.window.start in range(*obstacle.window):
             return obstacle
     return None
 

@@ -44,7 +44,7 @@ def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
     if call != search.next_call(s):
         if not s.memory.failures and (aside := obstacles.after_failure(s, call, error)):
             return aside
-        if waiting := obstacles.after_failure_in_outage(s, call):
+        if waiting := search.after_retry_in_outage(s, call, error):
             return _back_off(waiting, refusal)
     if between := search.after_other_failure(s, call):
         return between

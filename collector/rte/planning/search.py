@@ -10,11 +10,9 @@ from dataclasses import replace
 from collector.model.calls import Call, Purpose
 from collector.model.time import FOREVER, Window, floor
 from collector.rte.planning import obstacles, sizes
-from collector.rte.planning.memory import NO_DATA, Obstacle, Search, Stage
+from collector.rte.planning.memory import NO_DATA, ROUND, Obstacle, Search, Stage
 from collector.rte.planning.situation import Situation
 
-_ATTEMPT = 6
-"""Failures from one search to the next, in an outage."""
 _OUTAGE_AFTER = 10
 """Failures in a row. Splitting a hundred points down to one takes fewer."""
 
@@ -34,7 +32,7 @@ def next_call(s: Situation) -> Call | None:
     if not points:
         return Call(Purpose.PROBE, s.newest_step, failed.points[:1])
     # Each attempt has another witness, in case the last one was itself at fault.
-    turn = s.memory.failures // _ATTEMPT + (search.stage is Stage.CONTROL) * len(points) // 2
+    turn = s.memory.failures // ROUND + (search.stage is not Stage.WITNESS) * len(points) // 2
     point = points[turn % len(points)]
     if search.stage is Stage.WITNESS or search.symptom == "no data":
         return Call(Purpose.PROBE, failed.window, (search.witness or point.code,))
@@ -77,9 +75,18 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if search and not (s.memory.failures or _is_same_work(search.failed, call)):
         return s
     # In a long outage most calls are ordinary ones, so that the first to succeed is not wasted.
-    is_due = s.was_answered_lately or failures == 1 or failures % _ATTEMPT == 2
+    is_due = s.was_answered_lately or failures == 1 or failures % ROUND == 2
     stage = Stage.WITNESS if search and is_due else Stage.WATCH
     return s.remembering(search=Search(call, "failure", error, s.now, stage))
+
+
+def after_retry_in_outage(s: Situation, call: Call, error: str) -> Situation | None:
+    """A retry that fails while all calls do proves nothing. None if the call is no retry."""
+    if not (tried := obstacles.tried_by(s, call)):
+        return None
+    if tried.is_suspect and not (s.search and s.search.stage is not Stage.WATCH):
+        s = s.remembering(search=Search(call, "failure", error, s.now, Stage.CHECK))
+    return obstacles.put_off(s, tried)
 
 
 def after_point_refused(s: Situation, call: Call, error: str) -> Situation:
@@ -113,7 +120,7 @@ def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
 def _failed(s: Situation, search: Search, call: Call) -> Situation:
     if search.stage is Stage.CONTROL and search.symptom == "no data":
         return s.remembering(search=None, no_data_checked_at=s.now)
-    if search.stage is Stage.CONTROL:
+    if search.stage in (Stage.CONTROL, Stage.CHECK):
         return obstacles.after_outage(s).remembering(search=None)
     if search.stage is Stage.WITNESS and not search.witness:
         return _with(s, replace(search, stage=Stage.CONTROL))
@@ -135,7 +142,7 @@ def _failed(s: Situation, search: Search, call: Call) -> Situation:
 def _passed(s: Situation, search: Search, call: Call) -> Situation:
     if search.stage is Stage.CONTROL and search.symptom == "failure" and call.points:
         return _with(s, replace(search, stage=Stage.WITNESS, witness=call.points[0]))
-    if search.stage is Stage.CONFIRM or (call.points, call.window) == (
+    if search.stage in (Stage.CONFIRM, Stage.CHECK) or (call.points, call.window) == (
         search.failed.points,
         search.failed.window,
     ):

@@ -189,7 +189,7 @@ class Situation:
             steps = Spans.of(0, FOREVER if part.purpose is Purpose.LIVE else old)
             aside |= dict.fromkeys(part.points, steps)
         for obstacle in self.memory.obstacles:
-            if obstacle.point and obstacle.failures:
+            if obstacle.point and obstacle.is_set_aside:
                 steps = aside.get(obstacle.point, NOTHING) | Spans.of(*obstacle.window)
                 aside[obstacle.point] = steps
         return [

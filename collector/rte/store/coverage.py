@@ -6,6 +6,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
+import structlog
 from pydantic import TypeAdapter, ValidationError
 
 from collector.model.status import PointState
@@ -15,6 +16,8 @@ from collector.rte.planning.coverage import Coverage, Point, Reread
 from collector.rte.planning.memory import Memory
 from collector.store.database import Transaction
 from collector.store.multirange import from_sql, to_sql
+
+log = structlog.get_logger()
 
 _SOURCE = """
 SELECT pg_snapshot_xmin(pg_current_snapshot())::text,
@@ -86,7 +89,7 @@ class CoverageCache:
         if rows := tx.execute(_POINTS, arguments, binary=True).fetchall():
             points = points | {row[0]: _point(row) for row in rows}
         self._known = (int(oldest_running), points)
-        return Coverage(points, _memory(memory), *figures)
+        return Coverage(points, _memory(self._source, memory), *figures)
 
     def forget(self) -> None:
         self._known = (0, {})
@@ -108,11 +111,11 @@ def _differ(point: Point, before: Point | None) -> bool:
     return point is not before and (before is None or _COLUMNS(point) != _COLUMNS(before))
 
 
-def _memory(text: str) -> Memory:
+def _memory(source: str, text: str) -> Memory:
     try:
         return _MEMORY.validate_json(text)
     except ValidationError:
-        # Another release wrote it, and all of it can be learned again.
+        log.warning("another release wrote what was learned: it is learned again", source=source)
         return Memory()
 
 

@@ -27,7 +27,9 @@ def ages(fleet):
 
 
 def set_aside(fleet):
-    return {obstacle.point for obstacle in fleet.situation.memory.obstacles if obstacle.failures}
+    return {
+        obstacle.point for obstacle in fleet.situation.memory.obstacles if obstacle.is_set_aside
+    }
 
 
 def test_the_other_groups_stay_live_while_neighbours_are_set_aside():

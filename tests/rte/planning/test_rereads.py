@@ -130,3 +130,15 @@ def test_no_data_settles_nothing_and_is_no_failure(story):
     assert {cause for *_, cause in run.gaps(run.points[0])} == {"missing"}
     run.run(hours=1)
     assert not run.lacks(run.began - HOUR)
+
+
+def test_a_recent_correction_does_not_wait_for_the_hole_of_a_meter_that_came_back(story):
+    run = story().soap(history="30h", **SLOW)
+    back = run.began.replace(minute=0) + 6 * HOUR
+    run.world.kill_meter(run.points[0], back - 30 * HOUR, back, recovers=True)
+    correction = run.world.hold_back(run.points[1], back, back + 10 * MINUTE, "A05")
+    run.run(seconds=(back + 50 * MINUTE - run.now).total_seconds())
+    correction.release()
+    run.run(minutes=45)
+    assert run.lacks(back - 30 * HOUR, back, run.points[:1])
+    assert not run.lacks(back, back + 10 * MINUTE)

@@ -1,0 +1,104 @@
+"""The search for a cause is not misled by chance, by an outage, or by its own choice of calls."""
+
+import pytest
+
+from collector.simulator import Fault
+from tests.system.simulation.character import NO_DATA
+from tests.system.simulation.story import HOUR, MINUTE
+
+SLOW = {"resolution": "PT10M", "call_interval": "181s"}
+
+
+def memory(run, source=None):
+    return run.situation(source).memory
+
+
+def until_a_call_is_split(run):
+    for _ in range(100):
+        run.run(seconds=20)
+        if (search := memory(run).search) and search.parts:
+            return
+    pytest.fail("no call was split")
+
+
+@pytest.mark.parametrize("bad", [0, 1])
+def test_a_bad_point_is_found_even_if_it_is_chosen_as_the_witness(story, bad):
+    run = story().soap(resolution="PT10M")
+    run.run(minutes=20)
+    run.faults.spoil("soap", Fault.status(500), point=run.points[bad])
+    run.run(minutes=40)
+    assert run.blamed() == {run.points[bad]}
+
+
+def test_a_control_that_is_refused_for_its_mandate_shows_that_the_provider_is_up(story):
+    run = story()
+    run.world.set_mandate(run.points[1], end=run.began - 60 * HOUR)
+    run.rest(history="1h", resolution="PT10M").run(hours=1)
+    run.faults.slow("rest", 70 / (10 * 60))
+    run.rest(history="2d", resolution="PT10M").outage(hours=20)
+    run.run(hours=1)
+    assert not run.lacks(run.began, points=run.points[:1])
+
+
+def test_an_outage_that_starts_during_a_search_leaves_no_point_blamed(story):
+    run = story(points=4).soap(resolution="PT10M")
+    run.run(minutes=20)
+    run.faults.spoil("soap", Fault.status(500), point=run.points[3], end=run.now + HOUR)
+    until_a_call_is_split(run)
+    run.faults.during("soap", Fault.status(503), run.now, run.now + 2 * HOUR)
+    run.run(minutes=110)
+    assert run.blamed() == set()
+    run.run(minutes=40)
+    assert not run.lacks(run.began)
+
+
+def test_calls_stay_large_if_one_as_large_is_answered_during_the_search(story):
+    run = story(points=4).soap(group=2, resolution="PT10M")
+    run.run(minutes=20)
+    run.faults.spoil("soap", Fault.status(500), point=run.points[0])
+    until_a_call_is_split(run)
+    run.faults.clear()
+    run.run(minutes=5)
+    assert not memory(run).search
+    assert not any(memory(run).learned.size)
+
+
+def test_a_wait_that_the_provider_asks_for_starts_no_search(story):
+    run = story().soap()
+    run.faults.queue("soap", Fault.ban(120, 503), times=4)
+    run.run(minutes=20)
+    assert [call.outcome for call in run.log[:5]] == ["failed"] * 4 + ["ok"]
+    assert not run.made("probe")
+
+
+def test_a_late_meter_that_drew_no_data_is_taken_back_once_it_has_values(story):
+    run = story(points=3).soap(**SLOW)
+    late = run.points[1]
+    run.world.publish_late(8 * HOUR, since=run.began + HOUR, point=late)
+    run.faults.spoil("soap", NO_DATA, point=late, start=run.began + HOUR, end=run.began + 3 * HOUR)
+    run.run(hours=3)
+    assert [obstacle.point for obstacle in memory(run).obstacles] == [late]
+    run.run(hours=11)
+    assert run.lag(run.began, [late]) <= HOUR
+    assert not any(obstacle.is_set_aside for obstacle in memory(run).obstacles)
+
+
+def test_an_unknown_point_that_spoils_the_survey_costs_a_call_an_hour_and_shows(story):
+    run = story().soap(points=[], history="36h", **SLOW)
+    run.run(hours=6)
+    run.faults.spoil("soap", NO_DATA, point=run.world.add_point(), unnamed_too=True)
+    run.run(hours=8)
+    assert any("goes unnoticed" in problem.text for problem in run.problems())
+    assert not run.lacks(run.began, points=run.points)
+    surveys = [call for call in run.log if not call.points and call.window.minutes == 10]
+    assert sum(call.started_at > run.now - 4 * HOUR for call in surveys) <= 4
+
+
+def test_a_repairer_on_standby_tries_a_bad_point_ever_less_often(story):
+    run = story().both(history="40h", **SLOW)
+    run.faults.spoil("rest", Fault.drop(), point=run.points[1], start=run.began + 20 * MINUTE)
+    run.world.kill_meter(run.points[1], run.began - 35 * HOUR, run.began, absent=True)
+    run.run(hours=30)
+    [obstacle] = memory(run, "rest").obstacles
+    run.run(hours=12)
+    assert memory(run, "rest").obstacles[0].failures == obstacle.failures + 2
