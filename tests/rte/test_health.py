@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import psycopg
 import pytest
+from structlog.testing import capture_logs
 
 from collector.files.replay import replay
 from collector.model.status import CREDENTIALS_REFUSED
@@ -179,3 +180,14 @@ def test_a_settled_or_expired_step_has_no_next_attempt(story):
     run.outage(hours=40)
     steps = [to_minute(run.began), to_minute(run.began + 2 * HOUR)]
     assert run.workers["soap"].next_attempts(run.points[0], steps) == [None, None]
+
+
+def test_what_another_release_learned_is_learned_again_and_logged(story, url, sql):
+    run = story(url).soap(**SPARSE)
+    run.run(minutes=10)
+    sql("""UPDATE collector.sources SET memory = '{"frontier": "another shape"}' RETURNING name""")
+    with capture_logs() as logs:
+        assert run.situation().frontier.seen_at is None
+    assert [(line["log_level"], line["source"]) for line in logs] == [("warning", "soap")]
+    run.run(hours=1)
+    assert not run.lacks(run.began)

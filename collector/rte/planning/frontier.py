@@ -42,7 +42,8 @@ def search(s: Situation) -> Call | None:
     if (searches := s.frontier.searches) % 2 and not s.is_whole:
         # One dead point can make a whole call say "no data".
         points = [points[searches // 2 % min(len(points), 3)]]
-    return s.call(Purpose.PROBE, start, start + s.block, points)
+    # The longest window sees past a time for which nothing will ever be published.
+    return s.call(Purpose.PROBE, start, s.present, points)
 
 
 def observe(s: Situation, call: Call, batch: Batch) -> Situation:

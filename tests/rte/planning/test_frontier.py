@@ -32,3 +32,11 @@ def test_the_frontier_is_found_though_a_repairer_stores_each_value_first(story):
     run.run(hours=1.5)
     assert not run.situation("soap").frontier.is_lost
     assert run.made(source="rest")[-1].started_at < run.now - 10 * MINUTE
+
+
+def test_rest_finds_a_late_frontier_behind_hours_that_are_never_published(story):
+    run = story(points=1)
+    run.world.publish_late(6 * HOUR, since=run.began + HOUR)
+    run.world.kill_meter(run.points[0], run.began, run.began + 3 * HOUR, absent=True)
+    run.rest(resolution="PT10M", recheck=["100h"]).run(hours=10)
+    assert run.lag(run.began) <= 15 * MINUTE

@@ -4,6 +4,7 @@ import pytest
 
 from collector.model.spans import Spans
 from collector.model.time import to_minute
+from collector.rte.planning import mandates
 from collector.rte.planning.enrolment import request
 from collector.simulator import CLIENT_ID, Fault, SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
@@ -154,11 +155,12 @@ def test_a_point_refused_in_a_large_perimeter_shows_as_a_gap_for_a_day_and_then_
     assert run.state(leaver) == "left"
 
 
-def test_a_false_no_data_does_not_make_a_step_count_as_inside_the_mandate(story):
-    run = story()
-    opens = run.began.replace(minute=0) - 5 * HOUR
-    run.world.set_mandate(run.points[1], start=opens)
-    run.faults.queue("rest", Fault.no_data(), times=3)
-    run.rest(history="10h", resolution="PT10M").run(hours=3)
-    assert not run.lacks(opens)
-    assert [gap[1:] for gap in run.gaps(run.points[1])] == [(to_minute(opens), "refused")]
+def test_a_refusal_takes_back_a_no_data_that_had_made_its_steps_look_allowed(story):
+    run = story(points=1).rest(history="3h", **SLOW)
+    run.faults.during("rest", Fault.no_data(), run.now)
+    run.run(minutes=30)
+    [point] = run.situation().points
+    window = max(point.silence, key=lambda run: run.minutes)
+    assert window.minutes >= 20
+    after = mandates.after_refusal(run.situation(), point, window, outright=False)
+    assert (after.disputed, after.refused) == (Spans.of(*window), Spans())

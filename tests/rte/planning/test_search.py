@@ -32,12 +32,10 @@ def test_a_bad_point_is_found_even_if_it_is_chosen_as_the_witness(story, bad):
 
 def test_a_control_that_is_refused_for_its_mandate_shows_that_the_provider_is_up(story):
     run = story()
-    run.world.set_mandate(run.points[1], end=run.began - 60 * HOUR)
-    run.rest(history="1h", resolution="PT10M").run(hours=1)
+    run.world.set_mandate(run.points[1], end=run.began - 2 * HOUR)
     run.faults.slow("rest", 70 / (10 * 60))
-    run.rest(history="2d", resolution="PT10M").outage(hours=20)
-    run.run(hours=1)
-    assert not run.lacks(run.began, points=run.points[:1])
+    run.rest(history="2d", resolution="PT10M").run(hours=3)
+    assert not run.lacks(run.began - 47 * HOUR, points=run.points[:1])
 
 
 def test_an_outage_that_starts_during_a_search_leaves_no_point_blamed(story):
