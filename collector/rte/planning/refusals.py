@@ -45,7 +45,7 @@ def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
         if not s.memory.failures and (aside := obstacles.after_failure(s, call, error)):
             return aside
         if waiting := search.after_retry_in_outage(s, call, error):
-            return _back_off(waiting, refusal)
+            return waiting if s.search and s.search.parts else _back_off(waiting, refusal)
     if between := search.after_other_failure(s, call):
         return between
     after = search.after_failure(s, call, error)
