@@ -97,7 +97,11 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
         failed = replace(tried, failures=tried.failures + 1, at=s.now, error=error)
         return _replaced(s, tried, failed)
     if len(call.points) == 1 and s.goes_alone(call.points[0], call.window.start):
-        return added(s, Obstacle(call.points[0], call.window, error, s.now, call.window))
+        obstacle = Obstacle(call.points[0], call.window, error, s.now, call.window)
+        if sum(o.point == obstacle.point and o.is_set_aside for o in s.memory.obstacles) > 1:
+            # With a third window the point itself is at fault: an empty answer had cleared it.
+            obstacle = replace(obstacle, window=Window(0, FOREVER), failures=3)
+        return added(s, obstacle)
     if _ending_at(s, None, call.window.start) and s.was_answered_lately and not s.search:
         return added(s, Obstacle(None, call.window, error, s.now, call.window))
     return None

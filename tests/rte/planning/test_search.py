@@ -2,6 +2,10 @@
 
 import pytest
 
+from collector.model.calls import Call, Purpose
+from collector.model.time import Window
+from collector.rte.planning import obstacles
+from collector.rte.planning.memory import Obstacle
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
 from tests.system.simulation.story import HOUR, MINUTE
@@ -100,3 +104,17 @@ def test_a_repairer_on_standby_tries_a_bad_point_ever_less_often(story):
     [obstacle] = memory(run, "rest").obstacles
     run.run(hours=12)
     assert memory(run, "rest").obstacles[0].failures == obstacle.failures + 2
+
+
+def test_a_point_that_fails_alone_in_three_windows_is_set_aside_whole(story):
+    run = story().soap(history="9h", **SLOW)
+    run.run(minutes=10)
+    s, code = run.situation(), run.points[0]
+    past = Window(0, s.mature)
+    s = obstacles.added(s, Obstacle(code, past, "500", s.now, past, failures=0))
+    for hours in (2, 4, 6):
+        window = Window(s.mature - hours * 60, s.mature - hours * 60 + 30)
+        s = obstacles.after_failure(s, Call(Purpose.BACKFILL, window, (code,)), "500")
+    [obstacle] = s.memory.obstacles
+    assert obstacle.is_whole_point
+    assert obstacles.retry_at(s, obstacle) == s.now + HOUR
