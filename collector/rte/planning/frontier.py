@@ -42,7 +42,7 @@ def search(s: Situation) -> Call | None:
     if (searches := s.frontier.searches) % 2 and not s.is_whole:
         # One dead point can make a whole call say "no data".
         points = [points[searches // 2 % min(len(points), 3)]]
-    # The longest window sees past a time for which nothing will ever be published.
+    # A long window still finds the frontier if the next steps are never published.
     return s.call(Purpose.PROBE, start, s.present, points)
 
 
@@ -121,7 +121,7 @@ def _newest(s: Situation) -> Minute:
 def _narrowed(s: Situation, call: Call, valued_until: Minute) -> Frontier:
     frontier, (start, end) = s.frontier, call.window
     if valued_until >= end > s.newest:
-        # Publication moves on during a search, but if it has moved this far it may have leapt.
+        # Values well past a step that was empty mean that the provider may have caught up.
         is_beyond = end >= (frontier.empty_from or 0) + s.block // 2
         return replace(frontier, empty_from=s.present if is_beyond else frontier.empty_from)
     if start > _newest(s) and not valued_until:

@@ -84,7 +84,7 @@ class Stage(StrEnum):
     SPLIT = auto()
     """Ask for each half of the failed call."""
     CHECK = auto()
-    """Make the control alone: a suspect has failed again, but so has every call since."""
+    """Make only the control call, to tell whether a suspect's retry failed through an outage."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Obstacle:
 
     @property
     def is_set_aside(self) -> bool:
-        """If not, all that is left of it is that the point is asked for alone in this window."""
+        """Whether ordinary calls avoid it. If not, its point is still asked for alone."""
         return self.failures > 0
 
     @property

@@ -41,7 +41,7 @@ def retry_at(s: Situation, obstacle: Obstacle) -> datetime:
     if obstacle.is_confirmed and _end_part(s, obstacle):
         return obstacle.at
     if obstacle.failures > 24 and is_standing_by(s):
-        # What it seeks is old already, and never expires.
+        # A repairer on standby reads only old steps, which never expire, so it can wait.
         return obstacle.at + timedelta(hours=6)
     intervals: int = min(4 ** min(obstacle.failures, 3), 60)
     return obstacle.at + min(intervals * s.policy.interval, timedelta(hours=1))
@@ -52,7 +52,7 @@ def _retry(s: Situation, obstacle: Obstacle) -> Call | None:
     purpose, (start, end) = Purpose.BACKFILL, obstacle.window
     if obstacle.point and obstacle.is_whole_point:
         point = s.coverage.points[obstacle.point]
-        # "No data" is the truth for a late meter, except just after its last value.
+        # A late meter has no data for recent windows anyway, so ask just after its last value.
         past = Spans.of(point.valued_until, FOREVER) if obstacle.is_empty else point.unread
         past = past.within(max(start, s.horizon), s.behind)
         if obstacle.is_suspect and obstacle.failed_window.start >= s.horizon:
@@ -99,7 +99,7 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
     if len(call.points) == 1 and s.goes_alone(call.points[0], call.window.start):
         obstacle = Obstacle(call.points[0], call.window, error, s.now, call.window)
         if sum(o.point == obstacle.point and o.is_set_aside for o in s.memory.obstacles) > 1:
-            # With a third window the point itself is at fault: an empty answer had cleared it.
+            # A third bad window means a bad point. At three failures, it waits a full hour.
             obstacle = replace(obstacle, window=Window(0, FOREVER), failures=3)
         return added(s, obstacle)
     if _ending_at(s, None, call.window.start) and s.was_answered_lately and not s.search:

@@ -81,7 +81,7 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
 
 
 def after_retry_in_outage(s: Situation, call: Call, error: str) -> Situation | None:
-    """A retry that fails while all calls do proves nothing. None if the call is no retry."""
+    """A retry that fails in a run of failures is put off, not counted. None if it is no retry."""
     if not (tried := obstacles.tried_by(s, call)):
         return None
     if tried.is_suspect and not (s.search and s.search.stage is not Stage.WATCH):
@@ -93,7 +93,7 @@ def after_point_refused(s: Situation, call: Call, error: str) -> Situation:
     """The provider blames a point, so the search starts with the halves, or has found it."""
     search = s.search
     if search and search.stage is Stage.CONTROL and call == next_call(s):
-        # Whoever checks a mandate is not down.
+        # A provider that refuses one point is up, which is all that the control asks.
         return _passed(s, search, call)
     rest = search.parts[1:] if search and search.parts[:1] == (call,) else ()
     if not rest and len(call.points) == 1 and search and search.stage is Stage.SPLIT:

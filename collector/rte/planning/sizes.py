@@ -11,7 +11,7 @@ TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 
 _MOST_PATIENCE = 1024
 _PROVEN = 100
-"""Answers after which a size was no longer on trial."""
+"""Answers after which a failure shows a new limit, and not that the last increase was wrong."""
 
 
 def shrunk(
@@ -39,7 +39,7 @@ def shrunk(
     if size == s.learned.size:
         return s
     if s.learned.streak > _PROVEN:
-        # This is a new limit, and no reason to wait as long as the old one taught.
+        # The long wait between tries was learned for the old limit, so it starts afresh.
         s = s.learning(patience=Learned.patience)
     return _set_back(s, size, error)
 
