@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from random import Random
 
 from collector.model.batch import Batch, Curve
-from collector.model.calls import Call, Fault, Refusal
+from collector.model.calls import Call, CallFailure, Fault
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute, ceil, floor, to_minute
 from collector.model.values import MISSING, Product, Series
@@ -67,7 +67,9 @@ class Fleet:
         while self.now < end:
             s = self.situation
             if (call := next_call(s)) and self.failing.intersection(call.points):
-                self._coverage = after_refusal(s, call, Refusal(Fault.UNAVAILABLE, "500", "failed"))
+                self._coverage = after_refusal(
+                    s, call, CallFailure(Fault.UNAVAILABLE, "500", "failed")
+                )
             elif call:
                 self._coverage = after_answer(s, call, self._answer(call))
             self.now += SLOT

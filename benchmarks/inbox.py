@@ -12,6 +12,7 @@ from pathlib import Path
 
 from benchmarks import history
 from benchmarks.results import Result
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.enedis.inbox.folders import LocalFolder
@@ -97,7 +98,9 @@ def _settings(inbox: Path, points: list[str]) -> Settings:
         "remove_after": "14d",
         "meters": [{"prm": point, "holders": holders} for point in points],
     }
-    return Settings.model_validate({"sources": {"sites": source}})
+    return Settings.model_validate(
+        {"sources": {"sites": source}}, context={"kinds": PROVIDERS.kinds}
+    )
 
 
 def _import_values(database: Database, points: list[str]) -> None:

@@ -18,6 +18,7 @@ from benchmarks import history
 from benchmarks.hostile import FILES, KEY, REPLIES
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
+from collector.cli.providers import PROVIDERS
 from collector.daemon.service import Service
 from collector.files.contents import DocumentState
 from collector.files.importing import read_path
@@ -118,7 +119,7 @@ def _import(path: Path) -> tuple[float, float]:
 def _daemon(url: str, days: float) -> tuple[list[float], float]:
     """Every slot of the real cycle, with late corrections and dead meters. A sample each slot."""
     with closing(Rig(url, 1400, publication=Publication(late_share=0.0005))) as rig:
-        Service(rig.settings, rig.database)
+        Service(rig.settings, PROVIDERS, rig.database)
         for number, point in enumerate(rig.points[::100]):
             start = START + timedelta(hours=11 * number)
             rig.simulator.world.kill_meter(point, start, start + timedelta(hours=20))

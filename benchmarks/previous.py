@@ -17,6 +17,7 @@ import psycopg
 
 from benchmarks import history
 from collector.model.time import DAY, Window, to_datetime
+from collector.store.database import Transaction
 from collector.store.private.server import PrivatePostgres
 
 _COMMIT = "8a0541538c3d94ee5600911a6d0eaab5781a8f94"
@@ -113,7 +114,7 @@ def create(server: PrivatePostgres, name: str) -> str:
 def collect(
     url: str, points: int, window: Window, curves: str = history.RANDOM, run: int = history.RUN
 ) -> None:
-    with psycopg.connect(url) as tx:
+    with Transaction.connect(url) as tx:
         for minute in (*range(*window, DAY), window.end - 1):
             month = to_datetime(minute).replace(day=1)
             tx.execute(_MONTH.format(month, month + timedelta(days=31)))
@@ -124,7 +125,7 @@ def collect_packed(url: str, points: int, window: Window, curves: str) -> None:
     """Fill an empty database with whole UTC days, by packing the last one and repeating that."""
     collect(url, points, Window(window.end - DAY, window.end), curves)
     collector(url, "compact")
-    with psycopg.connect(url) as tx:
+    with Transaction.connect(url) as tx:
         for statement in _REPEAT:
             tx.execute(statement, {"days": window.minutes // DAY - 1})
         tx.execute(history.HOLD, window)

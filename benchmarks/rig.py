@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.clock import Clock
 from collector.daemon.context import Context
@@ -82,7 +83,9 @@ class Rig:
                 "url": "http://127.0.0.1/soap",
                 "sender_eic": "17X100000000001V",
             }
-        self.settings = Settings.model_validate({"sources": {"speed": source}})
+        self.settings = Settings.model_validate(
+            {"sources": {"speed": source}}, context={"kinds": PROVIDERS.kinds}
+        )
         self.database = Database(url, now=self.clock.now)
         self.context = Context(
             self.settings, self.database, clock=self.clock, transport=lambda _: self.wire

@@ -15,8 +15,6 @@ from random import Random
 from signal import SIGCONT, SIGKILL, SIGSTOP
 from tempfile import TemporaryDirectory
 
-import psycopg
-
 from benchmarks import history
 from benchmarks.results import Result
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator, serve
@@ -45,7 +43,7 @@ def run(rounds: int = 10) -> list[Result]:
         history.scratch_server() as server,
         serve(simulator) as provider,
         TemporaryDirectory() as folder,
-        psycopg.connect(server.url(), autocommit=True) as database,
+        Transaction.connect(server.url(), autocommit=True) as database,
     ):
         config, points = Path(folder) / "config.toml", list(simulator.world.points)
         config.write_text(_SETTINGS.format(url=server.url(), provider=provider.url, points=points))

@@ -6,7 +6,6 @@ import sys
 from importlib import import_module
 from io import TextIOWrapper
 
-from collector import registry
 from collector.cli.common import app, complain
 from collector.model.errors import CollectorError, UsageError
 from collector.monitor import logs
@@ -14,15 +13,14 @@ from collector.monitor import logs
 # Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
 # is heavy only once it runs, so that every other command starts quickly.
 _COMMANDS = (
-    "demo check run status explain files replay export migrate compact backup report pg simulate"
+    "demo check run status explain files replay export migrate compact backup report pg simulate "
+    "backfill enedis"
 )
 
 
 def main() -> None:
     for module in _COMMANDS.split():
         import_module(f"{__name__}.{module}")
-    for provider in registry.providers():
-        provider.add_commands(app)
     # A name with an accent must not end a command on a terminal that cannot show it.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
+from collector.cli.providers import PROVIDERS
 from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
 from collector.config.source import EndpointSettings
@@ -53,7 +54,7 @@ async def _check_online(settings: Settings) -> bool:
         )
     passed = True
     with opening.connect(settings) as database:
-        async for finding in everything(Context(settings, database)):
+        async for finding in everything(Context(settings, database), PROVIDERS):
             _show(finding)
             passed = passed and finding.level != "failed"
     return passed

@@ -9,6 +9,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.config.fields import parse_duration
 from collector.config.settings import Settings
@@ -66,7 +67,7 @@ def read_settings(
             "There is no ./config.toml or /etc/collector/config.toml. Start from "
             "config.example.toml and name it with --config, or try `collector demo`."
         )
-    return loading.load(path, provider_secrets=provider_secrets)
+    return loading.load(path, PROVIDERS.kinds, provider_secrets=provider_secrets)
 
 
 def parse_time(text: str, option: str) -> datetime:

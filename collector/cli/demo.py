@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, out, parse_span
+from collector.cli.providers import PROVIDERS
 
 
 @app.command()
@@ -23,6 +24,6 @@ def demo(
     seconds = parse_span(duration, "--duration").total_seconds() if duration else None
     if seconds is None and not out.is_terminal:
         seconds = 60
-    with suppress(KeyboardInterrupt), commentary.prepared() as prepared:
+    with suppress(KeyboardInterrupt), commentary.prepared(PROVIDERS) as prepared:
         asyncio.run(prepared.run(seconds))
     out.print("The demo is over, and its database is gone. For real data, see config.example.toml.")

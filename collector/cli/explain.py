@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, out, parse_time, read_settings
+from collector.cli.providers import PROVIDERS
 from collector.model.time import to_datetime, to_minute
 from collector.store import opening
 
@@ -30,7 +31,10 @@ def explain(
     minute = to_minute(parse_time(time, "TIME"))
     settings = read_settings(config, provider_secrets=False)
     with opening.for_reading(settings) as database:
-        state, workers = overview.read(settings, database), overview.workers(settings, database)
+        state, workers = (
+            overview.read(settings, PROVIDERS, database),
+            overview.workers(settings, PROVIDERS, database),
+        )
         found = explain(database, workers, state.sources, point, minute)
     if found.next_attempt:
         # Such as that no daemon is running to make it.

@@ -7,6 +7,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import typer
 
 from collector.cli.common import ConfigOption, app, err
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.model.errors import CollectorError
 
@@ -22,7 +23,7 @@ def report(
     """Write a zip for a bug report, with no secret, point code, name or meter value."""
     from collector.report.bundle import Report
 
-    made, packed = Report(loading.find(config)), BytesIO()
+    made, packed = Report(loading.find(config), PROVIDERS), BytesIO()
     with ZipFile(packed, "w", ZIP_DEFLATED) as archive:
         for name, text in sorted(made.files.items()):
             archive.writestr(name, text.encode(errors="replace"))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from collector.cli.common import ConfigOption, app, read_settings
+from collector.cli.providers import PROVIDERS
 from collector.monitor import logs
 from collector.store import opening
 
@@ -27,7 +28,7 @@ def run(config: ConfigOption = None) -> None:
         # What the imports made lives for ever, and searching it for garbage slows a large reply.
         gc.freeze()
         with opening.connect(settings) as database:
-            service = Service(settings, database)
+            service = Service(settings, PROVIDERS, database)
 
             async def serve() -> None:
                 asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, service.reload)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, out, read_settings
+from collector.cli.providers import PROVIDERS
 from collector.model.status import SourceStatus
 from collector.model.time import to_minute
 from collector.monitor import words
@@ -27,7 +28,7 @@ def status(
 
     settings = read_settings(config, required=True, provider_secrets=False)
     with opening.for_reading(settings) as database:
-        overview = read(settings, database)
+        overview = read(settings, PROVIDERS, database)
     if as_json:
         print(json.dumps(overview.as_json(), indent=2, default=_iso))
     else:

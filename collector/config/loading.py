@@ -12,6 +12,7 @@ from collector.config import points_file
 from collector.config.fields import Mistake
 from collector.config.origin import Origin
 from collector.config.settings import Settings
+from collector.config.source import Kinds
 from collector.model.errors import Unreadable, UsageError, one_line
 from collector.parsing.text import decode
 
@@ -37,7 +38,7 @@ def find(given: Path | None) -> Path | None:
     return next((place for place in _PLACES if os.path.exists(place)), None)  # noqa: PTH110
 
 
-def load(path: Path | None, *, provider_secrets: bool = True) -> Settings:
+def load(path: Path | None, kinds: Kinds, *, provider_secrets: bool = True) -> Settings:
     """The settings in a file, or the defaults where there is none.
 
     Without `provider_secrets`, only the database's secrets have to be readable.
@@ -46,14 +47,14 @@ def load(path: Path | None, *, provider_secrets: bool = True) -> Settings:
         return Settings()
     try:
         with path.open("rb") as file:
-            return parse(file.read(_LARGEST + 1), path, provider_secrets=provider_secrets)
+            return parse(file.read(_LARGEST + 1), path, kinds, provider_secrets=provider_secrets)
     except OSError as error:
         raise UsageError(
             f"{path}: {error.strerror}. Start from config.example.toml, and name it with --config."
         ) from None
 
 
-def parse(data: bytes, path: Path, *, provider_secrets: bool = True) -> Settings:
+def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = True) -> Settings:
     if len(data) > _LARGEST:
         raise UsageError(f"{path}: a settings file is at most {_LARGEST // 2**20} MiB.")
     try:
@@ -68,6 +69,7 @@ def parse(data: bytes, path: Path, *, provider_secrets: bool = True) -> Settings
         "folder": path.absolute().parent,
         "origin": Origin(path.absolute(), data),
         "secrets": provider_secrets,
+        "kinds": kinds,
     }
     try:
         settings = Settings.model_validate(table, context=context)

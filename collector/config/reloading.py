@@ -4,16 +4,16 @@ from collector.config import loading
 from collector.config.fields import share_with_daemon
 from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
-from collector.config.source import SourceSettings
+from collector.config.source import Kinds, SourceSettings
 from collector.model.errors import UsageError
 
 
-def reread(running: Settings) -> tuple[Settings, list[str]]:
+def reread(running: Settings, kinds: Kinds) -> tuple[Settings, list[str]]:
     """What the file says now, and a sentence for each change that must wait for a restart.
 
     Raises UsageError.
     """
-    new = loading.load(running.origin.path)
+    new = loading.load(running.origin.path, kinds)
     if unfilled := [text for text in placeholders(new) if text not in placeholders(running)]:
         raise UsageError("\n".join(unfilled))
     fixed = {
@@ -33,11 +33,11 @@ def reread(running: Settings) -> tuple[Settings, list[str]]:
     return new.model_copy(update=kept), waiting + _outdated_copies(new)
 
 
-def with_new_secrets(running: Settings) -> tuple[Settings, list[str]]:
+def with_new_secrets(running: Settings, kinds: Kinds) -> tuple[Settings, list[str]]:
     """As `reread`, but edits to the settings themselves wait until someone asks for a reload."""
     assert running.origin.path
     running.origin.note_changes()
-    new = loading.parse(running.origin.text, running.origin.path)
+    new = loading.parse(running.origin.text, running.origin.path, kinds)
     sources = {name: _with_secrets(s, new.sources[name]) for name, s in running.sources.items()}
     database = running.database
     if new.database.url == database.url:

@@ -18,7 +18,6 @@ from pydantic import (
     model_validator,
 )
 
-from collector import registry
 from collector.config.fields import (
     Duration,
     LocalPath,
@@ -31,7 +30,7 @@ from collector.config.fields import (
 )
 from collector.config.labels import PointLabel, Portfolio
 from collector.config.origin import Origin
-from collector.config.source import SourceSettings
+from collector.config.source import Kinds, SourceSettings
 
 S = TypeVar("S", bound=SourceSettings)
 
@@ -115,7 +114,7 @@ def _read_source(table: object, info: ValidationInfo) -> object:
     """A source's `kind` says which settings it has."""
     if not isinstance(table, dict):
         return table
-    kinds = registry.kinds()
+    kinds: Kinds = (info.context or {})["kinds"]
     if (settings := kinds.get(str(table.get("kind")))) is None:
         *others, last = (f'"{kind}"' for kind in kinds)
         missing = "" if "kind" in table else "is missing: it "

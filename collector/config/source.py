@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self, TypeAlias
 from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
@@ -30,6 +30,10 @@ class SourceSettings(Section):
     def warnings(self) -> list[str]:
         """What is allowed but probably wrong, each starting with its key."""
         return []
+
+
+Kinds: TypeAlias = Mapping[str, type[SourceSettings]]
+"""The settings of each `kind` of source."""
 
 
 class EndpointSettings(SourceSettings):

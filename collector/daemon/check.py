@@ -3,15 +3,15 @@
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 
-from collector import registry
 from collector.daemon.context import Context
+from collector.daemon.provider import Providers
 from collector.daemon.worker import Finding
 from collector.model.errors import CollectorError
 from collector.store import inspection, opening
 from collector.store.backup import programs
 
 
-async def everything(context: Context) -> AsyncIterator[Finding]:
+async def everything(context: Context, providers: Providers) -> AsyncIterator[Finding]:
     usable = True
     for finding in _database(context):
         usable = usable and finding.level != "failed"
@@ -20,7 +20,7 @@ async def everything(context: Context) -> AsyncIterator[Finding]:
         # The quota lives in the database, so no call may leave without it.
         yield Finding("warning", "sources", "not checked: mend the database first.")
         return
-    for worker in registry.workers(context):
+    for worker in providers.workers(context):
         try:
             async for finding in worker.check():
                 yield replace(finding, subject=f"{worker.name}: {finding.subject}")

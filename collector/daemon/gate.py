@@ -10,7 +10,7 @@ import structlog
 from collector.config.source import EndpointSettings
 from collector.daemon.clock import Clock
 from collector.daemon.threads import in_thread
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.net.http import Reply, Request, TooLate, Transport
 from collector.store import quota
 from collector.store.database import Database, Transaction
@@ -28,7 +28,7 @@ class Exchange:
     sent_at: datetime
     """Its stamp, on the database's clock."""
     duration: timedelta
-    result: Reply | Refusal
+    result: Reply | CallFailure
     reached_after: timedelta | None = None
     """From the stamp until the provider had the request, at the latest. None if it never left."""
 
@@ -99,7 +99,7 @@ class Gate:
             f"the call was not sent, as the database and the connection took {delay:.1f} s. "
             "Check both, or raise call_timeout"
         )
-        refusal = Refusal(Fault.UNAVAILABLE, "late", text, was_sent=False)
+        refusal = CallFailure(Fault.UNAVAILABLE, "late", text, was_sent=False)
         return Exchange(sent_at, timedelta(0), refusal)
 
     async def _call(
@@ -109,10 +109,10 @@ class Gate:
         started = self._clock.monotonic()
         if (stamping := started - before) > allowance:
             raise TooLate
-        result: Reply | Refusal
+        result: Reply | CallFailure
         try:
             result = await self._transport.send(replace(request, leave_within=allowance - stamping))
-        except Refusal as refusal:
+        except CallFailure as refusal:
             result, reached = refusal, allowance
         else:
             written, answered = stamping + result.written_after, stamping + result.answered_after
@@ -120,7 +120,7 @@ class Gate:
             # The request reached the provider after it was written, and before the answer came.
             reached = max(written, min(answered, stamping + _LEAST_ALLOWANCE))
         duration = timedelta(seconds=self._clock.monotonic() - started)
-        if isinstance(result, Refusal) and not result.was_sent:
+        if isinstance(result, CallFailure) and not result.was_sent:
             return Exchange(sent_at, duration, result)
         self._rested_at = before + reached + self._interval.total_seconds()
         return Exchange(sent_at, duration, result, timedelta(seconds=reached))
@@ -133,11 +133,11 @@ class Gate:
             if wait <= self.tick.total_seconds() and (done := await self.send(request, first=True)):
                 return done
 
-    def settle(self, tx: Transaction, exchange: Exchange, refusal: Refusal | None) -> None:
+    def settle(self, tx: Transaction, exchange: Exchange, refusal: CallFailure | None) -> None:
         """Set the next slot. Call this in the transaction that records the exchange, last."""
         quota.settle(tx, self.next_slot(exchange, refusal))
 
-    def next_slot(self, exchange: Exchange, refusal: Refusal | None) -> quota.Slot:
+    def next_slot(self, exchange: Exchange, refusal: CallFailure | None) -> quota.Slot:
         """A call that never left gives its slot back."""
         next_at = exchange.sent_at
         if exchange.reached_after is not None:

@@ -6,16 +6,15 @@ from typing import Any
 
 from sqlalchemy import select
 
-from collector import registry
 from collector.config.settings import Settings
 from collector.daemon.context import Context
+from collector.daemon.provider import Providers
 from collector.daemon.worker import Worker
 from collector.model.status import GapCause, SourceStatus
 from collector.net.http import Reply, Request
 from collector.schema.sources import sources as source_rows
 from collector.store import daemons, gaps
 from collector.store.backup import history
-from collector.store.core import run
 from collector.store.daemons import Daemon
 from collector.store.database import Database, DatabaseReadOnly
 
@@ -67,16 +66,16 @@ class _NoTransport:
         raise AssertionError("a status comes from the database alone")
 
 
-def workers(settings: Settings, database: Database) -> list[Worker]:
+def workers(settings: Settings, providers: Providers, database: Database) -> list[Worker]:
     """For a command that only looks, and so needs no provider's secret."""
-    return registry.workers(Context(settings, database, transport=lambda _: _NoTransport()))
+    return providers.workers(Context(settings, database, transport=lambda _: _NoTransport()))
 
 
-def read(settings: Settings, database: Database) -> Overview:
-    found = {worker.name: worker.status() for worker in workers(settings, database)}
+def read(settings: Settings, providers: Providers, database: Database) -> Overview:
+    found = {worker.name: worker.status() for worker in workers(settings, providers, database)}
     with database.transaction() as tx:
         running, last_backup = daemons.running(tx), history.last(tx)
-        names = [name for (name,) in run(tx, select(source_rows.c.name))]
+        names = [name for (name,) in tx.core.execute(select(source_rows.c.name))]
         lacking = {name: gaps.summarise(tx, name).minutes for name in {*names, *settings.sources}}
     problems = [f"The daemon on {d.host}: {d.problem}" for d in running if d.problem]
     idle = [name for name in settings.sources if not any(name in d.sources for d in running)]

@@ -7,13 +7,13 @@ from datetime import timedelta
 
 import structlog
 
-from collector import registry
 from collector.config import reloading
 from collector.config.placeholders import placeholders
 from collector.config.settings import Address, Settings
 from collector.config.source import EndpointSettings
 from collector.daemon import systemd
 from collector.daemon.context import Context
+from collector.daemon.provider import Providers
 from collector.daemon.scheduler import Scheduler
 from collector.daemon.sources import RunningSources
 from collector.daemon.threads import in_thread
@@ -40,21 +40,23 @@ _STALL = timedelta(minutes=5)
 class _Setup:
     """All that is built from the settings, and that a reload replaces. It fails whole."""
 
-    def __init__(self, settings: Settings, database: Database, metrics: Metrics) -> None:
+    def __init__(
+        self, settings: Settings, providers: Providers, database: Database, metrics: Metrics
+    ) -> None:
         context = Context(settings, database, metrics)
         for source in settings.sources_of(EndpointSettings).values():
             context.transport(source)  # A worker may load its certificates only when it calls.
         self.settings = settings
-        self.workers = registry.workers(context)
+        self.workers = providers.workers(context)
         self.tls = server.tls_context(settings.http)
         self.page = StatusPage(settings.http, database, metrics, workers=lambda: self.workers)
 
 
 class Service:
-    def __init__(self, settings: Settings, database: Database) -> None:
-        self._database = database
+    def __init__(self, settings: Settings, providers: Providers, database: Database) -> None:
+        self._providers, self._database = providers, database
         self.metrics = Metrics(list(settings.sources))
-        self._setup = _Setup(settings, database, self.metrics)
+        self._setup = _Setup(settings, providers, database, self.metrics)
         self._applied: _Setup | None = None
         self._scheduler = Scheduler()
         self._sources = RunningSources(self._scheduler)
@@ -136,8 +138,8 @@ class Service:
         running = self._setup.settings
         read = reloading.with_new_secrets if secrets_only else reloading.reread
         try:
-            settings, waiting = await in_thread(read, running)
-            setup = await in_thread(_Setup, settings, self._database, self.metrics)
+            settings, waiting = await in_thread(read, running, self._providers.kinds)
+            setup = await in_thread(_Setup, settings, self._providers, self._database, self.metrics)
             if (password := settings.database.password) != running.database.password:
                 text = password.get_secret_value() if password else None
                 await in_thread(self._database.change_password, text)

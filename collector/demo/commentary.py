@@ -16,6 +16,7 @@ from collector.cli.common import out
 from collector.cli.run import until_signalled
 from collector.config import loading
 from collector.config.settings import Address
+from collector.daemon.provider import Providers
 from collector.daemon.service import Service
 from collector.daemon.threads import in_thread
 from collector.demo import stage
@@ -39,7 +40,7 @@ _QUERY = "SELECT * FROM metering.latest WHERE product LIKE 'active%' ORDER BY 1,
 
 
 @contextmanager
-def prepared() -> Iterator["Demo"]:
+def prepared(providers: Providers) -> Iterator["Demo"]:
     out.print("All data in this demo is simulated: nothing here calls RTE or Enedis.", style="bold")
     out.print(
         "The daemon is the real one, allowed four calls a second where RTE allows one a minute.\n"
@@ -57,16 +58,17 @@ def prepared() -> Iterator["Demo"]:
         config = folder / "config.toml"
         config.write_text(_SETTINGS + sources)
         logs.configure(stack.enter_context((folder / "daemon.log").open("w")))
-        yield Demo(
-            simulator, config, stack.enter_context(opening.for_writing(loading.load(config)))
-        )
+        database = stack.enter_context(opening.for_writing(loading.load(config, providers.kinds)))
+        yield Demo(simulator, config, providers, database)
 
 
 class Demo:
-    def __init__(self, simulator: Simulator, config: Path, database: Database) -> None:
+    def __init__(
+        self, simulator: Simulator, config: Path, providers: Providers, database: Database
+    ) -> None:
         self._simulator, self._config, self._database = simulator, config, database
-        self._settings = loading.load(config)
-        self._service = Service(self._settings, database)
+        self._settings = loading.load(config, providers.kinds)
+        self._service = Service(self._settings, providers, database)
         self._url = PrivatePostgres(self._settings.state_dir).url()
         now, world = datetime.now(UTC).replace(second=0, microsecond=0), simulator.world
         start = now - timedelta(minutes=40)

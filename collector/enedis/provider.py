@@ -1,14 +1,12 @@
-"""Enedis, as the registry sees it."""
+"""Enedis, as the rest of collector sees it."""
 
 from datetime import datetime
 from typing import TYPE_CHECKING, ClassVar
 
+from collector.daemon.provider import Provider
 from collector.enedis.settings import KINDS, EnedisSettings
-from collector.registry import Provider
 
 if TYPE_CHECKING:
-    from typer import Typer
-
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
     from collector.files.readers import Readers
@@ -28,11 +26,6 @@ class Enedis(Provider):
 
         return EnedisReaders()
 
-    def add_commands(self, app: "Typer") -> None:
-        from collector.enedis.commands import enedis
-
-        app.add_typer(enedis, name="enedis")
-
     def drop_old_records(self, tx: "Transaction", before: datetime) -> None:
         from collector.enedis.store import documents, indexes
 
@@ -45,6 +38,3 @@ class Enedis(Provider):
         # In the order in which storing a file locks them.
         requests.drop(tx, before)
         indexes.drop(tx, before)
-
-
-PROVIDER = Enedis()

@@ -37,7 +37,7 @@ class Readers:
         return []
 
     def read_reply(self, reply: Original, settings: Settings, batch: Batch) -> None:
-        """Read an archived reply to one of its sources again. Raises Unreadable or a Refusal."""
+        """Read an archived reply to one of its sources again. Raises Unreadable or CallFailure."""
         raise NotImplementedError
 
     # A provider that keeps its own record of files is called within the storing of each one.

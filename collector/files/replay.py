@@ -10,7 +10,7 @@ from collector.files import importing, reading
 from collector.files.contents import DocumentState
 from collector.files.envelopes import Member
 from collector.model.batch import Batch
-from collector.model.calls import Refusal
+from collector.model.calls import CallFailure
 from collector.model.errors import Unreadable
 from collector.model.precedence import Tally
 from collector.model.time import Window
@@ -79,7 +79,7 @@ def _replay_reply(database: Database, settings: Settings, archived: Archived) ->
         if not (found := registry.readers(hints["kind"])):
             raise Unreadable("no provider of this release reads it")
         found[0].read_reply(original, settings, batch)
-    except (Unreadable, Refusal) as error:
+    except (Unreadable, CallFailure) as error:
         with database.transaction() as tx:
             regressed = archive.gave_values(tx, statement)
         return Replayed(label, DocumentState.UNREADABLE, str(error), Tally(), regressed)

@@ -73,7 +73,7 @@ class Call:
 
 
 @dataclass(eq=False)
-class Refusal(Exception):
+class CallFailure(Exception):
     """A call that brought no values. Its text is one line, and holds no secret."""
 
     fault: Fault

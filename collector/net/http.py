@@ -21,7 +21,7 @@ from socksio import SOCKSError
 from collector.config.fields import is_loopback
 from collector.config.source import EndpointSettings
 from collector.model import limits
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import UsageError, one_line
 
 _LONGEST_WAIT = timedelta(days=1)
@@ -109,7 +109,7 @@ class Reply:
             return None
         return timedelta(seconds=max(0, min(seconds, _LONGEST_WAIT.total_seconds())))
 
-    def refusal(self) -> Refusal:
+    def refusal(self) -> CallFailure:
         """What the status alone means, for a reply whose body explains nothing."""
         if 300 <= self.status < 400:
             fault, text = Fault.UNAVAILABLE, "a redirect, which is never followed: check `url`"
@@ -117,14 +117,14 @@ class Reply:
             fault, text = Fault.BAD_REQUEST, "the provider did not understand the request"
         else:
             fault, text = _STATUSES.get(self.status, (Fault.UNAVAILABLE, "the provider failed"))
-        return Refusal(
+        return CallFailure(
             fault, f"HTTP_{self.status}", text, self.call_id, self.wait, status=self.status
         )
 
 
 class Transport(Protocol):
     async def send(self, request: Request) -> Reply:
-        """The reply, whatever its status. Raises a Refusal if there is none, or TooLate."""
+        """The reply, whatever its status. Raises a CallFailure if there is none, or TooLate."""
 
 
 class HttpTransport:
@@ -141,9 +141,13 @@ class HttpTransport:
         except TimeoutError:
             what = "no complete reply" if progress.has_left else "no connection"
             text = f"{what} within call_timeout ({self._timeout:g} s)"
-            raise Refusal(Fault.UNAVAILABLE, "timeout", text, was_sent=progress.has_left) from None
+            raise CallFailure(
+                Fault.UNAVAILABLE, "timeout", text, was_sent=progress.has_left
+            ) from None
         except zlib.error:
-            raise Refusal(Fault.UNREADABLE, "unreadable", "the reply's gzip is damaged") from None
+            raise CallFailure(
+                Fault.UNREADABLE, "unreadable", "the reply's gzip is damaged"
+            ) from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError, SOCKSError) as error:
             raise _describe(error, request, was_sent=progress.has_left) from None
 
@@ -194,7 +198,7 @@ class _Progress:
 
 
 def _proxy(url: str) -> httpx.Proxy | None:
-    """The one that the environment names for an address. Raises a Refusal if it cannot serve."""
+    """The one that the environment names for an address. Raises CallFailure if it cannot serve."""
     parts, proxies = urlsplit(url), getproxies()
     # Plain HTTP goes to loopback alone, and must not be handed to a proxy.
     if is_loopback(parts.hostname or "") or proxy_bypass(parts.netloc):
@@ -207,7 +211,7 @@ def _proxy(url: str) -> httpx.Proxy | None:
     except (ValueError, httpx.InvalidURL):
         # The address may hold a password, so it is not quoted.
         text = f"{scheme.upper()}_PROXY must be an http://, https:// or socks5:// address"
-        raise Refusal(Fault.UNAVAILABLE, "proxy", text, was_sent=False) from None
+        raise CallFailure(Fault.UNAVAILABLE, "proxy", text, was_sent=False) from None
 
 
 async def _read(response: httpx.Response) -> bytes:
@@ -222,11 +226,11 @@ async def _read(response: httpx.Response) -> bytes:
         received += len(raw)
         if room < 0 or received > limits.REPLY_BYTES:
             text = f"the reply is larger than {limits.REPLY_BYTES // 2**20} MiB"
-            raise Refusal(Fault.UNREADABLE, "too_large", text)
+            raise CallFailure(Fault.UNREADABLE, "too_large", text)
     return b"".join(chunks)
 
 
-def _describe(error: BaseException, request: Request, *, was_sent: bool) -> Refusal:
+def _describe(error: BaseException, request: Request, *, was_sent: bool) -> CallFailure:
     host = urlsplit(request.url).netloc
     cause: BaseException | None = error
     while cause and not isinstance(cause, ssl.SSLError):
@@ -236,14 +240,14 @@ def _describe(error: BaseException, request: Request, *, was_sent: bool) -> Refu
         text = f"TLS with {host} failed: {one_line(why)}. Check ca_file, cert_file and key_file"
         # Under TLS 1.3, a client certificate is refused only after the request was written.
         is_rejected = any(alert in str(cause.reason) for alert in ("CERTIFICATE", "UNKNOWN_CA"))
-        return Refusal(Fault.UNAVAILABLE, "tls", text, was_sent=was_sent and not is_rejected)
+        return CallFailure(Fault.UNAVAILABLE, "tls", text, was_sent=was_sent and not is_rejected)
     detail = one_line(request.scrub(str(error).encode()).decode()) or type(error).__name__
     if isinstance(error, httpx.RemoteProtocolError) and "complete message body" in detail:
-        return Refusal(Fault.UNREADABLE, "truncated", "the reply was cut short")
+        return CallFailure(Fault.UNREADABLE, "truncated", "the reply was cut short")
     proxy = None if was_sent else _proxy(request.url)
     through = f" through the proxy {proxy.url.host}" if proxy else ""
     text = f"the exchange with {host}{through} failed: {detail}"
-    return Refusal(Fault.UNAVAILABLE, "connection", text, was_sent=was_sent)
+    return CallFailure(Fault.UNAVAILABLE, "connection", text, was_sent=was_sent)
 
 
 def _tls_context(settings: EndpointSettings) -> ssl.SSLContext:

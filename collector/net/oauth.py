@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import one_line
 from collector.net.http import Reply
 from collector.parsing.json import json_object
@@ -26,13 +26,13 @@ class Token:
 
 
 def read_token(reply: Reply, asked_at: datetime) -> Token:
-    """Raises a Refusal, which never quotes the reply, as that may hold a token."""
+    """Raises a CallFailure, which never quotes the reply, as that may hold a token."""
     document = json_object(reply.body)
     error = one_line(document.get("error", ""), 40)
     if error in _CREDENTIAL_ERRORS or reply.status in (400, 401):
         code = error if re.fullmatch(r"[A-Za-z_]+", error) else f"HTTP_{reply.status}"
         text = "the credentials were refused: check client_id and client_secret"
-        raise Refusal(Fault.BAD_CREDENTIALS, code, text, reply.call_id, status=reply.status)
+        raise CallFailure(Fault.BAD_CREDENTIALS, code, text, reply.call_id, status=reply.status)
     if reply.status != 200:
         refusal = reply.refusal()
         fault = refusal.fault if reply.status in (403, 429) else Fault.UNAVAILABLE
@@ -40,7 +40,7 @@ def read_token(reply: Reply, asked_at: datetime) -> Token:
         raise replace(refusal, fault=fault, text=text)
     access, refresh = (_token_text(document.get(key)) for key in ("access_token", "refresh_token"))
     if access is None:
-        raise Refusal(
+        raise CallFailure(
             Fault.UNAVAILABLE, "no_token", "the token reply holds no usable token", reply.call_id
         )
     lifetime = _lifetime(document.get("expires_in"))

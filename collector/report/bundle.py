@@ -17,6 +17,7 @@ from collector.config.fields import leaves
 from collector.config.settings import Settings
 from collector.config.source import EndpointSettings
 from collector.daemon import overview
+from collector.daemon.provider import Providers
 from collector.files.envelopes import Member, unwrap
 from collector.files.instructions import Instructions
 from collector.model.errors import Unreadable
@@ -34,7 +35,8 @@ _COUNTED_SETTINGS = ("points", "portfolios")
 
 
 class Report:
-    def __init__(self, config: Path | None) -> None:
+    def __init__(self, config: Path | None, providers: Providers) -> None:
+        self._providers = providers
         self.files: dict[str, str] = {}
         self.failures: list[str] = []
         """Why a part is missing. The report has these masked."""
@@ -42,7 +44,7 @@ class Report:
         self._aliases: dict[str, str] = {}
         self._versions = _versions()
         with self._optional("the settings"):
-            settings = loading.load(config, provider_secrets=False)
+            settings = loading.load(config, providers.kinds, provider_secrets=False)
             self._learn(settings)
             with self._optional("the database"), opening.connect(settings) as database:
                 self._add_database(settings, database)
@@ -78,7 +80,7 @@ class Report:
                 if archived := archive.get(tx, original_id):
                     self._add_unread(f"unread/{number:02}", archived, cause, settings)
         self._add("calls.json", calls)
-        self._add("status.json", overview.read(settings, database).as_json())
+        self._add("status.json", overview.read(settings, self._providers, database).as_json())
 
     def _add_unread(
         self, folder: str, archived: archive.Archived, cause: str, settings: Settings

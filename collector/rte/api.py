@@ -20,7 +20,7 @@ class Api(Protocol):
     def request(self, call: Call, token: str, other_spelling: bool, now: datetime) -> Request: ...
 
     def read(self, reply: Reply, batch: Batch) -> Reference:
-        """Fill the batch. Raises a Refusal, or Unreadable."""
+        """Fill the batch. Raises a CallFailure, or Unreadable."""
 
     @property
     def hints(self) -> dict[str, Any]:

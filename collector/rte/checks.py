@@ -6,7 +6,7 @@ from dataclasses import replace
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
 from collector.model.batch import Batch
-from collector.model.calls import Call, Fault, Purpose, Refusal
+from collector.model.calls import Call, CallFailure, Fault, Purpose
 from collector.model.time import DAY, HOUR, Window, floor
 from collector.monitor.words import count
 from collector.rte import problems, sandbox
@@ -32,7 +32,7 @@ class Checker:
         self._s = replace(s, coverage=enrol(s))
         try:
             await self._cycle.credentials.token(self._cycle.clock.now())
-        except Refusal as refusal:
+        except CallFailure as refusal:
             yield Finding("failed", "token", f"{refusal}.")
         else:
             yield Finding("ok", "token", "granted")
@@ -50,7 +50,7 @@ class Checker:
             call = Call(Purpose.PROBE, window, tuple(codes[: self._s.group]), number)
             answer = (await self._cycle.trial(self._s, call, canned=True)).answer
             yield sandbox.judge(f"sandbox {number}", specimen, answer)
-            if isinstance(answer, Refusal) and answer.fault is not Fault.UNREADABLE:
+            if isinstance(answer, CallFailure) and answer.fault is not Fault.UNREADABLE:
                 return
 
     async def _service(self) -> AsyncIterator[Finding]:
@@ -86,10 +86,10 @@ class Checker:
         # Naming a point here tries the attribute's spelling too, even for a whole perimeter.
         start = floor(s.present - (3 * DAY if is_rest else 35 * HOUR), 30)
         answer = (await self._ask(Window(start, start + 30), (heard or self._codes())[:1])).answer
-        if isinstance(answer, Refusal) and answer.fault is Fault.NOT_RECENT:
+        if isinstance(answer, CallFailure) and answer.fault is Fault.NOT_RECENT:
             text = f"{answer}. Only live values can be read: give RTE's hotline the call id."
             yield Finding("failed", "old window", text)
-        elif isinstance(answer, Refusal) and answer.fault is Fault.PERIOD_REFUSED:
+        elif isinstance(answer, CallFailure) and answer.fault is Fault.PERIOD_REFUSED:
             yield Finding("warning", "old window", f"{answer}. This is right for a new mandate.")
         else:
             yield _finding("old window", answer)
@@ -157,8 +157,8 @@ class Checker:
         return result
 
 
-def _finding(subject: str, answer: Batch | Refusal) -> Finding:
-    if isinstance(answer, Refusal):
+def _finding(subject: str, answer: Batch | CallFailure) -> Finding:
+    if isinstance(answer, CallFailure):
         named = f" The points are {', '.join(answer.points[:10])}." if answer.points else ""
         return Finding("failed", subject, f"{answer}.{named}")
     if answer.rejected:

@@ -25,7 +25,7 @@ class ClientCredentials:
         self._token: Token | None = None
 
     async def token(self, now: datetime) -> str:
-        """Raises a Refusal."""
+        """Raises a CallFailure."""
         if self._token is None or now >= self._token.renew_at:
             self._token = read_token(await self._transport.send(self._request), now)
         return self._token.access

@@ -13,7 +13,7 @@ from collector.daemon.clock import Clock
 from collector.daemon.gate import Exchange, Gate
 from collector.daemon.threads import in_thread
 from collector.model.batch import Batch
-from collector.model.calls import Call, CallRecord, Fault, Outcome, Refusal
+from collector.model.calls import Call, CallFailure, CallRecord, Fault, Outcome
 from collector.model.errors import Unreadable, one_line
 from collector.model.originals import Original
 from collector.model.precedence import Tally
@@ -45,15 +45,15 @@ _REPLAYED = (Outcome.OK, Outcome.EMPTY, Outcome.UNREADABLE)
 class Result:
     """What came of a call."""
 
-    answer: Batch | Refusal
+    answer: Batch | CallFailure
     clock_skew: float | None = None
     rejected: int = 0
     """Values in a reply that gave no batch."""
     reference: Reference = _NO_REFERENCE
 
     @property
-    def refusal(self) -> Refusal | None:
-        return self.answer if isinstance(self.answer, Refusal) else None
+    def refusal(self) -> CallFailure | None:
+        return self.answer if isinstance(self.answer, CallFailure) else None
 
 
 @dataclass
@@ -87,7 +87,7 @@ class Cycle:
         """One call for `collector check`. It is logged, but nothing is stored or learned."""
         try:
             request = await self._request(situation, call)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             return Result(refusal)
         exchange = await self.gate.send_soon(request)
         # A sandbox's canned reply has nothing to do with the window asked for.
@@ -101,7 +101,7 @@ class Cycle:
     async def _make(self, situation: Situation, call: Call) -> bool:
         try:
             request = await self._request(situation, call)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             # With no token no call leaves, so the slot is still free.
             failure = Exchange(self.clock.now(), timedelta(0), replace(refusal, was_sent=False))
             await in_thread(self._conclude, situation, call, None, failure)
@@ -159,7 +159,7 @@ class Cycle:
             else len(call.points) or "all",
             call_id=record.provider_call_id,
         )
-        if isinstance(answer, Refusal):
+        if isinstance(answer, CallFailure):
             said.warning("call brought nothing", error=str(answer))
         elif answer.rejected:
             said.warning("values rejected", **vars(tally), reasons=answer.reasons)
@@ -168,7 +168,7 @@ class Cycle:
 
     def _read(self, exchange: Exchange, asked: Window | None) -> Result:
         reply, now = exchange.result, self.clock.now()
-        if isinstance(reply, Refusal):
+        if isinstance(reply, CallFailure):
             return Result(reply)
         # The Date header is written between the request and the answer, and drops the fraction.
         answered = now - exchange.duration + timedelta(seconds=reply.answered_after)
@@ -178,7 +178,7 @@ class Cycle:
             reference = self.api.read(reply, batch)
             if batch.rejected and not len(batch):
                 raise Unreadable(f"every value is bad, first {batch.reasons[0]}")
-        except Refusal as refusal:
+        except CallFailure as refusal:
             return Result(refusal, skew)
         except Unreadable as error:
             text = f"the reply is of no use: {error}"
@@ -188,7 +188,7 @@ class Cycle:
             text = one_line(repr(error))
         else:
             return Result(batch, skew, reference=reference)
-        failure = Refusal(Fault.UNREADABLE, "unreadable", text, reply.call_id)
+        failure = CallFailure(Fault.UNREADABLE, "unreadable", text, reply.call_id)
         return Result(failure, skew, batch.rejected)
 
     def _lesson(
@@ -204,7 +204,7 @@ class Cycle:
             s = self._situate(now, before)
             if result.clock_skew is not None:
                 s = s.remembering(clock_skew=result.clock_skew)
-            if isinstance(answer, Refusal):
+            if isinstance(answer, CallFailure):
                 coverage = after_refusal(s, call, answer)
             elif direction:
                 coverage = after_comparison(s, call, answer, direction)
@@ -246,7 +246,7 @@ def _record(
     source: str, call: Call, request_id: str | None, exchange: Exchange, result: Result
 ) -> CallRecord:
     answer, (call_id, code), error = result.answer, result.reference, None
-    if isinstance(answer, Refusal):
+    if isinstance(answer, CallFailure):
         outcome, code, call_id, error = (
             answer.fault.outcome,
             answer.code,

@@ -1,13 +1,11 @@
-"""RTE, as the registry sees it."""
+"""RTE, as the rest of collector sees it."""
 
 from typing import TYPE_CHECKING, ClassVar
 
-from collector.registry import Provider
+from collector.daemon.provider import Provider
 from collector.rte.settings import RestSettings, SoapSettings
 
 if TYPE_CHECKING:
-    from typer import Typer
-
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
     from collector.files.readers import Readers
@@ -28,11 +26,3 @@ class Rte(Provider):
         from collector.rte.readers import RteReaders
 
         return RteReaders()
-
-    def add_commands(self, app: "Typer") -> None:
-        from collector.rte.commands import backfill
-
-        app.command()(backfill)
-
-
-PROVIDER = Rte()

@@ -7,7 +7,7 @@ from collector.files.contents import Part
 from collector.files.formats import File, Format
 from collector.files.readers import Readers
 from collector.model.batch import Batch
-from collector.model.calls import Refusal
+from collector.model.calls import CallFailure
 from collector.model.errors import Unreadable
 from collector.model.originals import Original
 from collector.parsing.json import parse_json
@@ -24,7 +24,7 @@ def _is_soap(file: File) -> bool:
 def _read_soap(file: File, _: Part, batch: Batch) -> None:
     try:
         soap.read(file.body, batch)
-    except Refusal as fault:
+    except CallFailure as fault:
         raise Unreadable(f"it is a SOAP fault, which holds no values: {fault}") from None
 
 

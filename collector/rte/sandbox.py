@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from collector.daemon.worker import Finding
 from collector.model.batch import Batch
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.monitor.words import count
 
 
@@ -30,9 +30,9 @@ SPECIMENS = {
 _DOUBTS = {"A02": "missing", "A05": "incomplete"}
 
 
-def judge(subject: str, specimen: Specimen, answer: Batch | Refusal) -> Finding:
+def judge(subject: str, specimen: Specimen, answer: Batch | CallFailure) -> Finding:
     """Say what was made of a reply, and whether that is what the guide describes."""
-    if isinstance(answer, Refusal):
+    if isinstance(answer, CallFailure):
         if answer.fault is Fault.UNREADABLE and "rejected" in specimen.doubts:
             return Finding("ok", subject, f"it is wrong on purpose, and {answer.text}")
         return Finding("failed", subject, f"{answer}.")

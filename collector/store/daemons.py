@@ -12,7 +12,6 @@ from sqlalchemy.dialects.postgresql import insert
 
 from collector.model.version import VERSION
 from collector.schema.operations import daemons
-from collector.store.core import run
 from collector.store.database import Transaction
 
 RENEW_EVERY = timedelta(seconds=5)
@@ -40,21 +39,23 @@ def renew(tx: Transaction, started_at: datetime, sources: list[str], problem: st
         "problem": problem,
     }
     row = insert(daemons).values(pid_namespace=_pid_namespace(), pid=os.getpid(), **facts)
-    run(tx, row.on_conflict_do_update(index_elements=list(daemons.primary_key), set_=facts))
+    tx.core.execute(row.on_conflict_do_update(index_elements=list(daemons.primary_key), set_=facts))
 
 
 def leave(tx: Transaction) -> None:
     ours = (daemons.c.pid_namespace == _pid_namespace()) & (daemons.c.pid == os.getpid())
-    run(tx, delete(daemons).where(ours))
+    tx.core.execute(delete(daemons).where(ours))
 
 
 def forget_dead(tx: Transaction) -> None:
-    run(tx, delete(daemons).where(_AGE > _DEAD_AFTER))
+    tx.core.execute(delete(daemons).where(_AGE > _DEAD_AFTER))
 
 
 def running(tx: Transaction) -> list[Daemon]:
     columns = [daemons.c.pid_namespace, *(daemons.c[name] for name in Daemon._fields)]
-    rows = run(tx, select(*columns).where(_AGE <= _DEAD_AFTER).order_by(daemons.c.started_at))
+    rows = tx.core.execute(
+        select(*columns).where(_AGE <= _DEAD_AFTER).order_by(daemons.c.started_at)
+    )
     here = _pid_namespace()
     return [Daemon(*row[1:]) for row in rows if row.pid_namespace != here or _lives(row.pid)]
 

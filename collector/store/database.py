@@ -1,23 +1,20 @@
 """Connections and transactions, with every wait bounded."""
 
 import os
+import re
 import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from typing import Any, TypeAlias, cast
+from typing import Any, cast
 
 import psycopg
 import sqlalchemy
 from psycopg import pq
-from psycopg.conninfo import conninfo_attempts, conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict
 
 from collector.model.errors import CollectorError, one_line
-from collector.store import login
-from collector.store.login import Login
-
-Transaction: TypeAlias = psycopg.Connection[tuple[Any, ...]]
 
 _CONNECTION_DEFAULTS = {
     "application_name": "collector",
@@ -48,6 +45,18 @@ WHERE datname = current_database() AND usename = current_user
               WHERE wait_event_type = 'Lock')
 """
 _SHORTEST_STATEMENT = 20.0
+# libpq gives no SQLSTATE for a failed connection. In any language, a server that refuses a login
+# quotes the role or the database. PgBouncer speaks English, and so does libpq itself.
+_REFUSAL = re.compile(r'FATAL: .*(["«»]|authentication failed|no such (user|database))')
+_NO_ROOM = re.compile(r"too many|trop de|slots")
+_TLS_FAILURE = re.compile(r"does not support SSL|SSL error|certificate|private key")
+
+
+class Transaction(psycopg.Connection[tuple[Any, ...]]):
+    """psycopg's connection, for SQL text and COPY."""
+
+    core: sqlalchemy.Connection
+    """The same transaction, for SQLAlchemy's statements."""
 
 
 class DatabaseError(CollectorError):
@@ -98,25 +107,26 @@ class Database:
         )
 
     @contextmanager
-    def transaction(self, patience: float | None = 60.0) -> Iterator[Transaction]:
+    def transaction(self, timeout: float | None = 60.0) -> Iterator[Transaction]:
         """Commits if the block ends well. Raises DatabaseError.
 
-        A process frozen inside the block holds its locks for `patience` seconds at most, and a
+        A process frozen inside the block holds its locks for `timeout` seconds at most, and a
         link that stalls is cut. None lifts every limit, for long work that a person started.
         """
         with self.explained():
             try:
-                pooled, cutter = self._begin(patience)
+                tx, cutter = self._begin(timeout)
             except _StaleConnection:
-                pooled, cutter = self._begin(patience)
-            connection = cast(Transaction, pooled.driver_connection)
+                tx, cutter = self._begin(timeout)
+            core = tx.core
             try:
-                yield connection
-                connection.commit()
+                yield tx
+                core.commit()
             except BaseException as error:
-                is_lost = connection.closed
-                pooled.invalidate()
-                if isinstance(error, DatabaseReadOnly | psycopg.errors.ReadOnlySqlTransaction):
+                is_lost = tx.closed
+                core.invalidate()
+                cause = getattr(error, "orig", error)
+                if isinstance(cause, DatabaseReadOnly | psycopg.errors.ReadOnlySqlTransaction):
                     # After a failover, only new connections lead to the new primary.
                     self.engine.dispose()
                 # psycopg trips over a connection that PgBouncer ends in the middle of a COPY.
@@ -125,7 +135,7 @@ class Database:
                 raise
             finally:
                 cutter.cancel()
-                pooled.close()
+                core.close()
 
     def evict_frozen(self) -> int:
         """End the transactions of frozen replicas that others are waiting behind."""
@@ -167,47 +177,48 @@ class Database:
         options: dict[str, Any] = _CONNECTION_DEFAULTS | given
         try:
             # PgBouncer before 1.22 cannot follow prepared statements.
-            return psycopg.connect(**options, prepare_threshold=None)
+            return Transaction.connect(**options, prepare_threshold=None)
         except psycopg.OperationalError as error:
-            text, outcomes = _describe(error, given), set()
-            if not isinstance(error, psycopg.errors.ConnectionTimeout):
-                with suppress(psycopg.OperationalError):  # Its name does not resolve.
-                    outcomes = {login.attempt(host, 5) for host in conninfo_attempts(options)}
-        if Login.REFUSED in outcomes:
-            raise LoginRefused(
-                f"The database refused the login: {text}. Check database.url and its password."
-            )
-        if Login.TLS_FAILED in outcomes:
-            raise DatabaseError(
-                f"TLS with the database failed: {text}. Check sslmode and sslrootcert in its url."
-            )
-        raise _unreachable(text)
+            text = _describe(error, given)
+            if is_refused_login(error):
+                raise LoginRefused(
+                    f"The database refused the login: {text}. Check database.url and its password."
+                ) from None
+            if _TLS_FAILURE.search(str(error)):
+                raise DatabaseError(
+                    f"TLS with the database failed: {text}. "
+                    "Check sslmode and sslrootcert in its url."
+                ) from None
+            raise _unreachable(text) from None
 
-    def _begin(self, patience: float | None) -> tuple[sqlalchemy.PoolProxiedConnection, "_Cutter"]:
-        pooled = self.engine.raw_connection()
-        connection = cast(Transaction, pooled.driver_connection)
+    def _begin(self, timeout: float | None) -> tuple[Transaction, "_Cutter"]:
+        core = self.engine.connect()
+        core.begin()
+        tx = cast(Transaction, core.connection.driver_connection)
+        tx.core = core
         # A large reply takes a while to write, however short the call that brought it.
-        statement = max(patience, _SHORTEST_STATEMENT) if patience else 0
-        idle = f"{round((patience or 0) * 1000)}ms"
-        cutter = _Cutter(connection, 1.5 * statement)
+        statement = max(timeout, _SHORTEST_STATEMENT) if timeout else 0
+        idle = f"{round((timeout or 0) * 1000)}ms"
+        cutter = _Cutter(tx, 1.5 * statement)
         try:
-            connection.execute(
+            tx.execute(
                 _BEGIN,
                 {
                     "statement": f"{round(statement * 1000)}ms",
                     "lock": f"{round(statement * 1000)}ms",
                     "idle": idle,
-                    "name": f"collector {idle}" if patience else "collector",
+                    "name": f"collector {idle}" if timeout else "collector",
                     "now": self._now().isoformat() if self._now else "",
                 },
             )
         except psycopg.Error as error:
             # The server has probably restarted, and then the whole pool is as stale.
             cutter.cancel()
-            pooled.invalidate()
+            core.invalidate()
+            core.close()
             self.engine.dispose()
             raise _StaleConnection(str(error)) from None
-        return pooled, cutter
+        return tx, cutter
 
     def _explain(self, error: BaseException) -> DatabaseError:
         state = getattr(error, "sqlstate", None) or ""
@@ -224,6 +235,13 @@ class Database:
         if not state or state.startswith(("08", "57P")):
             return _unreachable(text)
         return DatabaseError(f"The database failed: {text} (SQLSTATE {state}).")
+
+
+def is_refused_login(error: psycopg.OperationalError) -> bool:
+    """As opposed to a server that is away, starting, stopping or full."""
+    if error.pgconn and error.pgconn.needs_password:
+        return True
+    return bool(_REFUSAL.search(str(error))) and not _NO_ROOM.search(str(error))
 
 
 def _describe(error: BaseException, given: dict[str, Any]) -> str:

@@ -12,7 +12,6 @@ from collector.config.labels import PointLabel, Portfolio
 from collector.config.settings import Settings
 from collector.model.time import PARIS
 from collector.schema.labels import labels, members, portfolios
-from collector.store.core import run
 from collector.store.database import Transaction
 
 _EXAMPLES = 5
@@ -75,7 +74,7 @@ def apply(tx: Transaction, settings: Settings, *, remove: bool = True) -> list[s
 def _apply_points(
     tx: Transaction, given: dict[str, PointLabel], remove: bool, found: _Differences
 ) -> None:
-    stored = {point: _Label(*label) for point, *label in run(tx, select(labels))}
+    stored = {point: _Label(*label) for point, *label in tx.core.execute(select(labels))}
     stated = {point: label.model_dump(exclude_unset=True) for point, label in given.items()}
     for point, label in sorted(stored.items()):
         for key, was in label._asdict().items():
@@ -94,8 +93,8 @@ def _apply_points(
 def _apply_portfolios(
     tx: Transaction, given: dict[str, Portfolio], remove: bool, found: _Differences
 ) -> None:
-    stored_names = {name for (name,) in run(tx, select(portfolios))}
-    stored = _by_member(run(tx, select(members)).fetchall())
+    stored_names = {name for (name,) in tx.core.execute(select(portfolios))}
+    stored = _by_member([tuple(row) for row in tx.core.execute(select(members))])
     stated = _by_member(
         [
             (name, member.point, member.coefficient, member.since, member.until)
@@ -134,7 +133,7 @@ def _listed(shares: set[_Share]) -> str:
 
 
 def _rewrite(tx: Transaction, table: Table, rows: list[tuple[Any, ...]]) -> None:
-    run(tx, delete(table))
+    tx.core.execute(delete(table))
     statement = sql.SQL("COPY {} FROM STDIN").format(sql.Identifier("collector", table.name))
     with tx.cursor().copy(statement) as copy:
         for row in rows:

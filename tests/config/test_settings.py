@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from collector import registry
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.config.placeholders import placeholders
 from collector.config.settings import DatabaseSettings, HttpSettings, Settings, StorageSettings
@@ -30,7 +30,7 @@ REST = '[sources.view]\nkind = "rte-rest"\nclient_id = "i"\nclient_secret = "s"\
 
 
 def parse(text, path=Path("config.toml")):
-    return loading.parse(text.encode() if isinstance(text, str) else text, path)
+    return loading.parse(text.encode() if isinstance(text, str) else text, path, PROVIDERS.kinds)
 
 
 def mistakes(text):
@@ -59,7 +59,7 @@ def test_docs_name_every_key():
         DatabaseSettings,
         HttpSettings,
         StorageSettings,
-        *registry.kinds().values(),
+        *PROVIDERS.kinds.values(),
         Meter,
     )
     keys = {key for table in tables for key in table.model_fields}

@@ -4,6 +4,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.daemon.service import Service
 from collector.store import opening
@@ -39,9 +40,9 @@ class Running:
 
 @contextmanager
 def _running(config):
-    settings = loading.load(config)
+    settings = loading.load(config, PROVIDERS.kinds)
     with opening.connect(settings) as database:
-        running = Running(Service(settings, database))
+        running = Running(Service(settings, PROVIDERS, database))
         thread = threading.Thread(target=running.serve)
         thread.start()
         try:

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.daemon import overview, systemd
 from tests.support.commands import eventually, write_settings
@@ -37,7 +38,10 @@ def test_read_only_database_is_waited_for_and_never_looks_well(
         assert running.get("/healthz")[0] == 200
         assert "read-only" in running.get("/")[1]
         assert "read-only" in systemd.status_line(running.metrics)
-        assert "read-only" in overview.read(loading.load(config), database).problems[0]
+        assert (
+            "read-only"
+            in overview.read(loading.load(config, PROVIDERS.kinds), PROVIDERS, database).problems[0]
+        )
         calls = len(simulator.calls("soap"))
         set_read_only("off")
         eventually(lambda before=calls: len(simulator.calls("soap")) > before)

@@ -1,4 +1,4 @@
-"""A new provider is one folder and one line in the registry."""
+"""A new provider is one folder and one entry in the list of providers."""
 
 import json
 import shutil
@@ -16,10 +16,9 @@ def checkout(tmp_path):
     for name in ("collector", "migrations"):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copytree(Path(__file__).with_name("toy"), tmp_path / "collector/toy")
-    registry = tmp_path / "collector/registry.py"
-    registry.write_text(
-        registry.read_text().replace("PACKAGES = [", 'PACKAGES = ["collector.toy",')
-    )
+    listing = tmp_path / "collector/cli/providers.py"
+    text = listing.read_text().replace("Providers(", "Providers(Toy(), ")
+    listing.write_text(f"from collector.toy.provider import Toy\n{text}")
     return tmp_path
 
 

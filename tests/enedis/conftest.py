@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import httpx
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.clock import Clock
 from collector.daemon.context import Context
@@ -42,7 +43,9 @@ class Rig:
         """A new process, as after a restart. None takes a setting out."""
         table = (table or source_table(self.url, self.inbox)) | changes
         table = {key: value for key, value in table.items() if value is not None}
-        self.settings = Settings.model_validate({"sources": {"sites": table}})
+        self.settings = Settings.model_validate(
+            {"sources": {"sites": table}}, context={"kinds": PROVIDERS.kinds}
+        )
         self.context = Context(self.settings, self.database, clock=self.clock)
         self.worker = EnedisWorker("sites", self.context)
         self.worker.register()

@@ -6,6 +6,7 @@ from itertools import permutations
 
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings, StorageSettings
 from collector.enedis.store import documents
 from collector.files import importing
@@ -39,7 +40,10 @@ def load(database, body, name, source="import", **options):
 
 
 def replay_all(database, mapping=None):
-    settings = Settings.model_validate({"sources": {"sites": {"kind": "enedis", "ifj": mapping}}})
+    settings = Settings.model_validate(
+        {"sources": {"sites": {"kind": "enedis", "ifj": mapping}}},
+        context={"kinds": PROVIDERS.kinds},
+    )
     with database.transaction() as tx:
         ids = archive.find(tx, None, None, None)
     results = [replay(database, settings, each) for each in archive.fetch(database, ids)]

@@ -1,6 +1,7 @@
 import pytest
 from openpyxl import Workbook
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.enedis.meters import Meter
 from collector.model.errors import UsageError
@@ -34,7 +35,7 @@ def load(folder, content, name="meters.csv", **changes):
         (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     table = source_table("http://127.0.0.1:1", "in") | {"meters": None, "meters_file": name}
     path = write_settings(folder, "dbname=x", sources={"sites": table | changes})
-    return loading.load(path).sources["sites"]
+    return loading.load(path, PROVIDERS.kinds).sources["sites"]
 
 
 @pytest.mark.parametrize(

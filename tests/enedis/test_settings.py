@@ -1,5 +1,6 @@
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.model.errors import UsageError
 from tests.support.commands import write_settings
@@ -10,9 +11,9 @@ PRODUCER = {"name": "Solar SAS", "consumption": False, "production": True}
 
 
 def load(folder, table):
-    return loading.load(write_settings(folder, "dbname=x", sources={"sites": table})).sources[
-        "sites"
-    ]
+    return loading.load(
+        write_settings(folder, "dbname=x", sources={"sites": table}), PROVIDERS.kinds
+    ).sources["sites"]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from collector.model import limits
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import UsageError
 from collector.net.http import HttpTransport, Reply, Request, TooLate
 from collector.rte.credentials import ClientCredentials
@@ -58,7 +58,7 @@ def get(url, secrets=()):
 
 
 def refusal(action, *arguments, **options):
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(CallFailure) as caught:
         action(*arguments, **options)
     return caught.value
 

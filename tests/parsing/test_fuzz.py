@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from collector.model.batch import Batch
-from collector.model.calls import Refusal
+from collector.model.calls import CallFailure
 from collector.model.errors import Unreadable
 from collector.net.http import Reply
 from collector.net.oauth import read_token
@@ -58,7 +58,7 @@ def test_damaged_reply_gives_values_or_a_refusal(database, body, read):
         batch = Batch(NOW)
         try:
             read(mutant, batch)
-        except (Refusal, Unreadable) as refusal:
+        except (CallFailure, Unreadable) as refusal:
             assert str(refusal).isprintable(), mutant  # noqa: PT017
             ends["refused"] += 1
         else:
@@ -72,6 +72,6 @@ def test_damaged_reply_gives_values_or_a_refusal(database, body, read):
 
 def test_damaged_rest_error_is_still_a_refusal():
     for mutant in damaged(json.dumps(ERROR).encode()):
-        with pytest.raises(Refusal) as caught:
+        with pytest.raises(CallFailure) as caught:
             api().read(Reply(400, mutant), Batch(NOW))
         assert str(caught.value).isprintable()

@@ -1,6 +1,7 @@
 import asyncio
 from datetime import UTC, datetime
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.model.batch import Batch
@@ -17,7 +18,9 @@ def test_check_says_what_it_made_of_all_seven_specimens(database):
 
     with provider() as simulator:
         source = soap(simulator, url=f"{simulator.url}/soap/sandbox", sandbox=True)
-        settings = Settings.model_validate({"sources": {"speed": source}})
+        settings = Settings.model_validate(
+            {"sources": {"speed": source}}, context={"kinds": PROVIDERS.kinds}
+        )
         findings = {f.subject: (f.level, f.text) for f in asyncio.run(check())}
     assert [findings[f"sandbox {n}"][0] for n in range(1, 8)] == ["ok"] * 7
     assert findings["sandbox 2"][1] == "480 values of 4 points, every 1 min"
@@ -36,7 +39,9 @@ def test_a_specimen_that_differs_from_the_guide_is_a_warning():
 def test_an_interval_under_the_quota_is_a_warning_except_on_loopback():
     def warnings(url):
         source = soap(type("Simulator", (), {"url": url}), call_interval="30s")
-        return Settings.model_validate({"sources": {"speed": source}}).warnings()
+        return Settings.model_validate(
+            {"sources": {"speed": source}}, context={"kinds": PROVIDERS.kinds}
+        ).warnings()
 
     [warning] = warnings("https://provider.invalid")
     assert warning.startswith("sources.speed.call_interval: RTE allows one call a minute")

@@ -1,15 +1,14 @@
 import importlib
 import pkgutil
 import re
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 
 import psycopg
-from sqlalchemy import insert, select, update
+from sqlalchemy import insert
 
 from collector import schema
 from collector.schema.originals import originals
-from collector.store.core import run
 from collector.store.database import Database
 
 TABLES = """
@@ -50,13 +49,14 @@ def test_metadata_equals_what_the_migrations_build(url, blank_url):
     assert described(blank_url) == described(url)
 
 
-def test_core_statement_runs_in_our_transaction(database):
-    stated = datetime(2025, 3, 1, tzinfo=UTC)
+def test_sqlalchemy_and_sql_text_share_one_transaction(database, sql):
+    def insert_and_count(tx):
+        row = {"source": "s", "stated_at": datetime(2025, 3, 1, tzinfo=UTC), "hints": {"a": 1}}
+        tx.core.execute(insert(originals).values(row))
+        return tx.execute("SELECT count(*) FROM collector.originals").fetchone()[0]
+
+    with suppress(ZeroDivisionError), database.transaction() as tx:
+        insert_and_count(tx) / 0
     with database.transaction() as tx:
-        row = {"source": "100%", "stated_at": stated, "hints": {"a": 1}, "body": b"\0"}
-        [(number,)] = run(tx, insert(originals).values(row).returning(originals.c.id))
-        assert run(tx, insert(originals).values([row, row])).rowcount == 2
-        run(tx, update(originals).values(hints={"b": [2]}).where(originals.c.id.in_([number, 0])))
-        [found] = run(tx, select(originals).where(originals.c.id == number))
-    assert (found.source, found.stated_at, found.body) == ("100%", stated, b"\0")
-    assert found.hints == {"b": [2]}
+        assert insert_and_count(tx) == 1
+    assert sql("SELECT hints FROM collector.originals") == [({"a": 1},)]

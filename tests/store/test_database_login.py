@@ -1,6 +1,5 @@
-"""Why a connection fails is told from its SQLSTATE, and not from its words."""
+"""Why a connection fails is told, in English and in French."""
 
-import socket
 import socketserver
 import struct
 import threading
@@ -8,9 +7,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from collector.store import login
 from collector.store.database import Database, DatabaseDown, DatabaseError, LoginRefused
-from collector.store.login import Login
 from tests.support.commands import free_port
 from tests.support.link import link_to
 
@@ -51,8 +48,9 @@ def failure(url):
     [
         ("28P01", "authentification par mot de passe échouée pour « me »", LoginRefused),
         ("3D000", "la base de données « x » n'existe pas", LoginRefused),
-        ("08P01", "as PgBouncer says it", LoginRefused),
+        ("08P01", "SASL authentication failed", LoginRefused),
         ("53300", "désolé, trop de clients sont déjà connectés", DatabaseDown),
+        ("53300", "trop de connexions pour le rôle « me »", DatabaseDown),
         ("57P03", "le système de bases de données se lance", DatabaseDown),
     ],
 )
@@ -69,9 +67,3 @@ def test_tls_that_fails_is_told_from_a_server_that_is_away(url):
         assert "Check sslmode" in str(failure(f"{link.url}?sslmode=require"))
         link.down = True
         assert type(failure(f"{link.url}?sslmode=require")) is DatabaseDown
-
-
-def test_server_that_says_nothing_is_given_up_on():
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        options = {"host": "127.0.0.1", "port": silent.getsockname()[1]}
-        assert login.attempt(options, 0.1) is Login.NO_ANSWER

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.store import labels
 from tests.support.commands import collector, write_settings
@@ -28,7 +29,9 @@ def apply(database):
     def run(text, remove=False):
         with database.transaction() as tx:
             return labels.apply(
-                tx, loading.parse(text.encode(), Path("config.toml")), remove=remove
+                tx,
+                loading.parse(text.encode(), Path("config.toml"), PROVIDERS.kinds),
+                remove=remove,
             )
 
     for point in "ABC":

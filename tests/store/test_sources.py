@@ -1,7 +1,7 @@
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-from collector import registry
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.store import sources
@@ -11,9 +11,10 @@ from tests.rte.soap.test_messages import SETTINGS
 
 def register(database, **changes):
     settings = Settings.model_validate(
-        {"sources": {"speed": SETTINGS | {"points": ["A", "B"]} | changes}}
+        {"sources": {"speed": SETTINGS | {"points": ["A", "B"]} | changes}},
+        context={"kinds": PROVIDERS.kinds},
     )
-    for worker in registry.workers(Context(settings, database)):
+    for worker in PROVIDERS.workers(Context(settings, database)):
         worker.register()
 
 

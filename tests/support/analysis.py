@@ -4,6 +4,7 @@ from contextlib import closing
 from datetime import timedelta
 from pathlib import Path
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.config.settings import StorageSettings
 from collector.store import labels
@@ -15,7 +16,7 @@ from tests.support.values import at
 def configure(database, text):
     """Apply the [points] and [portfolios] of some settings."""
     with database.transaction() as tx:
-        labels.apply(tx, loading.parse(text.encode(), Path("config.toml")))
+        labels.apply(tx, loading.parse(text.encode(), Path("config.toml"), PROVIDERS.kinds))
 
 
 def pack(database):

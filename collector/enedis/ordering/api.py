@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlencode, urljoin, urlsplit
 from collector.enedis.meters import Meter
 from collector.enedis.ordering.service import AlreadyPending
 from collector.enedis.settings import EnedisApiSettings
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import UsageError, one_line, quoted
 from collector.net.http import Reply, Request
 from collector.parsing.json import json_object
@@ -103,22 +103,24 @@ def ask(settings: EnedisApiSettings, meter: Meter, token: str) -> Request:
 
 
 def read_answer(reply: Reply) -> str:
-    """The request's id. Raises a Refusal."""
+    """The request's id. Raises a CallFailure."""
     document = {key.lower(): value for key, value in json_object(reply.body).items()}
     code = one_line(document.get("error") or "", 40)
     described = one_line(document.get("error_description") or "no reason given", 200).rstrip(".")
     if reply.status in (401, 403):
-        raise Refusal(Fault.TOKEN_EXPIRED, code or f"HTTP_{reply.status}", "the token was refused")
+        raise CallFailure(
+            Fault.TOKEN_EXPIRED, code or f"HTTP_{reply.status}", "the token was refused"
+        )
     # What a 429 or a 5xx says in its body varies, so its status decides.
     if reply.status < 500 and reply.status != 429:
         if code.upper() == _ALREADY_PENDING:
             text = "Enedis already has this request, from less than 30 minutes ago"
             raise AlreadyPending(Fault.POINT_REFUSED, _ALREADY_PENDING, text)
         if code.upper().startswith("ADAM"):
-            raise Refusal(Fault.POINT_REFUSED, code, _INELIGIBLE.get(code.upper(), described))
+            raise CallFailure(Fault.POINT_REFUSED, code, _INELIGIBLE.get(code.upper(), described))
         if reply.status == 400:
             text = f"{described}: check prm, holders and contact_channel"
-            raise Refusal(Fault.BAD_REQUEST, code or "HTTP_400", text)
+            raise CallFailure(Fault.BAD_REQUEST, code or "HTTP_400", text)
     if reply.status in (404, 410) or 300 <= reply.status < 400:
         text = "the API is not at this address, and may have moved: check url and request_url"
         raise replace(reply.refusal(), text=text)
@@ -127,7 +129,7 @@ def read_answer(reply: Reply) -> str:
     request_id = document.get("request_id")
     if type(request_id) in (str, int) and re.fullmatch(r"[!-~]{1,64}", str(request_id).strip()):
         return str(request_id).strip()
-    raise Refusal(Fault.UNREADABLE, "unreadable", "the reply holds no request_Id")
+    raise CallFailure(Fault.UNREADABLE, "unreadable", "the reply holds no request_Id")
 
 
 def _token_url(settings: EnedisApiSettings) -> str:

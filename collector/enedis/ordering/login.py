@@ -10,7 +10,7 @@ from collector.enedis.settings import EnedisApiSettings
 from collector.enedis.source import Source
 from collector.enedis.store import logins
 from collector.enedis.store.logins import NewTokens, Tokens
-from collector.model.calls import CallRecord, Fault, Purpose, Refusal
+from collector.model.calls import CallFailure, CallRecord, Fault, Purpose
 from collector.model.errors import CollectorError
 from collector.net.http import Request
 from collector.net.oauth import read_token
@@ -37,7 +37,7 @@ class TokenKeeper:
         now = await self._source.query(logins.now)
         try:
             token = await self._fetch(api.exchange_code(self._settings, code), now)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             hint = _ABOUT_CODES if refusal.fault is Fault.BAD_CREDENTIALS else ""
             raise CollectorError(f"Enedis gave no token: {refusal}.{hint}") from None
         await self._source.query(logins.begin, self._name, self.client, token)
@@ -120,7 +120,7 @@ class TokenKeeper:
             return None
         try:
             token = await self._fetch(api.renew(self._settings, old.refresh_token), old.now)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             raise await self._record_failure(old, refusal) from None
         # The old refresh token is spent, so if the database fails now this is the only copy.
         self._unsaved = (old, token)
@@ -134,7 +134,7 @@ class TokenKeeper:
             if self._unsaved is unsaved:
                 self._unsaved = None
 
-    async def _record_failure(self, old: Tokens, refusal: Refusal) -> NoToken:
+    async def _record_failure(self, old: Tokens, refusal: CallFailure) -> NoToken:
         refused = refusal.fault in (Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
         problem = f"Enedis gave no new token: {refusal}"
         if refused and self._settings.needs_login:
@@ -148,12 +148,12 @@ class TokenKeeper:
         return NoToken(problem)
 
     async def _fetch(self, request: Request, now: datetime) -> NewTokens:
-        """Raises a Refusal, once it is in the log of calls."""
+        """Raises a CallFailure, once it is in the log of calls."""
         context = self._source.context
         started = context.clock.monotonic()
         try:
             token = read_token(await self._source.transport.send(request), now)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             took = timedelta(seconds=context.clock.monotonic() - started)
             call = CallRecord(
                 self._name,
@@ -181,11 +181,11 @@ class TokenKeeper:
             # A 400 or a 401 is for a token that is dead already.
             if reply.status not in (200, 204, 400, 401):
                 raise reply.refusal()
-        except Refusal as refusal:
+        except CallFailure as refusal:
             raise CollectorError(
                 f"Enedis did not revoke the token: {refusal}. The login is kept: try again."
             ) from None
         # The guide shows only how to revoke an access token, so this one may well be refused.
         if tokens.refresh_token:
-            with suppress(Refusal):
+            with suppress(CallFailure):
                 await send(api.revoke(self._settings, tokens.refresh_token, "refresh_token"))

@@ -11,7 +11,7 @@ from collector.enedis.settings import REPEAT_AFTER
 from collector.enedis.source import Source
 from collector.enedis.store import meters, requests
 from collector.enedis.store.requests import Reservation
-from collector.model.calls import CallRecord, Fault, Outcome, Purpose, Refusal
+from collector.model.calls import CallFailure, CallRecord, Fault, Outcome, Purpose
 from collector.model.time import Window, to_minute
 from collector.net.http import Request
 from collector.store import calls
@@ -34,7 +34,7 @@ class Disposition(Enum):
     NOT_SENT = auto()
 
     @staticmethod
-    def of(refusal: Refusal) -> "Disposition":
+    def of(refusal: CallFailure) -> "Disposition":
         if isinstance(refusal, AlreadyPending):
             return Disposition.ALREADY_PENDING
         if not refusal.was_sent:
@@ -120,7 +120,7 @@ class Requester:
 
     async def _record(self, held: Reservation, request: Request, exchange: Exchange) -> Answer:
         result = self._read(exchange)
-        refusal = result if isinstance(result, Refusal) else None
+        refusal = result if isinstance(result, CallFailure) else None
         answer = Answer(Disposition.of(refusal) if refusal else Disposition.ACCEPTED, str(result))
         sent = to_minute(exchange.sent_at)
         call = CallRecord(
@@ -154,12 +154,12 @@ class Requester:
         log("request", point=held.point, **said, request_id=request.id)
         return answer
 
-    def _read(self, exchange: Exchange) -> str | Refusal:
-        if isinstance(reply := exchange.result, Refusal):
+    def _read(self, exchange: Exchange) -> str | CallFailure:
+        if isinstance(reply := exchange.result, CallFailure):
             return self._service.explain(reply)
         try:
             return self._service.read_answer(reply)
-        except Refusal as refusal:
+        except CallFailure as refusal:
             return replace(refusal, call_id=reply.call_id)
 
     def _note_success(
@@ -173,7 +173,12 @@ class Requester:
         self._service.note_granted(tx)
 
     def _note_failure(
-        self, tx: Transaction, held: Reservation, request: Request, refusal: Refusal, at: datetime
+        self,
+        tx: Transaction,
+        held: Reservation,
+        request: Request,
+        refusal: CallFailure,
+        at: datetime,
     ) -> None:
         settings, before, failures = self._settings, held.before, held.before.failures
         # With no call id, so that meters which fail alike can be reported together.
@@ -203,7 +208,7 @@ class Requester:
         if not before.suspended:
             requests.set_problem(tx, held, problem, failures=failures + 1, suspended=False)
 
-    def _with_wait(self, refusal: Refusal | None, held: Reservation) -> Refusal | None:
+    def _with_wait(self, refusal: CallFailure | None, held: Reservation) -> CallFailure | None:
         """A 429 holds back every meter, not only the one that got it."""
         if refusal and refusal.fault is Fault.THROTTLED and not refusal.wait:
             return replace(refusal, wait=waits.briefly(self._settings, held.before.failures))

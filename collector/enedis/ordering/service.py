@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from collector.daemon.worker import Finding, Job
 from collector.enedis.meters import Meter
-from collector.model.calls import Refusal
+from collector.model.calls import CallFailure
 from collector.model.errors import CollectorError
 from collector.model.status import Gauge
 from collector.net.http import Reply, Request
@@ -17,7 +17,7 @@ class NoToken(CollectorError):
     """No request can be made for now."""
 
 
-class AlreadyPending(Refusal):
+class AlreadyPending(CallFailure):
     """Enedis already has this request, so a file is on its way."""
 
 
@@ -41,7 +41,7 @@ class OrderService(ABC):
 
     @abstractmethod
     def read_answer(self, reply: Reply) -> str:
-        """The id that Enedis gave the request. Raises a Refusal."""
+        """The id that Enedis gave the request. Raises a CallFailure."""
 
     @abstractmethod
     def health(self, tx: Transaction) -> CredentialHealth: ...
@@ -50,7 +50,7 @@ class OrderService(ABC):
     def check(self) -> AsyncIterator[Finding]:
         """Try the credentials without ordering anything."""
 
-    def explain(self, refusal: Refusal) -> Refusal:
+    def explain(self, refusal: CallFailure) -> CallFailure:
         """A call that got no reply, with whatever else this service makes likely."""
         return refusal
 

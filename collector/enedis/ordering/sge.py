@@ -8,7 +8,7 @@ from lxml.builder import E, ElementMaker
 
 from collector.enedis.meters import Meter
 from collector.enedis.settings import SgeSettings
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import Unreadable, one_line
 from collector.net.http import Reply, Request, new_request_id
 from collector.parsing.xml import Element, iter_xml
@@ -40,7 +40,7 @@ def ask(settings: SgeSettings, meter: Meter) -> Request:
 
 
 def read_answer(reply: Reply) -> str:
-    """The request's id. Raises a Refusal."""
+    """The request's id. Raises a CallFailure."""
     try:
         *_, root = iter_xml(reply.body, "Envelope")
     except Unreadable:
@@ -54,10 +54,10 @@ def read_answer(reply: Reply) -> str:
         raise refusal
     if not is_success:
         raise refusal_of(reply)
-    raise Refusal(Fault.UNREADABLE, "unreadable", "the reply holds no demandeId")
+    raise CallFailure(Fault.UNREADABLE, "unreadable", "the reply holds no demandeId")
 
 
-def refusal_of(reply: Reply) -> Refusal:
+def refusal_of(reply: Reply) -> CallFailure:
     """What an HTTP status means here, where there is no token."""
     if reply.status in (401, 403):
         text = "SGE refused the certificate: ask Enedis whether it is approved for this service"
@@ -65,16 +65,16 @@ def refusal_of(reply: Reply) -> Refusal:
     return reply.refusal()
 
 
-def _fault(root: Element, status: int) -> Refusal | None:
+def _fault(root: Element, status: int) -> CallFailure | None:
     """SGE publishes no list of this service's codes, so its own text is shown."""
     for result in root.iterfind(".//{*}resultat[@code]"):
         if (code := one_line(result.get("code"), 40)) != _SUCCESS:
             comment = root.findtext(".//{*}erreur/{*}commentaire", "")
             text = one_line(f"{result.text or ''} {comment}").rstrip(".") or "no reason given"
             fault = Fault.UNAVAILABLE if code == _TECHNICAL_ERROR else Fault.POINT_REFUSED
-            return Refusal(fault, code, text, status=status)
+            return CallFailure(fault, code, text, status=status)
     if text := one_line(root.findtext(".//{*}Fault/{*}faultstring", "")).rstrip("."):
-        return Refusal(Fault.UNAVAILABLE, "soap_fault", text, status=status)
+        return CallFailure(Fault.UNAVAILABLE, "soap_fault", text, status=status)
     return None
 
 

@@ -11,7 +11,7 @@ from collector.enedis.ordering.service import CredentialHealth, OrderService
 from collector.enedis.settings import SgeSettings
 from collector.enedis.source import Source
 from collector.enedis.store import fleet
-from collector.model.calls import Fault, Outcome, Refusal
+from collector.model.calls import CallFailure, Fault, Outcome
 from collector.model.status import Gauge
 from collector.net.http import Reply, Request
 from collector.store.database import Transaction
@@ -37,7 +37,7 @@ class SgeService(OrderService):
     def read_answer(self, reply: Reply) -> str:
         return sge.read_answer(reply)
 
-    def explain(self, refusal: Refusal) -> Refusal:
+    def explain(self, refusal: CallFailure) -> CallFailure:
         # Under TLS 1.3, a server that hangs up on a certificate does so after the request has left.
         if refusal.code == "connection" and refusal.was_sent:
             hint = "If this lasts, ask Enedis whether SGE accepts the certificate in cert_file"
@@ -66,7 +66,7 @@ class SgeService(OrderService):
         gate = self._source.gate
         exchange = await gate.send_soon(Request("GET", f"{self._settings.url}?wsdl", {}))
         await self._source.query(gate.settle, exchange, None)
-        if isinstance(reply := exchange.result, Refusal):
+        if isinstance(reply := exchange.result, CallFailure):
             yield Finding("failed", "SGE", str(self.explain(reply)))
         elif (refusal := sge.refusal_of(reply)).fault is Fault.BAD_CREDENTIALS:
             yield Finding("failed", "SGE", str(refusal))

@@ -7,7 +7,6 @@ from sqlalchemy import func, select
 
 from collector.model.calls import Outcome
 from collector.schema.sources import calls
-from collector.store.core import run
 from collector.store.database import Transaction
 
 # A meter is judged by its latest request that Enedis took and that is no longer pending.
@@ -82,13 +81,13 @@ def health(tx: Transaction, source: str, points: list[str]) -> list[MeterHealth]
 def last_outcomes(tx: Transaction, source: str, count: int) -> list[Outcome]:
     """Of the source's latest orders. A call for a token has no window."""
     orders = select(calls.c.outcome).filter_by(source=source).where(calls.c.window_end.is_not(None))
-    rows = run(tx, orders.order_by(calls.c.started_at.desc()).limit(count))
+    rows = tx.core.execute(orders.order_by(calls.c.started_at.desc()).limit(count))
     return [Outcome(row.outcome) for row in rows]
 
 
 def first_call_after(tx: Transaction, source: str, moment: datetime | None) -> datetime | None:
     query = select(func.min(calls.c.started_at)).filter_by(source=source)
-    [(first,)] = run(tx, query.where(calls.c.started_at > moment) if moment else query)
+    [(first,)] = tx.core.execute(query.where(calls.c.started_at > moment) if moment else query)
     return first if isinstance(first, datetime) else None
 
 

@@ -10,7 +10,6 @@ from sqlalchemy.dialects.postgresql import insert
 from collector.schema.documents import documents
 from collector.schema.enedis import inbox_files as files
 from collector.schema.enedis import inboxes
-from collector.store.core import run
 from collector.store.database import Transaction
 
 _NOTE = """
@@ -62,7 +61,7 @@ class RemovalFailures(NamedTuple):
 def summary(tx: Transaction, source: str) -> object:
     """Changes whenever `versions` would, and costs far less."""
     query = select(func.count(), func.max(files.c.fetched_at), func.sum(files.c.original_id))
-    return tuple(run(tx, query.filter_by(source=source)).fetchall()[0])
+    return tuple(tx.core.execute(query.filter_by(source=source)).fetchall()[0])
 
 
 def versions(tx: Transaction, source: str) -> dict[bytes, str]:
@@ -78,7 +77,7 @@ def worth_refetching(tx: Transaction, source: str) -> set[bytes]:
     query = query.join(documents, documents.c.original_id == files.c.original_id).where(
         documents.c.state == "unreadable", waited >= files.c.fetched_at - files.c.changed_at
     )
-    return {row.path for row in run(tx, query)}
+    return {row.path for row in tx.core.execute(query)}
 
 
 def note(tx: Transaction, source: str, path: bytes, version: str, original_id: int) -> None:
@@ -94,7 +93,7 @@ def unreadable_at(tx: Transaction, source: str, path: bytes) -> int | None:
     """The original last seen at a path, if it could not be read."""
     query = select(files.c.original_id).filter_by(source=source, path=path)
     query = query.join(documents, documents.c.original_id == files.c.original_id)
-    rows = run(tx, query.where(documents.c.state == "unreadable"))
+    rows = tx.core.execute(query.where(documents.c.state == "unreadable"))
     return next((row.original_id for row in rows), None)
 
 
@@ -120,12 +119,12 @@ def note_removal_errors(tx: Transaction, source: str, errors: Mapping[bytes, str
 def allow_removal(tx: Transaction, source: str) -> None:
     """A start or a reload tries failed removals again at once, if they are still wanted."""
     failed = files.update().filter_by(source=source).where(files.c.removal_error.is_not(None))
-    run(tx, failed.values(removal_error=None))
+    tx.core.execute(failed.values(removal_error=None))
 
 
 def removal_failures(tx: Transaction, source: str) -> RemovalFailures | None:
     query = select(func.count(files.c.removal_error), func.min(files.c.removal_error))
-    [(count, example)] = run(tx, query.filter_by(source=source))
+    [(count, example)] = tx.core.execute(query.filter_by(source=source))
     return RemovalFailures(count, example) if count else None
 
 
@@ -138,9 +137,9 @@ def report(tx: Transaction, source: str, problem: str | None) -> bool:
         set_={"problem": problem, "since": since},
         where=inboxes.c.problem.is_distinct_from(row.excluded.problem),
     )
-    return run(tx, update).rowcount > 0
+    return tx.core.execute(update).rowcount > 0
 
 
 def outage(tx: Transaction, source: str) -> InboxOutage | None:
     query = select(inboxes.c.problem, inboxes.c.since).filter_by(source=source)
-    return next((InboxOutage(*row) for row in run(tx, query) if row.problem), None)
+    return next((InboxOutage(*row) for row in tx.core.execute(query) if row.problem), None)

@@ -9,7 +9,6 @@ from sqlalchemy import Table, delete, select
 from collector.model.batch import Batch
 from collector.model.precedence import Statement, Tally
 from collector.schema.indexes import indexes, tariff_parameters
-from collector.store.core import run
 from collector.store.database import Transaction
 
 _Key: TypeAlias = tuple[Any, ...]
@@ -77,7 +76,7 @@ def drop(tx: Transaction, before: datetime) -> None:
     """Delete what was read before a time."""
     _lock(tx)
     for table in (indexes, tariff_parameters):
-        run(tx, delete(table).where(table.c.read_at < before))
+        tx.core.execute(delete(table).where(table.c.read_at < before))
 
 
 def drop_superseded(tx: Transaction, before: datetime) -> None:
@@ -92,13 +91,15 @@ def _write(
 ) -> Tally:
     table, said = kind.table, dict(rows)
     its_own = table.c.original_id == file.original
-    earlier = run(tx, select(table.c.point, table.c.read_at).where(its_own).distinct()).fetchall()
+    earlier = tx.core.execute(
+        select(table.c.point, table.c.read_at).where(its_own).distinct()
+    ).fetchall()
     if not (moments := {key[:2] for key in said} | set(map(tuple, earlier))):
         return Tally()
     touched = [list(column) for column in zip(*moments, strict=True)]
     _lock(tx)
     before = _current(tx, kind, touched)
-    run(tx, delete(table).where(its_own))
+    tx.core.execute(delete(table).where(its_own))
     [(now,)] = tx.execute("SELECT collector.now()")
     with tx.cursor().copy(kind.sql(_COPY)) as copy:
         for key, content in said.items():

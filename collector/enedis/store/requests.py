@@ -14,7 +14,6 @@ from sqlalchemy import ARRAY, Text, any_, func, literal, select
 from collector.files.contents import Contents, DocumentState
 from collector.schema.enedis import enedis_meters as meters
 from collector.schema.enedis import enedis_requests as requests
-from collector.store.core import run
 from collector.store.database import Transaction
 
 _ENROL = """
@@ -88,12 +87,13 @@ def next_due(tx: Transaction, source: str, points: list[str]) -> tuple[str, time
     """The meter that is due first, and how soon."""
     due = select(meters.c.point, meters.c.due_at - func.collector.now()).filter_by(source=source)
     due = due.where(meters.c.point == any_(literal(points, ARRAY(Text))))
-    return run(tx, due.order_by(meters.c.due_at, meters.c.point).limit(1)).fetchone()
+    return tx.core.execute(due.order_by(meters.c.due_at, meters.c.point).limit(1)).fetchone()
 
 
 def schedule(tx: Transaction, source: str, point: str) -> Schedule:
-    query = select(*meters.c["due_at", "asked_at", "failures", "suspended"], func.collector.now())
-    [row] = run(tx, query.filter_by(source=source, point=point))
+    columns = [*meters.c["due_at", "asked_at", "failures", "suspended"], func.collector.now()]
+    query = select(*columns)
+    [row] = tx.core.execute(query.filter_by(source=source, point=point))
     return Schedule(*row)
 
 
@@ -104,7 +104,7 @@ def reserve(
     detail = "no answer was recorded, so Enedis may or may not have taken it"
     new = requests.insert().values(source=source, point=point, detail=detail)
     new = new.values(requested_at=before.now, overdue_at=before.now + grace)
-    [(row,)] = run(tx, new.returning(requests.c.id))
+    [(row,)] = tx.core.execute(new.returning(requests.c.id))
     held = Reservation(source, point, row, before)
     _reschedule(tx, held, before.now + every, before.now)
     return held
@@ -113,37 +113,37 @@ def reserve(
 def withdraw(tx: Transaction, held: Reservation, due_at: datetime) -> None:
     """The request never left, or Enedis put it off."""
     _reschedule(tx, held, due_at, held.before.asked_at)
-    run(tx, requests.delete().filter_by(id=held.row))
+    tx.core.execute(requests.delete().filter_by(id=held.row))
 
 
 def leave_pending(
     tx: Transaction, held: Reservation, at: datetime, every: timedelta, **columns: str | None
 ) -> None:
     _reschedule(tx, held, at + every, at)
-    run(tx, requests.update().filter_by(id=held.row).values(state="pending", **columns))
+    tx.core.execute(requests.update().filter_by(id=held.row).values(state="pending", **columns))
     tx.execute(_ALREADY_DELIVERED, (held.row,))
 
 
 def fail(tx: Transaction, held: Reservation, due_at: datetime, detail: str) -> None:
     _reschedule(tx, held, due_at, held.before.asked_at)
-    run(tx, requests.update().filter_by(id=held.row).values(state="failed", detail=detail))
+    tx.core.execute(requests.update().filter_by(id=held.row).values(state="failed", detail=detail))
 
 
 def _reschedule(tx: Transaction, held: Reservation, due: datetime, asked: datetime | None) -> None:
     meter = meters.update().filter_by(source=held.source, point=held.point)
-    run(tx, meter.values(due_at=due, asked_at=asked))
+    tx.core.execute(meter.values(due_at=due, asked_at=asked))
 
 
 def set_problem(
     tx: Transaction, held: Reservation, problem: str | None, *, failures: int, suspended: bool
 ) -> None:
     meter = meters.update().filter_by(source=held.source, point=held.point)
-    run(tx, meter.values(problem=problem, failures=failures, suspended=suspended))
+    tx.core.execute(meter.values(problem=problem, failures=failures, suspended=suspended))
 
 
 def drop(tx: Transaction, before: datetime) -> None:
     """Delete the requests made before a time."""
-    run(tx, requests.delete().where(requests.c.requested_at < before))
+    tx.core.execute(requests.delete().where(requests.c.requested_at < before))
 
 
 def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from collector.model.calls import Call, Fault, Outcome, Purpose, Refusal
+from collector.model.calls import Call, CallFailure, Fault, Outcome, Purpose
 from collector.model.time import FOREVER, Window, to_minute
 from collector.rte.planning import live, mandates, obstacles, search, sizes
 from collector.rte.planning.coverage import Coverage
@@ -16,7 +16,7 @@ _UNSUBSCRIBED_BACK_OFF = 10
 _WIDEST_MARGIN = SOAP_REACH // 2
 
 
-def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
+def after_refusal(s: Situation, call: Call, refusal: CallFailure) -> Coverage:
     is_told_to_wait = refusal.fault is Fault.UNAVAILABLE and refusal.wait
     if refusal.was_sent and refusal.fault is not Fault.THROTTLED and not is_told_to_wait:
         s = _find_cause(s, call, refusal)
@@ -25,7 +25,7 @@ def after_refusal(s: Situation, call: Call, refusal: Refusal) -> Coverage:
     return s.remembering(called_at=s.now).coverage
 
 
-def _find_cause(s: Situation, call: Call, refusal: Refusal) -> Situation:
+def _find_cause(s: Situation, call: Call, refusal: CallFailure) -> Situation:
     error = str(refusal)
     if _blames_a_point(s, call, refusal):
         return _blame(s, call, refusal)
@@ -80,7 +80,7 @@ def _lesson(s: Situation, call: Call, fault: Fault) -> Situation:
     return s
 
 
-def _blames_a_point(s: Situation, call: Call, refusal: Refusal) -> bool:
+def _blames_a_point(s: Situation, call: Call, refusal: CallFailure) -> bool:
     if refusal.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED):
         return bool(call.points)
     # "Entitled to nothing" is about the point, if it was asked for alone and others are served.
@@ -92,7 +92,7 @@ def _blames_a_point(s: Situation, call: Call, refusal: Refusal) -> bool:
     return point is not None and s.was_answered_lately and bool(point.barred or is_half)
 
 
-def _blame(s: Situation, call: Call, refusal: Refusal) -> Situation:
+def _blame(s: Situation, call: Call, refusal: CallFailure) -> Situation:
     """Mark the points at fault. If they are not named, search for them."""
     names_culprits, error = s.policy.limits.names_culprits, str(refusal)
     culprits = call.points if len(call.points) == 1 else set(refusal.points) & set(call.points)
@@ -116,7 +116,7 @@ def _blame(s: Situation, call: Call, refusal: Refusal) -> Situation:
     return replace(s, coverage=replace(s.coverage, points=points)).remembering(last_refusal=error)
 
 
-def _back_off(s: Situation, refusal: Refusal, *, at_once: bool = False) -> Situation:
+def _back_off(s: Situation, refusal: CallFailure, *, at_once: bool = False) -> Situation:
     fault, failures = refusal.fault, s.memory.failures + 1
     # One 401 may be a token that lapsed early, and one refusal among answers a point's doing.
     is_unauthorized = fault.outcome is Outcome.UNAUTHORIZED

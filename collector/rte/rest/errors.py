@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import one_line
 from collector.model.values import point_code
 from collector.net.http import Reply
@@ -22,7 +22,7 @@ _ERRORS = {
 }
 
 
-def read_error(reply: Reply, document: dict[str, Any]) -> Refusal:
+def read_error(reply: Reply, document: dict[str, Any]) -> CallFailure:
     """`document` is empty where the body was not JSON."""
     by_status = reply.refusal()
     code = one_line(document.get("error") or document.get("error_code") or by_status.code, 60)
@@ -31,7 +31,7 @@ def read_error(reply: Reply, document: dict[str, Any]) -> Refusal:
     details = document.get("error_details")
     details = details if isinstance(details, dict) else {}
     named = details.get("service_point_codes")
-    return Refusal(
+    return CallFailure(
         fault,
         code,
         f"{reason}; {remedy}" if reason else remedy,

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from collector.model.batch import Batch
-from collector.model.calls import Call, Fault, Refusal
+from collector.model.calls import Call, CallFailure, Fault
 from collector.model.errors import Unreadable
 from collector.net.http import Reply, Request, new_request_id
 from collector.rte.api import Reference
@@ -36,7 +36,7 @@ class SoapApi:
         # Functional errors come as HTTP 500 with a fault, so the body speaks first.
         try:
             return Reference(read(reply.body, batch) or reply.call_id)
-        except Refusal as fault:
+        except CallFailure as fault:
             call_id = fault.call_id or reply.call_id
             if fault.code == faults.NO_DATA:
                 return Reference(call_id, fault.code)

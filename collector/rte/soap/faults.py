@@ -2,7 +2,7 @@
 
 import re
 
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.errors import one_line
 from collector.parsing.xml import Element
 
@@ -34,7 +34,7 @@ _FAULTS = {
 _CODE = re.compile(r"\b(?:COMMON|SPEED)_[A-Z_]+_F\d+\b")
 
 
-def read_fault(fault: Element) -> Refusal:
+def read_fault(fault: Element) -> CallFailure:
     """A SOAP 1.2 or 1.1 fault."""
 
     def text_of(*names: str) -> str:
@@ -47,4 +47,4 @@ def read_fault(fault: Element) -> Refusal:
     kind, remedy = _FAULTS.get(code, (Fault.UNAVAILABLE, "if it lasts, call RTE's hotline"))
     reason = one_line(text_of("Reason", "faultstring"), 200).rstrip(".") or "a fault"
     call_id = one_line(text_of("Detail", "detail"), 100) or None
-    return Refusal(kind, code, f"{reason}; {remedy}", call_id)
+    return CallFailure(kind, code, f"{reason}; {remedy}", call_id)

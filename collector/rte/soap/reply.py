@@ -38,7 +38,7 @@ _Column = list[str | None]
 
 
 def read(body: bytes, batch: Batch) -> str | None:
-    """Fill the batch, and return the document's id. Raises a Refusal for a fault, or Unreadable."""
+    """Fill the batch, and return the document's id. Raises CallFailure or Unreadable."""
     document_id, recognised, reserve = None, False, batch.room - limits.REPLY_VALUES
     for element in iter_xml(body, "TimeSeries", "Fault", _REPORT, _ACKNOWLEDGEMENT):
         name = local_name(element)

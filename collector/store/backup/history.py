@@ -8,14 +8,13 @@ from sqlalchemy import func, insert, select
 
 from collector.model.errors import one_line
 from collector.schema.operations import backups
-from collector.store.core import run
 from collector.store.database import Transaction
 
 
 def record(tx: Transaction, path: Path) -> None:
-    run(tx, insert(backups).values(path=one_line(path, 1000), bytes=path.stat().st_size))
+    tx.core.execute(insert(backups).values(path=one_line(path, 1000), bytes=path.stat().st_size))
 
 
 def last(tx: Transaction) -> datetime | None:
-    [(moment,)] = run(tx, select(func.max(backups.c.finished_at)))
+    [(moment,)] = tx.core.execute(select(func.max(backups.c.finished_at)))
     return cast(datetime | None, moment)

@@ -19,12 +19,9 @@ from typing import Any
 from urllib.parse import quote
 
 import psycopg
-from psycopg.conninfo import conninfo_to_dict
 
 from collector.model.errors import CollectorError, one_line
-from collector.store import login
-from collector.store.database import DatabaseDown
-from collector.store.login import Login
+from collector.store.database import DatabaseDown, is_refused_login
 from collector.store.private import binaries
 
 _LONGEST_SOCKET_FOLDER = 88
@@ -125,18 +122,15 @@ class PrivatePostgres:
     def _await_server(self) -> None:
         """One that a killed command left starting, recovering or stopping is waited for."""
         failures = 0
-        options = conninfo_to_dict(self.url("postgres"))
-        while (state := login.attempt(options, _FROZEN_AFTER)) not in (
-            Login.ACCEPTED,
-            Login.REFUSED,
-        ):
-            if state is Login.NO_ANSWER:
+        while error := self._connection_error():
+            if isinstance(error, psycopg.errors.ConnectionTimeout):
                 raise DatabaseDown(
                     f"The private PostgreSQL has not answered for {_FROZEN_AFTER} s. "
                     f"Check its disk, or end the process that "
                     f"{self._home}/data/postmaster.pid names."
                 )
-            if state is not Login.NOT_NOW:
+            server_answered = "FATAL:" in str(error)
+            if not server_answered:
                 if self._run("pg_ctl", *_START).returncode == 0:
                     return
                 failures += 1
@@ -148,6 +142,14 @@ class PrivatePostgres:
                     f"See {log}."
                 )
             time.sleep(0.3)
+
+    def _connection_error(self) -> psycopg.OperationalError | None:
+        """None once the server takes connections, even if it refuses our login."""
+        try:
+            psycopg.connect(self.url("postgres"), connect_timeout=_FROZEN_AFTER).close()
+        except psycopg.OperationalError as error:
+            return None if is_refused_login(error) else error
+        return None
 
     def _create(self) -> None:
         if os.geteuid() == 0 and self._home.lstat().st_uid == 0:

@@ -4,6 +4,7 @@ from datetime import timedelta
 from typing import ClassVar, Literal
 
 from collector.config.source import SourceSettings
+from collector.daemon.provider import Provider
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding, Job, Worker
 from collector.model.batch import Batch
@@ -11,7 +12,6 @@ from collector.model.originals import Original
 from collector.model.status import SourceStatus
 from collector.model.time import to_minute
 from collector.model.values import Product
-from collector.registry import Provider
 from collector.store import archive
 from collector.store.values import writer
 
@@ -57,6 +57,3 @@ class Toy(Provider):
 
     def workers(self, context):
         return [ToyWorker(name, context) for name in context.settings.sources_of(ToySettings)]
-
-
-PROVIDER = Toy()

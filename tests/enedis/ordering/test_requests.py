@@ -187,7 +187,7 @@ GUIDE_CODES = [
 def test_each_refusal_in_the_guide_is_the_meters_and_has_its_own_reason():
     reasons = set()
     for code in ["Invalid_request", "ADAM-ERR9999", *(f"ADAM-ERR{n:04}" for n in GUIDE_CODES)]:
-        with pytest.raises(api.Refusal) as raised:
+        with pytest.raises(api.CallFailure) as raised:
             api.read_answer(Reply(400, json.dumps({"error": code}).encode()))
         assert (Disposition.of(raised.value), raised.value.code) == (
             Disposition.METER_REFUSED,

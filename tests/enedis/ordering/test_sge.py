@@ -10,7 +10,7 @@ from lxml import etree
 from collector.enedis.ordering import sge
 from collector.enedis.ordering.requester import Disposition
 from collector.enedis.settings import SgeSettings
-from collector.model.calls import Refusal
+from collector.model.calls import CallFailure
 from collector.net.http import Reply
 from collector.simulator import ENEDIS_KEY, SGE_PATH, Fault, Simulator
 from tests.support.enedis_files import PRM
@@ -94,7 +94,7 @@ def fault(content):
     ],
 )
 def test_a_reply_with_no_id_says_why_and_whether_to_repeat(status, body, disposition, words):
-    with pytest.raises(Refusal) as raised:
+    with pytest.raises(CallFailure) as raised:
         sge.read_answer(Reply(status, body.encode()))
     assert Disposition.of(raised.value).name == disposition
     assert words in str(raised.value)

@@ -5,7 +5,7 @@ from datetime import timedelta
 from statistics import median
 
 from benchmarks.fleet import Fleet
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.model.time import to_minute
 from collector.model.values import Product
 from collector.rte import problems
@@ -49,7 +49,7 @@ def test_a_second_bad_group_joins_the_search_and_leaves_the_spare_slots_to_the_g
 
 
 def test_a_replica_that_repeats_a_failed_half_does_not_end_the_search():
-    fleet, timeout = failing(200, [0]), Refusal(Fault.UNAVAILABLE, "timeout", "no answer")
+    fleet, timeout = failing(200, [0]), CallFailure(Fault.UNAVAILABLE, "timeout", "no answer")
     while not (fleet.situation.search and fleet.situation.search.parts):
         fleet.run(timedelta(seconds=1))
     s = fleet.situation

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from collector.model.batch import Batch
-from collector.model.calls import Call, Fault, Purpose, Refusal
+from collector.model.calls import Call, CallFailure, Fault, Purpose
 from collector.model.errors import Unreadable
 from collector.model.time import Window, to_minute
 from collector.net.http import Reply
@@ -106,7 +106,7 @@ def test_reply_that_is_not_whole_json_is_unreadable(body):
 @pytest.mark.parametrize("key", ["error", "error_code"])
 def test_every_error_has_a_meaning(status, code, expected, key):
     details = {"transaction_id": "T-1", "service_point_codes": [POINT]}
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(CallFailure) as caught:
         read(json.dumps({key: code, "error_details": details}).encode(), status)
     found = caught.value
     assert (found.fault, found.code, found.call_id, found.points) == (
@@ -129,7 +129,7 @@ def test_every_error_has_a_meaning(status, code, expected, key):
     ],
 )
 def test_status_speaks_where_the_body_is_not_json(status, expected):
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(CallFailure) as caught:
         read(b"<html/>", status)
     assert (caught.value.fault, caught.value.code) == (expected, f"HTTP_{status}")
 

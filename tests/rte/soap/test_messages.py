@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from collector.model.batch import Batch
-from collector.model.calls import Call, Fault, Purpose, Refusal
+from collector.model.calls import Call, CallFailure, Fault, Purpose
 from collector.model.errors import Unreadable
 from collector.model.time import Window, to_minute
 from collector.net.http import Reply
@@ -40,7 +40,7 @@ def withdrawn(batch, resolution=1, product="active_withdrawn"):
 
 
 def refusal(*arguments):
-    with pytest.raises(Refusal) as caught:
+    with pytest.raises(CallFailure) as caught:
         read(*arguments)
     return caught.value
 

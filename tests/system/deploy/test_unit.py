@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 import structlog
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.daemon import systemd, unit
 from collector.model.status import Problem, SourceStatus
@@ -72,7 +73,7 @@ def test_each_line_for_the_journal_has_its_priority(tmp_path, monkeypatch):
 def test_check_names_the_files_that_the_units_user_cannot_read(tmp_path):
     def findings(*lines):
         text = "\n".join([f"ExecStart=collector run --config {config}", "User=nobody", *lines])
-        found = unit.judge(text, loading.load(config))
+        found = unit.judge(text, loading.load(config, PROVIDERS.kinds))
         return [finding.level for finding in found if "page.secret" in finding.text]
 
     (tmp_path / "page.secret").write_text("hush")

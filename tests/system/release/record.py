@@ -16,6 +16,7 @@ from pathlib import Path
 
 import psycopg
 
+from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.demo import stage
 from collector.enedis.ordering import api
@@ -102,7 +103,9 @@ def _populate(folder, url):
             "\nholders =", '\ndata = ["load_curve", "index", "tariff"]\nholders ='
         )
         config.write_text('state_dir = "."' + _LABELS.format(first, second) + sources)
-        login = simulator.handle("GET", api.login_url(loading.load(config).sources["sites"]), {})
+        login = simulator.handle(
+            "GET", api.login_url(loading.load(config, PROVIDERS.kinds).sources["sites"]), {}
+        )
         collector("enedis", "login", "--code", login.headers["Location"], config=config)
         with daemon(config):
             eventually(lambda: connection.execute("SELECT FROM metering.documents").rowcount)

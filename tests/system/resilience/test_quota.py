@@ -7,7 +7,7 @@ import pytest
 
 from collector.daemon.clock import Clock
 from collector.daemon.gate import Gate
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.net.http import Reply, Request, TooLate
 from collector.rte.settings import SoapSettings
 from collector.store import quota
@@ -133,7 +133,10 @@ def test_slow_link_is_allowed_for_even_if_the_process_then_dies(database, clock,
 
 @pytest.mark.parametrize(
     "trouble",
-    [{"commit": 100}, {"refusal": Refusal(Fault.UNAVAILABLE, "connection", "", was_sent=False)}],
+    [
+        {"commit": 100},
+        {"refusal": CallFailure(Fault.UNAVAILABLE, "connection", "", was_sent=False)},
+    ],
     ids=["slower than call_timeout", "refused connection"],
 )
 def test_call_that_never_left_says_so_and_gives_its_slot_back(database, clock, trouble):

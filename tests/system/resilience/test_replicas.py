@@ -81,7 +81,7 @@ def test_replicas_migrate_once_share_the_quota_and_cover_for_each_other(
 
 def test_replica_frozen_in_a_transaction_loses_its_locks(database, sql):
     store(database, curve("2025-03-01T10:00", [1]))
-    with pytest.raises(DatabaseError), database.transaction(patience=2) as frozen:  # noqa: PT012
+    with pytest.raises(DatabaseError), database.transaction(timeout=2) as frozen:  # noqa: PT012
         frozen.execute("SELECT FROM collector.watermarks FOR UPDATE")
         store(database, curve("2025-03-01T10:00", [2]))
     assert sql("SELECT value FROM metering.measurements") == [(2,)]
@@ -89,7 +89,7 @@ def test_replica_frozen_in_a_transaction_loses_its_locks(database, sql):
 
 def test_replica_frozen_in_a_copy_is_evicted(shared_url):
     def freeze():
-        with database.transaction(patience=2) as frozen:
+        with database.transaction(timeout=2) as frozen:
             frozen.execute("SELECT FROM collector.watermarks FOR UPDATE")
             with frozen.cursor().copy("COPY collector.calls FROM STDIN"):
                 assert database.evict_frozen() == 0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from random import Random
 
-from collector.model.calls import Fault, Refusal
+from collector.model.calls import CallFailure, Fault
 from collector.net.http import Reply, TooLate
 from collector.simulator.messages import ID_HEADER
 from tests.system.simulation.timeline import sleep
@@ -80,9 +80,9 @@ class Network:
         back += response.delay + response.drip
         await sleep(min(back, timeout - connecting))
         if back > timeout - connecting:
-            raise Refusal(Fault.UNAVAILABLE, "timeout", "no complete reply within call_timeout")
+            raise CallFailure(Fault.UNAVAILABLE, "timeout", "no complete reply within call_timeout")
         if response.dropped:
-            raise Refusal(Fault.UNAVAILABLE, "connection", "the connection was closed")
+            raise CallFailure(Fault.UNAVAILABLE, "connection", "the connection was closed")
         headers = {name.lower(): value for name, value in response.headers.items()}
         written = outward + connecting
         return Reply(response.status, response.body, headers, written, written + back)
@@ -100,7 +100,7 @@ class Network:
         self._rig.fired["connection refused" if is_refused else "too late to leave"] += 1
         if is_refused:
             text = "the connection was refused"
-            raise Refusal(Fault.UNAVAILABLE, "connection", text, was_sent=False)
+            raise CallFailure(Fault.UNAVAILABLE, "connection", text, was_sent=False)
         raise TooLate
 
 

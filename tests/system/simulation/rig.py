@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from random import Random
 from unittest.mock import patch
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.rte.worker import RteWorker
@@ -52,7 +53,9 @@ class Rig:
 
     def configure(self, *, replicas=1, group=None, **sources):
         """A small `group` makes a few points take as many calls as a large fleet does."""
-        self.settings = Settings.model_validate({"sources": sources})
+        self.settings = Settings.model_validate(
+            {"sources": sources}, context={"kinds": PROVIDERS.kinds}
+        )
         self._replicas, self._group = replicas, group
 
     def start(self):

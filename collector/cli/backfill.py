@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from collector.cli.common import ConfigOption, out, parse_range, progress, read_settings
+from collector.cli.common import ConfigOption, app, out, parse_range, progress, read_settings
 from collector.model.errors import UsageError, quoted
 from collector.model.time import PARIS
 from collector.monitor import logs
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from collector.rte.backfill import Backfill, Progress
 
 
+@app.command()
 def backfill(
     source: Annotated[str, typer.Option(metavar="NAME", help="An RTE source in the settings.")],
     start: Annotated[

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from collector.cli.common import ConfigOption, complain, err, out, progress, read_settings
+from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
 from collector.config.settings import Settings
 from collector.enedis.settings import EnedisApiSettings, EnedisSettings
 from collector.model.errors import UsageError, quoted
@@ -22,6 +22,7 @@ enedis = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+app.add_typer(enedis, name="enedis")
 
 SourceOption = Annotated[
     str | None, typer.Option("--source", metavar="NAME", help="Needed if there are several.")
