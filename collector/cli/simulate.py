@@ -41,7 +41,7 @@ def simulate(
         for kind in kinds if faults else ():
             simulator.faults.randomly("soap", kind, faults / len(kinds))
             simulator.faults.randomly("rest", kind, faults / len(kinds))
-        print(f"# Simulated data from {server.url}. Save this as config.toml.", end="")
-        print(stage.sources(server.url, interval, inbox), flush=True)
+        print(f"# Simulated data from {server.url}. Save this as config.toml.")
+        print(f'state_dir = "simulated"\n{stage.sources(server.url, interval, inbox)}', flush=True)
         err.print(f"Serving simulated data at {server.url}. Ctrl-C stops it.")
         threading.Event().wait()

@@ -159,6 +159,20 @@ class Settings(Section):
                 raise ValueError(f"sources.{name}.{error}") from None
         return self
 
+    @model_validator(mode="after")
+    def _keep_simulated_apart(self) -> Self:
+        by_nature = {source.is_simulated: name for name, source in self.sources.items()}
+        if len(by_nature) > 1:
+            raise ValueError(
+                f"sources.{by_nature[True]} is simulated and sources.{by_nature[False]} is real. "
+                "They cannot share a database: remove one of them"
+            )
+        return self
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(source.is_simulated for source in self.sources.values())
+
     def sources_of(self, kind: type[S]) -> dict[str, S]:
         return {name: s for name, s in self.sources.items() if isinstance(s, kind)}
 

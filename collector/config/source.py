@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 
 from collector.config.fields import Duration, LocalPath, Secret, Section, Text, Url, at_least
 
+SIMULATED_ACCOUNT = "simulated-client"
+
 
 class SourceSettings(Section):
     kind: str
@@ -19,6 +21,10 @@ class SourceSettings(Section):
     def fingerprint(self) -> str:
         """Changes when any setting but a secret does."""
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:16]
+
+    @property
+    def is_simulated(self) -> bool:
+        return False
 
     def among(self, name: str, sources: Mapping[str, "SourceSettings"]) -> Self:
         """These settings, checked against the other sources and completed from them.
@@ -64,6 +70,11 @@ class EndpointSettings(SourceSettings):
     def account(self) -> str:
         """Whose calls the provider counts together."""
         return self.origin
+
+    @property
+    def is_simulated(self) -> bool:
+        """Told by the simulator's accounts, as a real provider may be behind loopback too."""
+        return self.account.startswith(SIMULATED_ACCOUNT)
 
     @property
     def quota(self) -> str:

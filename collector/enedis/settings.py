@@ -27,7 +27,7 @@ from collector.config.fields import (
     at_least,
     is_loopback,
 )
-from collector.config.source import EndpointSettings
+from collector.config.source import SIMULATED_ACCOUNT, EndpointSettings
 from collector.enedis.formats.settings import IfjMapping, Keys, Stamp
 from collector.enedis.inbox.address import HostKey, SftpAddress, parse_inbox
 from collector.enedis.meters import Meter
@@ -220,6 +220,10 @@ class SgeSettings(EnedisSettings):
     @property
     def account(self) -> str:
         return self.contract
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.login.startswith(SIMULATED_ACCOUNT)
 
     @property
     def lacking(self) -> list[str]:

@@ -1,6 +1,6 @@
-"""The daemons that run, and the backups that were made."""
+"""The daemons that run, the backups that were made, and whether the data is simulated."""
 
-from sqlalchemy import BigInteger, Column, Integer, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Integer, Table, Text
 from sqlalchemy.dialects.postgresql import ARRAY
 
 from collector.schema import NOW, Timestamp, key, metadata, required
@@ -25,3 +25,6 @@ backups = Table(
     required("path", Text),
     required("bytes", BigInteger),
 )
+
+# It has one row.
+nature = Table("nature", metadata, key("is_simulated", Boolean))

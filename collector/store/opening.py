@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from collector.config.settings import Settings
-from collector.store import labels, migrating
+from collector.store import labels, migrating, simulated
 from collector.store.database import Database
 from collector.store.private.server import PrivatePostgres
 
@@ -35,6 +35,8 @@ def prepare(database: Database, settings: Settings, *, remove: bool = False) -> 
     else:
         migrating.require_current(database)
     with database.transaction() as tx:
+        if settings.sources:
+            simulated.admit(tx, is_simulated=settings.is_simulated)
         return labels.apply(tx, settings, remove=remove)
 
 

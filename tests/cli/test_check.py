@@ -56,7 +56,7 @@ def test_each_failure_comes_with_its_remedy_and_call_id(tmp_path, url):
                 points=[f"17Z{n:013}" for n in range(3000)],
                 call_interval="61s",
                 quota_group="x",
-                client_id="other",
+                client_id="simulated-client-2",
             ),
             view=rest(plain, repairs="speed"),
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 ENEDIS_KEY = "5e" * 32
-SGE_LOGIN, SGE_CONTRACT = "collector@example.org", "1234567"
+SGE_LOGIN, SGE_CONTRACT = "simulated-client@example.org", "1234567"
 
 Status = Literal["REALISEE", "PARTIEL", "ECHEC", "NON_RECEVABLE"]
 
