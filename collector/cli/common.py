@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from collector.cli.providers import PROVIDERS
@@ -17,6 +16,8 @@ from collector.model.errors import UsageError, quoted
 from collector.model.time import parse_moment
 from collector.model.version import VERSION
 from collector.monitor import logs
+from collector.monitor.terminal import err as err
+from collector.monitor.terminal import out as out
 
 app = typer.Typer(
     help="Brings French grid metering data into PostgreSQL in near real time.",
@@ -26,10 +27,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-# Providers' text must never be read as markup.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,18 +1,13 @@
 import asyncio
 import gc
-import os
 import signal
-import threading
-from collections.abc import Coroutine
 from contextlib import suppress
-from typing import Any
 
 from collector.cli.common import ConfigOption, app, read_settings
 from collector.cli.providers import PROVIDERS
+from collector.daemon.signals import until_signalled
 from collector.monitor import logs
 from collector.store import opening
-
-_STOP_WITHIN = 4.5
 
 
 @app.command()
@@ -39,19 +34,3 @@ def run(config: ConfigOption = None) -> None:
             asyncio.run(serve())
             # A reload must not end the process before it has stopped the private PostgreSQL.
             signal.signal(signal.SIGHUP, signal.SIG_IGN)
-
-
-async def until_signalled(work: Coroutine[Any, Any, None]) -> None:
-    task = asyncio.ensure_future(work)
-
-    def stop() -> None:
-        task.cancel()
-        # Nothing that is cut short can lose data, so a stuck DNS look-up need not be waited for.
-        deadline = threading.Timer(_STOP_WITHIN, os._exit, [0])
-        deadline.daemon = True
-        deadline.start()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
-    with suppress(asyncio.CancelledError):
-        await task

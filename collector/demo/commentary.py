@@ -12,17 +12,17 @@ from typing import Any
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.text import Text
 
-from collector.cli.common import out
-from collector.cli.run import until_signalled
 from collector.config import loading
 from collector.config.settings import Address
 from collector.daemon.provider import Providers
 from collector.daemon.service import Service
+from collector.daemon.signals import until_signalled
 from collector.daemon.threads import in_thread
 from collector.demo import stage
 from collector.demo.consumer import Consumer
 from collector.model.time import PARIS
 from collector.monitor import logs
+from collector.monitor.terminal import out
 from collector.simulator import Simulator, serve
 from collector.store import opening
 from collector.store.database import Database
