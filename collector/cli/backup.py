@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
-from collector.store import migrating, opening
+from collector.store import migrating
+from collector.store.backup import direct
 
 
 @app.command()
@@ -16,14 +17,14 @@ def backup(
     ],
     keep: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Then delete all but the newest N dumps in FOLDER."),
+        typer.Option(min=1, metavar="N", help="Then delete all but this database's newest N."),
     ] = None,
     config: ConfigOption = None,
 ) -> None:
     """Write a dated dump of the database, and read it back."""
     from collector.store.backup.dumping import back_up
 
-    with opening.connect(read_settings(config, provider_secrets=False)) as database:
+    with direct.connect(read_settings(config, provider_secrets=False)) as database:
         made = back_up(database, folder, keep)
     for warning in made.warnings:
         err.print(warning, style="yellow")
@@ -41,7 +42,7 @@ def restore(
     from collector.store.backup import restoring
 
     settings = read_settings(config, provider_secrets=False)
-    with opening.connect(settings) as database:
+    with direct.connect(settings) as database:
         for skipped in restoring.restore(database, dump):
             err.print(f"Skipped a grant, or an analyst's object: {skipped}", style="yellow")
         out.print(f"Restored {dump}.")

@@ -5,6 +5,7 @@ import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
 from collector.cli.providers import PROVIDERS
+from collector.config.exposure import exposed_secrets
 from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
 from collector.config.source import EndpointSettings
@@ -35,6 +36,7 @@ def check(
     findings = [
         Finding("ok", "settings", f"valid; sources: {', '.join(settings.sources) or 'none'}"),
         *(Finding("warning", "settings", warning) for warning in settings.warnings()),
+        *(Finding("failed", "settings", text) for text in exposed_secrets(settings)),
         *unit.findings(settings),
     ]
     for finding in findings:

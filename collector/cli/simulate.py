@@ -1,3 +1,6 @@
+import os
+import stat
+import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
@@ -41,6 +44,10 @@ def simulate(
         for kind in kinds if faults else ():
             simulator.faults.randomly("soap", kind, faults / len(kinds))
             simulator.faults.randomly("rest", kind, faults / len(kinds))
+        # `check` fails on settings that hold a secret and that all may read.
+        if stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode):
+            with suppress(PermissionError):
+                os.fchmod(sys.stdout.fileno(), 0o600)
         print(f"# Simulated data from {server.url}. Save this as config.toml.")
         print(f'state_dir = "simulated"\n{stage.sources(server.url, interval, inbox)}', flush=True)
         err.print(f"Serving simulated data at {server.url}. Ctrl-C stops it.")

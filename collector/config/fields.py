@@ -17,13 +17,12 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
-    PlainSerializer,
     SecretStr,
     ValidationInfo,
     model_validator,
 )
 
-from collector.config.origin import Origin, SystemdCopy
+from collector.config.origin import Origin
 from collector.model.errors import Unreadable, quoted
 from collector.model.values import point_code
 from collector.parsing.text import decode
@@ -125,24 +124,21 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     """Relative paths start from the folder of the settings file."""
     if "\0" in str(path):
         raise ValueError("is not a path")
-    context = info.context or {}
-    written = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on an unknown user)
-    origin: Origin = context.get("origin") or Origin()
-    return origin.locate(written, context.get("folder", Path.cwd()) / written)
+    written = os.path.expanduser(path)  # noqa: PTH111 (Path's raises on an unknown user)
+    found = Path((info.context or {}).get("folder", Path.cwd()), written)
+    _origin(info).note(found)
+    return found
 
 
-def _as_written(path: Path) -> str:
-    """So that a source has the same fingerprint in the unit and outside it."""
-    return str(path.original if isinstance(path, SystemdCopy) else path)
+def _origin(info: ValidationInfo) -> Origin:
+    return (info.context or {}).get("origin") or Origin()
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 Url = Annotated[str, AfterValidator(_check_url)]
 Text = Annotated[str, AfterValidator(_check_text)]
 PointCode = Annotated[str, AfterValidator(_check_code)]
-LocalPath = Annotated[
-    Path, AfterValidator(_resolve), PlainSerializer(_as_written, when_used="json")
-]
+LocalPath = Annotated[Path, AfterValidator(_resolve)]
 NotMistaken = BeforeValidator(_unless_mistaken)
 Secret = Annotated[SecretStr, NotMistaken, AfterValidator(_check_secret)]
 
@@ -158,6 +154,11 @@ class Section(BaseModel):
     )
     secrets: ClassVar[tuple[str, ...]] = ()
     always_needs_secrets: ClassVar[bool] = False
+
+    @classmethod
+    def is_confidential(cls, name: str, value: object) -> bool:
+        """Whether this value of one of the `secrets` must be kept from other users."""
+        return bool(value) and not isinstance(value, Mistake)
 
     @model_validator(mode="before")
     @classmethod
@@ -180,7 +181,9 @@ class Section(BaseModel):
                     f"is given twice: keep one of {name}, {name}_file and {name}_env"
                 )
             elif given:
-                table[name] = _fetch(*given.popitem(), info)
+                table[name], file = _fetch(*given.popitem(), info)
+                if file and cls.is_confidential(name, table[name]):
+                    _origin(info).secret_files.add(file)
                 is_needed = cls.always_needs_secrets or (info.context or {}).get("secrets", True)
                 if isinstance(table[name], Mistake) and not is_needed:
                     table[name] = _UNREAD_SECRET
@@ -190,26 +193,30 @@ class Section(BaseModel):
         return table
 
 
-def _fetch(way: str, where: object, info: ValidationInfo) -> object:
-    """A secret's value, from wherever the settings put it."""
+def _fetch(way: str, where: object, info: ValidationInfo) -> tuple[object, Path | None]:
+    """A secret's value, from wherever the settings put it, and the file that holds it."""
     if not way:
-        return where
+        return where, _origin(info).path
     if not isinstance(where, str) or not where.isprintable():
-        return Mistake("must be text in quotes", way)
+        return Mistake("must be text in quotes", way), None
     if way == "_env":
         unset = Mistake(f"names the environment variable {quoted(where)}, which is not set", way)
-        return os.environ.get(where, unset)
+        return os.environ.get(where, unset), None
     path = _resolve(Path(where), info)
+    return _read_secret(path), path
+
+
+def _read_secret(path: Path) -> str | Mistake:
     try:
         with path.open("rb") as file:
             return decode(file.read(_SECRET_BYTES))
     except Unreadable as error:
-        return Mistake(f"cannot be read: {path}: {error}", way)
+        return Mistake(f"cannot be read: {path}: {error}", "_file")
     except OSError as error:
         remedy = "Check its path"
         if isinstance(error, PermissionError):
             remedy = f"Let the user who runs collector read it: {share_with_daemon(path)}"
-        return Mistake(f"cannot be read: {path}: {error.strerror}. {remedy}", way)
+        return Mistake(f"cannot be read: {path}: {error.strerror}. {remedy}", "_file")
 
 
 def share_with_daemon(path: Path) -> str:

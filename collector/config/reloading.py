@@ -1,7 +1,6 @@
 """Read the settings again, for a daemon that is running."""
 
 from collector.config import loading
-from collector.config.fields import share_with_daemon
 from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
 from collector.config.source import Kinds, SourceSettings
@@ -30,7 +29,7 @@ def reread(running: Settings, kinds: Kinds) -> tuple[Settings, list[str]]:
         "database": new.database if new.database.url == running.database.url else running.database,
         "http": new.http.model_copy(update={"listen": running.http.listen}),
     }
-    return new.model_copy(update=kept), waiting + _outdated_copies(new)
+    return new.model_copy(update=kept), waiting
 
 
 def with_new_secrets(running: Settings, kinds: Kinds) -> tuple[Settings, list[str]]:
@@ -43,18 +42,8 @@ def with_new_secrets(running: Settings, kinds: Kinds) -> tuple[Settings, list[st
     if new.database.url == database.url:
         database = new.database
     renewed = running.model_copy(update={"sources": sources, "database": database})
-    return renewed, _outdated_copies(new)
+    return renewed, []
 
 
 def _with_secrets(old: SourceSettings, new: SourceSettings) -> SourceSettings:
-    # A certificate may now be read from its own file, and no longer from systemd's copy.
-    files = {name: value for name, value in new if name.endswith("_file")}
-    return old.model_copy(update=files | {name: getattr(new, name) for name in new.secrets})
-
-
-def _outdated_copies(settings: Settings) -> list[str]:
-    return [
-        f"{path} has changed, and the daemon has only the copy that systemd made at its start. "
-        f"Restart, or run {share_with_daemon(path)} and reload."
-        for path in settings.origin.outdated_copies
-    ]
+    return old.model_copy(update={name: getattr(new, name) for name in new.secrets})

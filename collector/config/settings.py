@@ -51,13 +51,39 @@ def _check_database_url(url: SecretStr) -> SecretStr:
     return SecretStr(text)
 
 
+DatabaseUrl = Annotated[Secret, AfterValidator(_check_database_url)]
+
+
+def _holds_password(url: object) -> bool:
+    return bool(re.search(r"://[^/@]*:[^/]*@|password\s*=", str(url)))
+
+
 class DatabaseSettings(Section):
-    secrets: ClassVar[tuple[str, ...]] = ("url", "password")
+    secrets: ClassVar[tuple[str, ...]] = ("url", "direct_url", "password")
     always_needs_secrets: ClassVar[bool] = True
 
-    url: Annotated[Secret, AfterValidator(_check_database_url)] | None = None
+    url: DatabaseUrl | None = None
+    direct_url: DatabaseUrl | None = None
     password: Secret | None = None
     migrate: bool = True
+
+    @classmethod
+    def is_confidential(cls, name: str, value: object) -> bool:
+        needs_hiding = name == "password" or _holds_password(value)
+        return needs_hiding and super().is_confidential(name, value)
+
+    @model_validator(mode="after")
+    def _check_urls(self) -> Self:
+        if self.direct_url and not self.url:
+            raise ValueError("has direct_url without url: add the pooler's address")
+        return self
+
+    def direct(self) -> Self:
+        """With `direct_url` in the place of `url`. It takes `password` unless it has its own."""
+        if not self.direct_url:
+            return self
+        password = None if _holds_password(self.direct_url.get_secret_value()) else self.password
+        return self.model_copy(update={"url": self.direct_url, "password": password})
 
 
 class Address(NamedTuple):

@@ -8,7 +8,7 @@ from collector.daemon.provider import Providers
 from collector.daemon.worker import Finding
 from collector.model.errors import CollectorError
 from collector.store import inspection, opening
-from collector.store.backup import programs
+from collector.store.backup import direct, programs
 
 
 async def everything(context: Context, providers: Providers) -> AsyncIterator[Finding]:
@@ -45,6 +45,8 @@ def _database(context: Context) -> Iterator[Finding]:
         yield Finding("warning", "settings", note)
     try:
         programs.folders(server.version)
+        with direct.connect(context.settings) as dumped:
+            direct.require_same(context.database, dumped)
     except CollectorError as error:
         yield Finding("warning", "backup", str(error))
     if skew > 60:

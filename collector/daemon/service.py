@@ -8,6 +8,7 @@ from datetime import timedelta
 import structlog
 
 from collector.config import reloading
+from collector.config.exposure import exposed_secrets
 from collector.config.placeholders import placeholders
 from collector.config.settings import Address, Settings
 from collector.config.source import EndpointSettings
@@ -199,5 +200,5 @@ class Service:
 
 def _log_settings(settings: Settings) -> None:
     logs.set_level(settings.log_level)
-    for warning in [*placeholders(settings), *settings.warnings()]:
+    for warning in [*placeholders(settings), *exposed_secrets(settings), *settings.warnings()]:
         log.warning(warning)

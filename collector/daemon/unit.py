@@ -36,7 +36,6 @@ def judge(unit: str, settings: Settings) -> Iterator[Finding]:
     if not settings.database.url and "state_dir" not in settings.model_fields_set:
         text = 'it has another private database than root: set state_dir = "/var/lib/collector".'
         yield Finding("warning", "unit", text)
-    copied = {line.split(":")[0] for line in values("LoadCredential(?:Encrypted)?")}
     hidden = [top for key in _HIDDEN if values(key)[-1:] == ["yes"] for top in _HIDDEN[key]]
     for path in [config, *settings.origin.files]:
         if path.is_dir() or not path.exists():
@@ -45,11 +44,7 @@ def judge(unit: str, settings: Settings) -> Iterator[Finding]:
         if not is_hidden and _can_read(user, path):
             continue
         remedy = f"move it to {config.parent}" if is_hidden else f"run {share_with_daemon(path)}"
-        if path.name in copied:
-            text = f"the daemon gets only a copy of {path}, so a change takes a restart: {remedy}."
-            yield Finding("warning", "unit", text)
-        else:
-            yield Finding("failed", "unit", f"the daemon cannot read {path}: {remedy}.")
+        yield Finding("failed", "unit", f"the daemon cannot read {path}: {remedy}.")
 
 
 def _can_read(user: pwd.struct_passwd, path: Path) -> bool:

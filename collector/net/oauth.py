@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from collector.model.calls import CallFailure, Fault
-from collector.model.errors import one_line
 from collector.net.http import Reply
 from collector.parsing.json import json_object
 from collector.parsing.scalars import to_number
@@ -13,7 +12,22 @@ from collector.parsing.scalars import to_number
 _USUAL_LIFETIME = 3600.0
 _LONGEST_LIFETIME = 30 * 86400.0
 _RENEW_AT = 0.9
-_CREDENTIAL_ERRORS = ("invalid_client", "unauthorized_client", "invalid_grant")
+_NOT_ALLOWED = "ask the provider whether this application may use the API"
+# Those of RFC 6749.
+_ERRORS = {
+    "invalid_client": (
+        Fault.BAD_CREDENTIALS,
+        "the credentials were refused: check client_id and client_secret",
+    ),
+    "invalid_grant": (Fault.BAD_CREDENTIALS, "the grant is wrong, spent or has expired"),
+    "unauthorized_client": (Fault.BAD_CREDENTIALS, f"this grant is not allowed: {_NOT_ALLOWED}"),
+    "access_denied": (Fault.NOT_SUBSCRIBED, f"access was denied: {_NOT_ALLOWED}"),
+    "invalid_scope": (Fault.NOT_SUBSCRIBED, f"the scope was refused: {_NOT_ALLOWED}"),
+    "invalid_request": (Fault.UNAVAILABLE, "the request was not understood: check `token_url`"),
+    "unsupported_grant_type": (Fault.UNAVAILABLE, "this grant is not served: check `token_url`"),
+    "server_error": (Fault.UNAVAILABLE, "the provider failed"),
+    "temporarily_unavailable": (Fault.UNAVAILABLE, "the provider is unavailable for now"),
+}
 
 
 @dataclass(frozen=True)
@@ -26,18 +40,11 @@ class Token:
 
 
 def read_token(reply: Reply, asked_at: datetime) -> Token:
-    """Raises a CallFailure, which never quotes the reply, as that may hold a token."""
+    """Raises a CallFailure, which quotes only the reply's `error`: the rest may hold a token."""
     document = json_object(reply.body)
-    error = one_line(document.get("error", ""), 40)
-    if error in _CREDENTIAL_ERRORS or reply.status in (400, 401):
-        code = error if re.fullmatch(r"[A-Za-z_]+", error) else f"HTTP_{reply.status}"
-        text = "the credentials were refused: check client_id and client_secret"
-        raise CallFailure(Fault.BAD_CREDENTIALS, code, text, reply.call_id, status=reply.status)
-    if reply.status != 200:
-        refusal = reply.refusal()
-        fault = refusal.fault if reply.status in (403, 429) else Fault.UNAVAILABLE
-        text = "no token: " + refusal.text.replace("`url`", "`token_url`")
-        raise replace(refusal, fault=fault, text=text)
+    error = str(document.get("error") or "").strip().lower()
+    if reply.status != 200 or error in _ERRORS:
+        raise _failure(reply, error)
     access, refresh = (_token_text(document.get(key)) for key in ("access_token", "refresh_token"))
     if access is None:
         raise CallFailure(
@@ -45,6 +52,22 @@ def read_token(reply: Reply, asked_at: datetime) -> Token:
         )
     lifetime = _lifetime(document.get("expires_in"))
     return Token(access, asked_at + _RENEW_AT * lifetime, asked_at + lifetime, refresh)
+
+
+def _failure(reply: Reply, error: str) -> CallFailure:
+    """OAuth's own `error` decides. Where there is none that we know, the status does."""
+    failure = reply.refusal()
+    if error in _ERRORS and reply.status != 429:
+        fault, text = _ERRORS[error]
+    elif reply.status == 401:
+        fault, text = _ERRORS["invalid_client"]
+    elif reply.status == 400:
+        fault, text = _ERRORS["invalid_request"]
+    else:
+        fault = failure.fault if reply.status in (403, 429) else Fault.UNAVAILABLE
+        text = "no token: " + failure.text.replace("`url`", "`token_url`")
+    code = error if re.fullmatch(r"[a-z_]{1,40}", error) else failure.code
+    return replace(failure, fault=fault, code=code, text=text)
 
 
 def _token_text(raw: object) -> str | None:

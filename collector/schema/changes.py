@@ -5,7 +5,7 @@ from sqlalchemy import BigInteger, Column, Index, Integer, Table, Text, text
 from collector.schema import key, metadata
 
 # Every cursor that this database has given, so no row is ever deleted. A row that has neither a
-# receipt nor a point stands for all that release 1.0 stored.
+# receipt nor a point stands for all that was stored before there was a feed.
 changes = Table(
     "changes",
     metadata,

@@ -10,10 +10,12 @@ from sqlalchemy import (
     Identity,
     Index,
     Integer,
+    Interval,
     PrimaryKeyConstraint,
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, INT4MULTIRANGE, JSONB
 
@@ -83,7 +85,7 @@ replaced_values = Table(
     required("series_id", Integer),
     required("receipt_id", Integer),
     Column("quality", Text),
-    Column("replaced_by", Integer),  # a receipt. NULL if release 1.0 replaced it
+    required("replaced_by", Integer),  # a receipt
     PrimaryKeyConstraint("series_id", "ts", "receipt_id"),
 )
 
@@ -117,4 +119,12 @@ overruled = Table(
     required("reworked", Boolean, default="false"),
     Index(None, "original_id"),
     Index(None, "series_id"),
+)
+
+# The keep_for that someone has confirmed, if any.
+retention = Table(
+    "retention",
+    metadata,
+    required("keep_for", Interval),
+    Index("retention_one_row", text("(true)"), unique=True),
 )

@@ -15,6 +15,7 @@ from psycopg import pq
 from psycopg.conninfo import conninfo_to_dict
 
 from collector.model.errors import CollectorError, one_line
+from collector.store import tls
 
 _CONNECTION_DEFAULTS = {
     "application_name": "collector",
@@ -93,6 +94,7 @@ class Database:
         """`revive` restarts a server of our own. `now` replaces its clock, for a simulation."""
         self.revive = revive
         self._login: dict[str, Any] = conninfo_to_dict(url)
+        self._login |= tls.default_mode(self._login)
         if password:
             self._login["password"] = password
         self._now = now
@@ -186,8 +188,8 @@ class Database:
                 ) from None
             if _TLS_FAILURE.search(str(error)):
                 raise DatabaseError(
-                    f"TLS with the database failed: {text}. "
-                    "Check sslmode and sslrootcert in its url."
+                    f"TLS with the database failed: {text}. Check sslmode and sslrootcert in "
+                    "database.url. Off loopback, only a stated sslmode allows clear text."
                 ) from None
             raise _unreachable(text) from None
 

@@ -9,11 +9,11 @@ import re
 from pathlib import Path
 
 import psycopg
-from psycopg import sql
 
 from collector import schema
 from collector.model.errors import CollectorError
 from collector.model.version import VERSION
+from collector.store import rights
 from collector.store.database import Transaction
 
 FOLDER = Path(schema.__file__).parent / "sql"
@@ -43,9 +43,6 @@ SELECT format('DROP ROUTINE %s', oid::regprocedure), oid FROM pg_proc
 WHERE pronamespace = 'collector'::regnamespace
 ORDER BY oid DESC
 """
-_OWN_VIEWS = """
-SELECT relname FROM pg_class WHERE relnamespace = 'metering'::regnamespace AND relname = ANY (%s)
-"""
 
 
 def scripts() -> list[str]:
@@ -71,7 +68,7 @@ def are_current(tx: Transaction) -> bool:
 
 def remove(tx: Transaction) -> None:
     """Stub the public ones, and drop the private ones that no table or outsider uses."""
-    for (stub,) in tx.execute(_STUBS, {"names": _public_names()}).fetchall():
+    for (stub,) in tx.execute(_STUBS, {"names": public_names()}).fetchall():
         tx.execute(stub)
     drops = [drop for drop, _ in tx.execute(_DROPS)]
     while drops != (left := [drop for drop in drops if not _dropped(tx, drop)]):
@@ -79,19 +76,13 @@ def remove(tx: Transaction) -> None:
 
 
 def install(tx: Transaction) -> None:
-    before = _public_views(tx)
+    names = public_names()
+    before = rights.public_objects(tx, names)
     for script in scripts():
         tx.execute(script)
-    # Only new views, so that a right which an administrator has revoked stays revoked.
-    _grant(tx, _public_views(tx) - before)
+    rights.grant(tx, names, new=rights.public_objects(tx, names) - before)
     tx.execute("DELETE FROM collector.definitions")
     tx.execute("INSERT INTO collector.definitions VALUES (%s, %s)", [VERSION, digest()])
-
-
-def _grant(tx: Transaction, views: set[str]) -> None:
-    if views and tx.execute("SELECT FROM pg_roles WHERE rolname = 'metering_reader'").rowcount:
-        names = sql.SQL(", ").join(sql.Identifier("metering", view) for view in views)
-        tx.execute(sql.SQL("GRANT SELECT ON {} TO metering_reader").format(names))
 
 
 def _dropped(tx: Transaction, drop: str) -> bool:
@@ -103,12 +94,8 @@ def _dropped(tx: Transaction, drop: str) -> bool:
     return True
 
 
-def _public_names() -> list[str]:
+def public_names() -> list[str]:
     return _PUBLIC_NAME.findall("".join(scripts()))
-
-
-def _public_views(tx: Transaction) -> set[str]:
-    return {name for (name,) in tx.execute(_OWN_VIEWS, [_public_names()])}
 
 
 def _numbers(release: str) -> list[int]:

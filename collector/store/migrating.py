@@ -1,6 +1,8 @@
 """Bring the schema up to date, or say why it cannot be used."""
 
+import runpy
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import cast
 
@@ -8,7 +10,6 @@ import structlog
 
 from collector.model.errors import CollectorError
 from collector.store import definitions
-from collector.store.compaction import conversion
 from collector.store.database import Database, Transaction
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,19 +22,17 @@ MIGRATIONS = next(
 REVISIONS = sorted(script.name[:4] for script in (MIGRATIONS / "versions").glob("*.py"))
 
 _TAKE_TURN = "SELECT pg_advisory_xact_lock(hashtext('collector.migrate'))"
-_WITH_OLD_PACKS = "0001"
-_NEW_PACKS = MIGRATIONS / "versions" / "0002_release_1_1" / "11_packs.sql"
-_CONVERSION_PATIENCE = 600.0
+_CONVERSION_TIMEOUT = 600.0
 
 
 def migrate(database: Database, progress: Callable[[int, int], None] | None = None) -> bool:
     """Apply what is pending, in one transaction, and say whether anything was.
 
-    1.0's packs are converted first. At each percent, `progress` is told the series done and in all.
+    Long conversions come first. At each percent, `progress` is told the series done and in all.
     """
     if is_current(database):
         return False
-    _convert_packs(database, progress or _log_progress)
+    _prepare(database, progress or _log_progress)
     # Alembic takes a third of a second to import, and most commands have nothing to migrate.
     from alembic import command
     from alembic.config import Config
@@ -53,38 +52,35 @@ def migrate(database: Database, progress: Callable[[int, int], None] | None = No
         if _revision(tx) is None:
             # The first migration creates views and functions of its own.
             command.upgrade(config, REVISIONS[0])
-        if _revision(tx) == _WITH_OLD_PACKS:
-            # A 1.0 daemon may have changed some packs since they were converted.
-            tx.execute("LOCK collector.watermarks IN EXCLUSIVE MODE")
-            for series_id in _pending_series(tx):
-                conversion.convert(tx, series_id)
         definitions.remove(tx)
         command.upgrade(config, "head")
         definitions.install(tx)
     return True
 
 
-def _convert_packs(database: Database, progress: Callable[[int, int], None]) -> None:
+def _prepare(database: Database, progress: Callable[[int, int], None]) -> None:
+    """Run the `prepare.py` of the next migration, if it has one: a series in each transaction."""
     with database.transaction(None) as tx:
         tx.execute(_TAKE_TURN)
-        pending = _pending_series(tx) if _revision(tx) == _WITH_OLD_PACKS else []
+        revision = _revision(tx)
+        following = dict(pairwise(REVISIONS)).get(revision or "")
+        scripts = following and list(MIGRATIONS.glob(f"versions/{following}_*/prepare.py"))
+        if not scripts:
+            return
+        script = runpy.run_path(str(scripts[0]))
+        pending = script["pending"](tx)
     for number, series_id in enumerate(pending, 1):
-        with database.transaction(_CONVERSION_PATIENCE) as tx:
+        with database.transaction(_CONVERSION_TIMEOUT) as tx:
             tx.execute(_TAKE_TURN)
-            if _revision(tx) != _WITH_OLD_PACKS:
+            if _revision(tx) != revision:
                 return
-            conversion.convert(tx, series_id)
+            script["convert"](tx, series_id)
         if number * 100 // len(pending) > (number - 1) * 100 // len(pending):
             progress(number, len(pending))
 
 
-def _pending_series(tx: Transaction) -> list[int]:
-    tx.execute(_NEW_PACKS.read_text(encoding="utf-8"))
-    return conversion.pending(tx)
-
-
 def _log_progress(done: int, total: int) -> None:
-    structlog.get_logger().info("converting packs", series_done=done, series=total)
+    structlog.get_logger().info("converting stored values", series_done=done, series=total)
 
 
 def is_current(database: Database) -> bool:

@@ -7,15 +7,17 @@ import psycopg
 import pytest
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
+from collector.config.settings import Settings
 from collector.model.errors import CollectorError
 from collector.store import migrating
-from collector.store.backup import programs
+from collector.store.backup import direct, programs
 from collector.store.backup.dumping import back_up
 from collector.store.backup.restoring import restore
 from collector.store.database import Database
 from collector.store.private import binaries
 from tests.support.checkout import ROOT
 from tests.support.commands import collector, write_settings
+from tests.support.pooler import pgbouncer
 from tests.support.programs import program
 
 VALUES = "SELECT point, product, ts, value, quality FROM metering.measurements ORDER BY 1, 2, 3"
@@ -100,27 +102,78 @@ def test_restore_that_the_server_refuses_says_why(old, blank_url):
         restore(not_its_own, old[2])
 
 
-def test_old_dumps_go_only_once_a_new_one_has_been_read_back(tmp_path, old, monkeypatch):
+def earlier_dumps(folder, database, *years):
+    """Dumps that a database has made, in a folder that has since been moved."""
+    paths = [folder / f"collector-{year}0101T000000Z.dump" for year in years]
+    with database.transaction() as tx:
+        for path in paths:
+            path.write_text("good")
+            tx.execute("INSERT INTO collector.backups VALUES (now(), %s, 4)", [f"/old/{path.name}"])
+    return paths
+
+
+def test_old_dumps_go_only_once_a_new_one_has_been_read_back(tmp_path, database, monkeypatch):
     def damaging(*command, **options):
         output = run(*command, **options)
         for draft in tmp_path.glob(".*"):
             draft.write_bytes(draft.read_bytes()[:-100])
         return output
 
-    def names():
-        return sorted(path.name for path in tmp_path.iterdir())
+    earlier = earlier_dumps(tmp_path, database, 2001, 2002)
+    with monkeypatch.context() as patch, pytest.raises(CollectorError, match="pg_restore"):  # noqa: PT012
+        run = programs.run
+        patch.setattr(programs, "run", damaging)
+        back_up(database, tmp_path, keep=1)
+    assert sorted(tmp_path.iterdir()) == earlier
+    made = back_up(database, tmp_path, keep=2)
+    assert sorted(tmp_path.iterdir()) == [earlier[1], made.path]
 
-    earlier = ["collector-20010101T000000Z.dump", "collector-20020101T000000Z.dump", "mine.dump"]
-    for name in earlier:
-        (tmp_path / name).write_text("good")
-    with closing(Database(old[0])) as database:
-        with monkeypatch.context() as patch, pytest.raises(CollectorError, match="pg_restore"):  # noqa: PT012
-            run = programs.run
-            patch.setattr(programs, "run", damaging)
-            back_up(database, tmp_path, keep=1)
-        assert names() == earlier
-        made = back_up(database, tmp_path, keep=2)
-    assert names() == [earlier[1], made.path.name, "mine.dump"]
+
+def test_keep_deletes_only_the_dumps_of_the_same_database(tmp_path, database):
+    own, replaced = earlier_dumps(tmp_path, database, 2001, 2002)
+    others = [tmp_path / "collector-20000101T000000Z.dump", replaced, tmp_path / "mine.dump"]
+    for path in others:
+        path.write_text("another database's")
+    made = back_up(database, tmp_path, keep=1)
+    assert made.deleted == [own]
+    assert set(tmp_path.iterdir()) == {made.path, *others}
+    assert replaced.name in made.warnings[0]
+
+
+def test_no_dump_holds_a_token(tmp_path, database, sql):
+    sql(
+        "INSERT INTO collector.enedis_logins (source, client, access_token, refresh_token,"
+        " renew_at) VALUES ('sites', 'c', 'access-t0ken', 'refresh-t0ken', now())"
+    )
+    dump = back_up(database, tmp_path, keep=None).path
+    script = subprocess.check_output([program("pg_restore"), "--file=-", dump], text=True)
+    assert "CREATE TABLE collector.enedis_logins" in script
+    assert "t0ken" not in script
+
+
+def test_dump_without_privileges_leaves_no_function_open_to_all(tmp_path, url, blank_url):
+    options = ["--format=custom", "--no-privileges", f"--file={tmp_path}/bare"]
+    subprocess.run([program("pg_dump"), *options, url], check=True)
+    with closing(Database(blank_url)) as blank:
+        restore(blank, tmp_path / "bare")
+    is_open = "SELECT has_function_privilege('public', 'metering.last_change()', 'EXECUTE')"
+    assert rows(blank_url, is_open) == [(False,)]
+
+
+def test_backup_goes_round_a_pooler_or_refuses(tmp_path, url, blank_url):
+    def settings(direct_url):
+        return Settings(database={"url": pooled, "direct_url": direct_url})
+
+    with pgbouncer(url, tmp_path) as pooled, closing(Database(pooled)) as shared:
+        for direct_url in (None, pooled):
+            with pytest.raises(CollectorError, match=r"Set database\.direct_url"):
+                direct.connect(settings(direct_url)).__enter__()
+        with direct.connect(settings(blank_url)) as other:  # noqa: SIM117
+            with pytest.raises(CollectorError, match="another database"):
+                direct.require_same(shared, other)
+        config = write_settings(tmp_path, None, database={"url": pooled, "direct_url": url})
+        collector("backup", "--to", tmp_path / "dumps", config=config)
+        assert rows(pooled, "SHOW search_path") == rows(url, "SHOW search_path")
 
 
 def test_wrong_database_is_not_backed_up(tmp_path, blank_url):

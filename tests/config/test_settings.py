@@ -1,5 +1,6 @@
 import re
-import time
+import subprocess
+import tempfile
 from collections import Counter
 from datetime import timedelta
 from pathlib import Path
@@ -8,13 +9,15 @@ import pytest
 
 from collector.cli.providers import PROVIDERS
 from collector.config import loading
+from collector.config.exposure import exposed_secrets
 from collector.config.placeholders import placeholders
 from collector.config.settings import DatabaseSettings, HttpSettings, Settings, StorageSettings
 from collector.enedis.settings import Meter
 from collector.model.errors import UsageError
 from tests.support.checkout import ROOT
-from tests.support.commands import collector
+from tests.support.commands import collector, daemon, eventually, write_settings
 from tests.support.fuzz import damaged
+from tests.support.tls import certificate
 
 EXAMPLE = (ROOT / "config.example.toml").read_text()
 UNCOMMENTED = re.sub(r"(?m)^# (\[|\w+ = )", r"\1", EXAMPLE)
@@ -150,7 +153,7 @@ def test_file_saved_on_windows_reads_the_same(encoding):
     assert settings.points["17Z000000000001G"].name == "Usine à gaz"
 
 
-def test_secret_comes_trimmed_from_a_file_the_environment_or_systemd(tmp_path, monkeypatch):
+def test_secret_comes_trimmed_from_the_environment_or_the_file_that_is_named(tmp_path, monkeypatch):
     def secret(line):
         source = parse(SOAP + line, tmp_path / "config.toml").sources["speed"]
         return source.client_secret.get_secret_value()
@@ -160,26 +163,47 @@ def test_secret_comes_trimmed_from_a_file_the_environment_or_systemd(tmp_path, m
     (tmp_path / "credentials/secret").write_text("systemd\n")
     monkeypatch.setenv("SECRET", " variable ")
     assert secret('client_secret_env = "SECRET"') == "variable"
-    assert secret('client_secret_file = "secret"') == "beside"
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "credentials"))
-    assert secret('client_secret_file = "secret"') == "systemd"
+    assert secret('client_secret_file = "secret"') == "beside"
+    assert secret(f'client_secret_file = "{tmp_path}/credentials/secret"') == "systemd"
 
 
-def test_systemds_copy_of_a_file_serves_until_the_file_changes(tmp_path, monkeypatch):
-    def source():
-        files = 'cert_file = "pem"\nclient_secret_file = "secret"'
-        return parse(SOAP + files, tmp_path / "config.toml").sources["speed"]
+@pytest.mark.parametrize(
+    ("text", "exposed"),
+    [
+        (VALID, ["config.toml"]),
+        ('[database]\nurl = "postgresql://me:hush@db/x"', ["config.toml"]),
+        ('[database]\nurl = "host=db"\ndirect_url = "host=db password = hush"', ["config.toml"]),
+        ('[database]\nurl = "postgresql://me@db:5432/x"\npassword_env = "PATH"', []),
+        (SOAP + 'client_secret_file = "secret"\ncert_file = "both.pem"', ["both.pem", "secret"]),
+        (SOAP + 'client_secret_file = "closed/secret"', []),
+        ('[http]\ncert_file = "secret"\nkey_file = "both.pem"', ["both.pem"]),
+    ],
+)
+def test_secret_that_all_may_read_is_named_with_a_command_that_hides_it(text, exposed):
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        (folder / "closed").mkdir(0o700)
+        files = {"config.toml": text, "secret": "hush", "closed/secret": "hush"}
+        files["both.pem"] = certificate(folder / "both.pem").read_text()
+        for file, content in files.items():
+            (folder / file).write_text(content)
+            (folder / file).chmod(0o644)
+        settings = loading.load(folder / "config.toml", PROVIDERS.kinds)
+        found = exposed_secrets(settings)
+        assert [Path(sentence.split()[0]).name for sentence in found] == exposed
+        for sentence in found:
+            subprocess.run(sentence.split("`")[1], shell=True, check=True)
+        assert exposed_secrets(settings) == []
 
-    (tmp_path / "copies").mkdir()
-    for name in ("pem", "secret", "copies/pem", "copies/secret"):
-        (tmp_path / name).write_text("old")
-    outside = source()
-    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "copies"))
-    assert source().cert_file == tmp_path / "copies/pem"
-    assert source().fingerprint == outside.fingerprint
-    time.sleep(0.02)  # The clock of a file system ticks slowly.
-    (tmp_path / "secret").write_text("new")
-    assert source().client_secret.get_secret_value() == "new"
+
+def test_check_fails_and_run_warns_where_all_may_read_a_secret(tmp_path, url):
+    config = write_settings(tmp_path, None, database={"url": url, "password": "hush"})
+    config.chmod(0o644)
+    assert "chmod" in collector("check", "--offline", config=config, expect=1).stdout
+    with daemon(config) as process:
+        eventually(lambda: re.search("chmod.*warning|warning.*chmod", process.log.read_text()))
 
 
 @pytest.mark.parametrize("text", ["CHANGE", "changeme", "<your client id>", "${RTE_ID}", "$RTE_ID"])

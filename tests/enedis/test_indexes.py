@@ -14,7 +14,7 @@ from collector.files.replay import replay
 from collector.model.precedence import Tally
 from collector.store import archive
 from collector.store.compaction.compactor import compact
-from tests.support.analysis import when
+from tests.support.analysis import expire, when
 from tests.support.enedis_files import IFJ_NAME, MAPPING, PRM, ifj, r64_csv, r64_json, read, zipped
 
 VALUES = "SELECT time_class, value FROM metering.indexes ORDER BY read_at, time_class"
@@ -94,7 +94,7 @@ def test_what_lost_goes_with_the_archive_and_the_rest_with_keep_for(url, sql):
         load(database, DOCUMENT, IFJ_NAME, mapping=WITH_READINGS)
     for now, keep_for, rows in [("01-21", None, 4), ("03-01", None, 3), ("03-01", "43d", 1)]:
         with when(url, f"2026-{now}") as database:
-            compact(database, StorageSettings(keep_for=keep_for))
+            expire(database, keep_for)
         assert sql("SELECT count(*) FROM collector.indexes") == [(rows,)]
     assert (sql(VALUES), sql(PARAMETERS)) == ([("HCH", 3)], [])
 
@@ -191,7 +191,7 @@ def test_requests_go_with_keep_for(rig):
     compact(rig.database, StorageSettings())
     assert rig.states("enedis_requests") == ["delivered"] * 2
     rig.wait(days=40)
-    compact(rig.database, StorageSettings(keep_for="44d"))
+    expire(rig.database, "44d")
     assert rig.sql("SELECT requested_at::date::text FROM metering.enedis_requests") == [
         ("2026-01-18",)
     ]

@@ -2,7 +2,7 @@
 
 import asyncio
 import gzip
-import ipaddress
+import json
 import socket
 import ssl
 import threading
@@ -12,19 +12,18 @@ from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from collector.model import limits
 from collector.model.calls import CallFailure, Fault
 from collector.model.errors import UsageError
 from collector.net.http import HttpTransport, Reply, Request, TooLate
+from collector.net.oauth import read_token
 from collector.rte.credentials import ClientCredentials
 from collector.rte.settings import SoapSettings
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator, serve
 from tests.rte.soap.test_messages import SETTINGS
 from tests.support.commands import free_port
+from tests.support.tls import certificate
 
 
 @contextmanager
@@ -201,23 +200,27 @@ def test_wrong_secret_is_refused_with_the_remedy():
     assert "client_secret" in found.text
 
 
-def certificate(path):
-    """A self-signed certificate for 127.0.0.1, with its key in the same file."""
-    key = ec.generate_private_key(ec.SECP256R1())
-    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.stem)])
-    now, day = datetime.now(UTC), timedelta(days=1)
-    address = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
-    signed = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-        .add_extension(x509.SubjectAlternativeName([address]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(
-        pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    )
-    path.write_bytes(signed.public_bytes(pem) + private)
-    return path
+@pytest.mark.parametrize(
+    ("status", "error", "fault", "code"),
+    [
+        (400, "invalid_client", Fault.BAD_CREDENTIALS, "invalid_client"),
+        (400, "invalid_grant", Fault.BAD_CREDENTIALS, "invalid_grant"),
+        (401, None, Fault.BAD_CREDENTIALS, "HTTP_401"),
+        (400, "invalid_scope", Fault.NOT_SUBSCRIBED, "invalid_scope"),
+        (400, "Invalid_request", Fault.UNAVAILABLE, "invalid_request"),
+        (400, "unsupported_grant_type", Fault.UNAVAILABLE, "unsupported_grant_type"),
+        (401, "temporarily_unavailable", Fault.UNAVAILABLE, "temporarily_unavailable"),
+        (400, "their_own_word", Fault.UNAVAILABLE, "their_own_word"),
+        (400, "bad token T0ken-42", Fault.UNAVAILABLE, "HTTP_400"),
+        (400, None, Fault.UNAVAILABLE, "HTTP_400"),
+        (429, "access_denied", Fault.THROTTLED, "access_denied"),
+    ],
+)
+def test_oauths_own_error_decides_and_is_shown(status, error, fault, code):
+    body = json.dumps({"error": error, "error_description": "T0ken-42"}).encode()
+    found = refusal(read_token, Reply(status, body), datetime.now(UTC))
+    assert (found.fault, found.code) == (fault, code)
+    assert "t0ken" not in str(found).lower()
 
 
 def test_client_certificate_and_ca_file_work_together(tmp_path):

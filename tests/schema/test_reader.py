@@ -1,3 +1,4 @@
+import gzip
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -13,13 +14,24 @@ from collector.store.private.server import PrivatePostgres
 from tests.support.analysis import configure, pack
 from tests.support.commands import eventually
 from tests.support.manual import blocks
+from tests.support.rows import runner
 from tests.support.values import POINT, curve, store
+from tests.system.release.record import FOLDER
 
 RELATIONS = """
 SELECT relnamespace::regnamespace || '.' || relname FROM pg_class
 WHERE relnamespace = %s::regnamespace AND relkind IN ('r', 'p', 'v', 'm')
 """
 FUNCTIONS = "SELECT proname FROM pg_proc WHERE pronamespace = 'metering'::regnamespace"
+OPEN_TO_ALL = """
+WITH ours AS (SELECT oid FROM pg_namespace WHERE nspname IN ('collector', 'metering'))
+SELECT oid::regprocedure::text FROM pg_proc
+WHERE pronamespace IN (TABLE ours) AND has_function_privilege('public', oid, 'EXECUTE')
+UNION ALL
+SELECT relname FROM pg_class, aclexplode(relacl) WHERE relnamespace IN (TABLE ours) AND grantee = 0
+UNION ALL
+SELECT nspname FROM pg_namespace, aclexplode(nspacl) WHERE oid IN (TABLE ours) AND grantee = 0
+"""
 HOUR = "'1 hour', '2025-03-01 10:00Z', '2025-03-01 11:00Z'"
 CALLS = {
     "as_of": "now()",
@@ -78,6 +90,38 @@ def test_reader_can_read_nothing_private_and_write_nothing(sql, reader):
     ]:
         with pytest.raises(psycopg.errors.InsufficientPrivilege):
             reader.execute(statement)
+
+
+def test_nothing_is_granted_to_public(sql):
+    assert sql(OPEN_TO_ALL) == []
+
+
+def test_upgrade_closes_the_functions_and_keeps_the_views_that_a_login_was_given(blank_url):
+    with psycopg.connect(blank_url) as connection:
+        connection.execute(gzip.decompress((FOLDER / "1.1.0.sql.gz").read_bytes()))
+    with psycopg.connect(blank_url, autocommit=True) as connection:
+        run = runner(connection)
+        run("""
+            CREATE ROLE tenant; CREATE ROLE visitor;
+            GRANT USAGE ON SCHEMA metering TO visitor, metering_reader;
+            GRANT SELECT ON metering.latest TO visitor;
+            CREATE VIEW public.some AS SELECT * FROM metering.measurements LIMIT 3;
+            CREATE VIEW public.theirs AS TABLE public.some;
+            GRANT SELECT ON public.theirs TO tenant
+        """)
+        with closing(Database(blank_url)) as database:
+            assert migrating.migrate(database)
+        assert run(OPEN_TO_ALL) == []
+        for role, source in [
+            ("metering_reader", "metering.changes(0)"),
+            ("tenant", "public.theirs"),
+            ("visitor", "metering.latest"),
+        ]:
+            run(f"SET ROLE {role}")
+            assert run(f"SELECT * FROM {source}")
+        for call in ("metering.changes(0)", "collector.now()"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                run(f"SELECT * FROM {call}")
 
 
 def test_role_is_created_once_by_whoever_may():

@@ -67,3 +67,39 @@ def test_tls_that_fails_is_told_from_a_server_that_is_away(url):
         assert "Check sslmode" in str(failure(f"{link.url}?sslmode=require"))
         link.down = True
         assert type(failure(f"{link.url}?sslmode=require")) is DatabaseDown
+
+
+def test_server_that_would_speak_in_clear_is_refused_off_loopback(url):
+    with link_to(url) as link:
+        # This address leads to the same listener, and is not one of loopback's.
+        elsewhere = link.url.replace("127.0.0.1", "0.0.0.0")
+        assert "Check sslmode" in str(failure(elsewhere))
+        with closing(Database(f"{elsewhere}?sslmode=disable")) as database:
+            database.require_writable()
+
+
+@pytest.mark.parametrize(
+    ("url", "environment", "mode"),
+    [
+        ("host=db", {}, "require"),
+        ("host=localhost,db", {}, "require"),
+        ("host=localhost hostaddr=192.0.2.1", {}, "require"),
+        ("dbname=x", {"PGHOST": "db"}, "require"),
+        ("service=plain", {}, "require"),
+        ("host=db sslmode=prefer", {}, "prefer"),
+        ("host=db", {"PGSSLMODE": "prefer"}, None),
+        ("host=db sslrootcert=system", {}, None),
+        ("service=strict", {}, None),
+        ("host=db", {"PGSERVICE": "strict"}, None),
+        ("host=localhost,::1,/run/postgresql", {}, None),
+        ("dbname=x", {}, None),
+    ],
+)
+def test_tls_is_required_off_loopback_unless_a_mode_is_stated(
+    tmp_path, monkeypatch, url, environment, mode
+):
+    services = tmp_path / "services"
+    services.write_text("[plain]\nhost=db\n[strict]\nhost=db\nsslmode=verify-full\n")
+    for name, value in (environment | {"PGSERVICEFILE": str(services)}).items():
+        monkeypatch.setenv(name, value)
+    assert Database(url).environment().get("PGSSLMODE") == mode

@@ -8,7 +8,7 @@ from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.config.settings import StorageSettings
 from collector.store import labels
-from collector.store.compaction import compactor
+from collector.store.compaction import compactor, keep_for
 from collector.store.database import Database
 from tests.support.values import at
 
@@ -27,3 +27,12 @@ def pack(database):
 def when(url, time):
     """The database, with its clock stopped."""
     return closing(Database(url, now=lambda: at(time)))
+
+
+def expire(database, after):
+    """Compact with a `keep_for` that has been confirmed."""
+    settings = StorageSettings(keep_for=after)
+    if after:
+        with database.transaction() as tx:
+            keep_for.confirm(tx, settings.keep_for)
+    return compactor.compact(database, settings)

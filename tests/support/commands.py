@@ -27,6 +27,7 @@ def write_settings(folder, url, text="", **tables):
                 lines.append(f"[{name}.{title}]" if nested else f"[{name}]")
                 lines += [f"{key} = {_toml(v)}" for key, v in keys.items() if v is not None]
     path = folder / "config.toml"
+    path.touch(0o600)
     path.write_text("\n".join([*lines, text]), encoding="utf-8")
     return path
 

@@ -138,7 +138,7 @@ class TokenKeeper:
         refused = refusal.fault in (Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
         problem = f"Enedis gave no new token: {refusal}"
         if refused and self._settings.needs_login:
-            problem += f". If they are right, {self.remedy}"
+            problem += f". If the settings are right, {self.remedy}"
         longest = _LONGEST_AFTER_A_REFUSAL if refused else _LONGEST_AFTER_A_FAILURE
         wait = refusal.wait or growing(4 * self._settings.call_interval, old.failures, longest)
         await self._source.query(

@@ -121,7 +121,7 @@ BEGIN
             FROM collector.values_of(s.id, lower(run), upper(run))
             UNION ALL
             SELECT ts, value, quality, receipt_id, replaced_by FROM collector.replaced_values
-            WHERE series_id = s.id AND replaced_by IS NOT NULL
+            WHERE series_id = s.id
               AND ts >= collector.to_ts(lower(run)) AND ts < collector.to_ts(upper(run))
             OFFSET 0
         ) v

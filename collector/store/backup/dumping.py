@@ -10,12 +10,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from collector.model.errors import CollectorError
+from collector.model.errors import CollectorError, one_line
 from collector.store.backup import history, programs
 from collector.store.database import Database
 
 _NAME = re.compile(r"collector-\d{8}T\d{6}Z\.dump")
 _DRAFT = ".collector.dump.partial"
+# The processes that run, and the providers' tokens. Neither would be of use after a restore.
+_DUMPED_EMPTY = ("collector.daemons", "collector.*_logins")
 _HAS_TABLES = "SELECT to_regclass('collector.series'), to_regclass('collector.backups')"
 # One table of an analyst's that we may not read would fail the whole dump.
 _CLOSED_TABLES = """
@@ -46,22 +48,34 @@ def back_up(database: Database, folder: Path, keep: int | None) -> Backup:
             "This database holds nothing of collector's, so no backup was made. "
             "Check --config, and its database.url or state_dir."
         )
+    warnings = [f"Left out {name}, which collector's login may not read." for name in closed]
+    if read_only:
+        warnings.append(
+            "The database is read-only, so it cannot record this backup: the metrics will not "
+            "count it, and --keep will never delete it."
+        )
     try:
         with _locked(folder) as descriptor:
             path = _dump(database, tools, folder.absolute(), closed)
             os.fsync(descriptor)
-            deleted = _prune(path, keep) if keep else []
+            recorded = _record(database, path, read_only) if has_history else set()
+            deleted, foreign = _prune(path, keep, recorded) if keep else ([], [])
     except OSError as error:
         raise CollectorError(
             f"Cannot write to {error.filename or folder}: {error.strerror}. Choose another --to."
         ) from None
-    warnings = [f"Left out {name}, which collector's login may not read." for name in closed]
-    if read_only:
-        warnings.append("The database is read-only, so the metrics will not count this backup.")
-    elif has_history:
-        with database.transaction() as tx:
-            history.record(tx, path)
+    if foreign:
+        names = one_line(", ".join(dump.name for dump in foreign))
+        warnings.append(f"Kept what this database has no record of making: {names}.")
     return Backup(path, deleted, warnings)
+
+
+def _record(database: Database, path: Path, read_only: bool) -> set[history.Dump]:
+    """Returns all the dumps that this database has made."""
+    with database.transaction() as tx:
+        if not read_only:
+            history.record(tx, path)
+        return history.dumps(tx)
 
 
 def _dump(database: Database, tools: Path, folder: Path, left_out: list[str]) -> Path:
@@ -74,7 +88,7 @@ def _dump(database: Database, tools: Path, folder: Path, left_out: list[str]) ->
             time.sleep(0.2)
         options = [
             *("--format=custom", "--no-password", f"--file={draft}"),
-            "--exclude-table-data=collector.daemons",
+            *(f"--exclude-table-data={name}" for name in _DUMPED_EMPTY),
             *(f"--exclude-table={name}" for name in left_out),
         ]
         programs.run(tools / "pg_dump", *options, login=programs.environment(database))
@@ -84,13 +98,17 @@ def _dump(database: Database, tools: Path, folder: Path, left_out: list[str]) ->
         draft.unlink(missing_ok=True)
 
 
-def _prune(newest: Path, keep: int) -> list[Path]:
-    """The one just made stays, even if a clock that was wrong has dated others later."""
+def _prune(newest: Path, keep: int, recorded: set[history.Dump]) -> tuple[list[Path], list[Path]]:
+    """Returns the dumps that it deleted, and those that may be another database's.
+
+    The one just made stays, even if a clock that was wrong has dated others later.
+    """
     others = sorted(p for p in newest.parent.iterdir() if _NAME.fullmatch(p.name) and p != newest)
-    old = others[: max(0, len(others) - keep + 1)]
+    ours = [path for path in others if history.Dump(path.name, path.stat().st_size) in recorded]
+    old = ours[: max(0, len(ours) - keep + 1)]
     for path in old:
         path.unlink()
-    return old
+    return old, sorted({*others} - {*ours})
 
 
 @contextmanager

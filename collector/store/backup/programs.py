@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 from collector.model.errors import CollectorError, one_line
+from collector.model.version import in_image
 from collector.store.database import Database
 from collector.store.private import binaries
 
@@ -21,8 +22,8 @@ def folders(server: int) -> list[Path]:
         return fit
     found = f"the newest here is {max(installed)}" if installed else "there is none here"
     remedy = f"Install postgresql-client-{server}"
-    if binaries.in_image():
-        remedy = "Run the server's own pg_dump --format=custom, and its pg_restore --no-owner"
+    if in_image():
+        remedy = f"Build the image with --build-arg POSTGRES={server}"
     raise CollectorError(
         f"A backup or a restore of PostgreSQL {server} needs pg_dump {server} or later, and "
         f"{found}. {remedy}."

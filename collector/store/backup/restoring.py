@@ -17,7 +17,7 @@ from typing import IO
 from psycopg import sql
 
 from collector.model.errors import CollectorError, one_line
-from collector.store import daemons
+from collector.store import daemons, definitions, rights
 from collector.store.backup import programs
 from collector.store.database import Database, Transaction
 
@@ -60,7 +60,7 @@ _EMPTY_ONE = "A restore needs an empty database: docs/operating.md says how to m
 
 
 def restore(database: Database, dump: Path) -> list[str]:
-    """Returns what was skipped, in PostgreSQL's words. If this raises, nothing has changed."""
+    """Returns what was skipped, in PostgreSQL's words. A load that fails changes nothing."""
     tools, entries = _open(dump, programs.folders(programs.server_version(database)))
     database.require_writable()
     with database.transaction() as tx:
@@ -85,6 +85,9 @@ def restore(database: Database, dump: Path) -> list[str]:
     if psql.returncode or failure:
         cause = failure or programs.failure("psql", b" ".join(said.splitlines()[-2:]))
         raise CollectorError(f"Nothing was restored. {cause}")
+    # A dump made with --no-privileges would leave every function open to all.
+    with database.transaction() as tx:
+        rights.grant(tx, definitions.public_names())
     return list(dict.fromkeys(map(one_line, said.decode(errors="replace").splitlines())))
 
 

@@ -14,7 +14,7 @@ from psycopg import errors, sql
 from collector.config.settings import StorageSettings
 from collector.model.spans import Spans
 from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime, to_minute
-from collector.store.compaction import packing, retention
+from collector.store.compaction import keep_for, packing, retention
 from collector.store.compaction.packing import Piece
 from collector.store.database import Database, Transaction
 from collector.store.values import partitions
@@ -22,9 +22,9 @@ from collector.store.values import partitions
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told the task, the parts done and the parts in all. It may raise, to stop the work."""
 
-_BULK_PATIENCE = 900.0
+_BULK_TIMEOUT = 900.0
 """Seconds, for the statements that keep nobody waiting."""
-_PIECE_PATIENCE = 10.0
+_PIECE_TIMEOUT = 10.0
 """Seconds for which a frozen process can keep a series from being written."""
 _GRACE = 2.0
 """Seconds for which to keep trying to drop a partition: enough for ordinary transactions to end."""
@@ -55,12 +55,13 @@ def compact(
 ) -> Compacted:
     report = progress or (lambda *_: None)
     done = Compacted()
-    with database.transaction(_BULK_PATIENCE) as tx:
+    with database.transaction(_BULK_TIMEOUT) as tx:
         [(now,)] = tx.execute("SELECT collector.now()")
         done.originals = retention.drop_originals(tx, now - settings.archive_for)
+        kept = keep_for.adopt(tx, settings.keep_for)
     old = floor(to_minute(now - settings.compact_after), HOUR)
-    if settings.keep_for:
-        expired = floor(to_minute(now - settings.keep_for), HOUR)
+    if kept:
+        expired = keep_for.first_kept(now, kept)
         done.deleted = _expire(database, expired, report)
         old = max(old, expired)
 
@@ -69,10 +70,10 @@ def compact(
     in_use = []
     for partition in due:
         window = Window(partition.start, min(partition.end, old))
-        with database.transaction(_BULK_PATIENCE) as tx:
+        with database.transaction(_BULK_TIMEOUT) as tx:
             pieces = packing.pieces(tx, window)
         done.packed += _each(database, packing.pack, pieces, f"Packing {_label(partition)}", report)
-        with database.transaction(_PIECE_PATIENCE) as tx:
+        with database.transaction(_PIECE_TIMEOUT) as tx:
             packing.drop_unused_legends(tx, window)
         # One partition at a time, so that a long history needs little room to be packed.
         if not _release(database, partition):
@@ -89,7 +90,7 @@ def compact(
         _vacuum(database, "packs", "legends", "calendar")
     if done.originals:
         _vacuum(database, "originals")
-    with database.transaction(_PIECE_PATIENCE) as tx:
+    with database.transaction(_PIECE_TIMEOUT) as tx:
         # Attaching waits for any import that has attached too. Collection is spared that wait.
         minute = to_minute(now)
         if any(p.start <= minute < p.end for p in partitions.attached(tx)):
@@ -101,12 +102,12 @@ def _expire(database: Database, before: Minute, report: Progress) -> int:
     with database.transaction() as tx:
         sources, pieces = retention.sources(tx), retention.pieces(tx, before)
     for source in sources:
-        with database.transaction(_PIECE_PATIENCE) as tx:
+        with database.transaction(_PIECE_TIMEOUT) as tx:
             retention.forgo(tx, source, before)
     deleted = _each(database, retention.drop_values, pieces, "Deleting old values", report)
-    with database.transaction(_BULK_PATIENCE) as tx:
+    with database.transaction(_BULK_TIMEOUT) as tx:
         retention.drop_records(tx, before)
-    with database.transaction(_PIECE_PATIENCE) as tx:
+    with database.transaction(_PIECE_TIMEOUT) as tx:
         retention.drop_pack_records(tx, before)
     return deleted
 
@@ -120,7 +121,7 @@ def _each(
 ) -> int:
     count = 0
     for number, piece in enumerate(pieces, 1):
-        with database.transaction(_PIECE_PATIENCE) as tx:
+        with database.transaction(_PIECE_TIMEOUT) as tx:
             count += work(tx, piece)
         report(task, number, len(pieces))
     return count
@@ -129,10 +130,10 @@ def _each(
 def _release(database: Database, partition: Window) -> bool:
     """Give back what a partition no longer needs. False if it is empty but still in use."""
     _vacuum(database, partitions.name(partition))
-    with database.transaction(_BULK_PATIENCE) as tx:
+    with database.transaction(_BULK_TIMEOUT) as tx:
         if tx.execute(_HAS_ROWS, [*map(to_datetime, partition)]).rowcount:
             return True
-    with database.transaction(_PIECE_PATIENCE) as tx:
+    with database.transaction(_PIECE_TIMEOUT) as tx:
         return partitions.drop_if_vacant(tx, partition)
 
 

@@ -13,13 +13,6 @@ from collector.store.values.rows import PACK_SPAN
 # Collection waits for a series while it is being packed, so one transaction does little.
 _STEPS_AT_ONCE = 4 * DAY
 
-BY_PACK = f"""
-SELECT minute / {PACK_SPAN} * {PACK_SPAN}, array_agg(minute), array_agg((value * 1000)::bigint),
-       array_agg(quality), array_agg(receipt_id)
-FROM versions GROUP BY 1
-"""
-"""Turns the rows of a query named `versions` into those that `save` takes."""
-
 _UNPACKED = """
 SELECT s.id, s.resolution, collector.to_minute(r.first), collector.to_minute(r.last)
 FROM collector.series s, LATERAL (
@@ -52,7 +45,9 @@ WITH moved AS (
     UNION ALL
     SELECT v.* FROM reopened, collector.unpack(pack, start, start + {PACK_SPAN}) v
 )
-SELECT (SELECT count(*) FROM moved), * FROM ({BY_PACK}) packs
+SELECT (SELECT count(*) FROM moved), minute / {PACK_SPAN} * {PACK_SPAN}, array_agg(minute),
+       array_agg((value * 1000)::bigint), array_agg(quality), array_agg(receipt_id)
+FROM versions GROUP BY 2
 """
 _SAVE = """
 WITH new_legends AS (
@@ -112,7 +107,7 @@ def pack(tx: Transaction, piece: Piece) -> int:
 
 
 def save(tx: Transaction, series_id: int, rows: Iterable[tuple[Any, ...]]) -> None:
-    """Insert a pack for each row of `BY_PACK`, with its legend unless another pack shares it."""
+    """Insert a pack, and its legend if that is new, for each row of a start and `Versions`."""
     resolution = series.describe(tx, [series_id])[series_id].resolution
     packs, legends = [], []
     for start, *versions in sorted(rows):

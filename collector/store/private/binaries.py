@@ -1,6 +1,5 @@
 """Find the system's own PostgreSQL programs."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -8,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from collector.model.errors import CollectorError
+from collector.model.version import in_image
 
 _OLDEST_VERSION = 15
 _PLACES = ("lib/postgresql/*/bin", "pgsql-*/bin")
@@ -20,11 +20,6 @@ _NOT_IN_IMAGE = (
     "The image holds no PostgreSQL server: set database.url. For the demo, run `make demo` in a "
     "checkout."
 )
-
-
-def in_image() -> bool:
-    """Nothing can be installed in collector's container image."""
-    return "COLLECTOR_IMAGE" in os.environ
 
 
 def folder(version: str | None = None) -> Path:

@@ -1,15 +1,18 @@
+from datetime import timedelta
+
 import pytest
 
 from collector.config.settings import StorageSettings
 from collector.model.originals import Original
 from collector.model.time import to_minute
 from collector.store import archive
+from collector.store.compaction import keep_for
 from collector.store.compaction.compactor import compact
-from tests.support.analysis import pack, when
+from tests.support.analysis import expire, pack, when
+from tests.support.commands import collector, write_settings
 from tests.support.values import POINT, at, curve, store
 
 START, NOW, CUT = "2025-03-01T10:00", "2025-03-11T12:20", "2025-03-01T12:00"
-TEN_DAYS = StorageSettings(keep_for="10d")
 CALL = """
 INSERT INTO collector.calls (source, started_at, duration, purpose, outcome)
 VALUES ('speed', %s, '1s', 'live', 'ok')
@@ -37,6 +40,31 @@ def test_without_keep_for_no_value_revision_or_call_is_ever_deleted(url, sql):
     assert (count(sql, "metering.revisions"), count(sql, "metering.calls")) == (1, 1)
 
 
+def test_new_or_shorter_keep_for_deletes_nothing_until_it_is_confirmed(later, sql):
+    def deleted(after):
+        store(later, curve(START, [1, 2], step=60))
+        return compact(later, StorageSettings(keep_for=after)).deleted
+
+    assert deleted("10d") == 0
+    with later.transaction() as tx:
+        told = keep_for.waiting(tx, timedelta(days=10))
+    assert "before 2025-03-01T12:00Z: 2 values of 1 points" in told
+    assert expire(later, "9d").deleted == 2
+    # Neither a longer one nor none needs confirming, and each ends what was confirmed before.
+    assert [deleted(after) for after in ("9d", "8d", "10d", "9d", "10d")] == [2, 0, 2, 0, 2]
+    assert [deleted(after) for after in (None, "10d")] == [0, 0]
+
+
+def test_compact_says_what_keep_for_would_delete_and_yes_confirms_it(tmp_path, url, database):
+    store(database, curve(START, [1, 2]))
+    config = write_settings(tmp_path, url, storage={"keep_for": "11d"})
+    result = collector("compact", config=config)
+    assert "0 values deleted" in result.stdout
+    assert "(11 days) is new or shorter" in result.stderr
+    result = collector("compact", "--yes", config=config)
+    assert ("2 values deleted" in result.stdout, result.stderr) == (True, "")
+
+
 @pytest.mark.parametrize("packed", [False, True])
 def test_keep_for_drops_old_values_with_their_records(url, later, sql, packed):
     with when(url, "2025-01-01") as database:
@@ -48,7 +76,7 @@ def test_keep_for_drops_old_values_with_their_records(url, later, sql, packed):
     sql(CALL, at(NOW))
     if packed:
         pack(later)
-    assert compact(later, TEN_DAYS).deleted == 3
+    assert expire(later, "10d").deleted == 3
     assert sql("SELECT ts, value, source FROM metering.measurements") == [(at(CUT), 3, "speed")]
     assert sql("SELECT ts, source FROM metering.revisions") == [(at(CUT), "speed")]
     assert sql("SELECT point, complete_from FROM metering.watermarks") == [(POINT, at(CUT))]
@@ -62,7 +90,7 @@ def test_keep_for_cuts_a_pack_at_the_hour_and_leaves_the_feed_alone(url, sql):
         store(database, curve("2025-03-01T05:00", range(8), step=60))
         pack(database)
         [(cursor,)] = sql("SELECT metering.last_change()")
-        assert compact(database, TEN_DAYS).deleted == 6
+        assert expire(database, "10d").deleted == 6
         pack(database)
     assert sql("SELECT value FROM metering.changes(0) ORDER BY ts") == [(6,), (7,)]
     assert sql("SELECT FROM metering.changes(%s)", cursor) == []
@@ -72,7 +100,7 @@ def test_keep_for_cuts_a_pack_at_the_hour_and_leaves_the_feed_alone(url, sql):
 def test_dropped_range_can_be_stored_again(later, sql):
     store(later, curve(START, [1]))
     pack(later)
-    compact(later, TEN_DAYS)
+    expire(later, "10d")
     assert store(later, curve(START, [1]))[1].new == 1
     pack(later)
     assert sql("SELECT value FROM metering.measurements") == [(1,)]
@@ -100,12 +128,12 @@ def test_dropped_range_is_neither_a_gap_nor_wanted(later, sql):
         "SELECT f.changed::text, w.changed::text FROM collector.follows f, collector.watermarks w"
     )
     [before] = sql(changes)
-    compact(later, TEN_DAYS)
+    expire(later, "10d")
     assert sql(gaps) == [(at("2025-03-01T13:00"),)]
     assert sql("SELECT since, lower(wanted) FROM collector.follows") == [(first + 120,) * 2]
     [after] = sql(changes)
     assert not set(before) & set(after)
-    compact(later, TEN_DAYS)
+    expire(later, "10d")
     assert sql(changes) == [after]
 
 

@@ -40,5 +40,6 @@ def test_the_stack_finds_its_files_has_no_default_password_and_stays_on_loopback
         used = {secret for secret in stack["secrets"] if f"/run/secrets/{secret}" in text}
         assert used == {secret["source"] for secret in service.get("secrets", [])}, name
     assert services["collector"]["read_only"]
+    assert "sslmode=disable" in (deploy / "config.toml").read_text()
     scrape = yaml.safe_load((deploy / "prometheus/prometheus.compose.yml").read_text())
     assert scrape["scrape_configs"][0]["static_configs"] == [{"targets": ["collector:9464"]}]

@@ -34,9 +34,13 @@ def test_systemd_finds_nothing_to_say_of_the_units(tmp_path):
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
 
-def test_the_units_exposure_is_two_at_most():
-    result = analyse("security", "--offline=true", "--threshold=20", UNIT)
-    assert result.returncode == 0, result.stdout + result.stderr
+def test_each_service_is_as_confined_as_the_daemon_with_an_exposure_of_two_at_most():
+    reports = set()
+    for service in UNIT.parent.glob("*.service"):
+        result = analyse("security", "--offline=true", "--threshold=20", service)
+        assert result.returncode == 0, result.stdout + result.stderr
+        reports.add(result.stdout.replace(service.name, ""))
+    assert len(reports) == 1
 
 
 def test_the_daemon_reports_ready_then_alive_then_stopping(url, tmp_path):
@@ -71,8 +75,8 @@ def test_each_line_for_the_journal_has_its_priority(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can try a file as another user")
 def test_check_names_the_files_that_the_units_user_cannot_read(tmp_path):
-    def findings(*lines):
-        text = "\n".join([f"ExecStart=collector run --config {config}", "User=nobody", *lines])
+    def findings():
+        text = f"ExecStart=collector run --config {config}\nUser=nobody"
         found = unit.judge(text, loading.load(config, PROVIDERS.kinds))
         return [finding.level for finding in found if "page.secret" in finding.text]
 
@@ -80,7 +84,6 @@ def test_check_names_the_files_that_the_units_user_cannot_read(tmp_path):
     (tmp_path / "page.secret").chmod(0o600)
     config = write_settings(tmp_path, "dbname=x", http={"password_file": "page.secret"})
     assert findings() == ["failed"]
-    assert findings("LoadCredential=page.secret:/elsewhere") == ["warning"]
 
 
 def test_status_line_names_the_worst_problem():

@@ -39,7 +39,8 @@ THEIR_QUERIES = [
     SELECT has_table_privilege('pg_monitor', 'metering.measurements', 'SELECT'),
            has_column_privilege('pg_monitor', 'metering.latest', 'point', 'SELECT'),
            has_table_privilege('metering_reader', 'metering.documents', 'SELECT'),
-           (SELECT proacl FROM pg_proc WHERE proname = 'portfolio')
+           (SELECT has_function_privilege('metering_reader', oid, 'EXECUTE')
+            FROM pg_proc WHERE proname = 'portfolio')
     """,
 ]
 DEFINED = """
@@ -158,7 +159,7 @@ def test_killed_conversion_leaves_1_0_whole_and_resumes_with_what_changed(old, b
         migrate(blank_url, kill)
     assert measurements(old) == before
 
-    # As 1.0 would, when a replay withdraws some values, and when they pass keep_for.
+    # As 1.0 would if it were started again, when a replay withdraws values or they pass keep_for.
     (first,), (second,), _ = old("TABLE collector.converted")
     old("UPDATE collector.value_packs SET held = held & (held - 1) WHERE series_id = %s", first)
     old("DELETE FROM collector.value_packs WHERE series_id = %s", second)

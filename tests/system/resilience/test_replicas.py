@@ -1,8 +1,6 @@
 """Two daemons with nothing between them but PostgreSQL, directly and through PgBouncer."""
 
-import os
 import signal
-import subprocess
 import threading
 from contextlib import ExitStack, closing
 
@@ -11,9 +9,8 @@ import pytest
 
 from collector.store import migrating
 from collector.store.database import Database, DatabaseError
-from tests.support.commands import collector, daemon, eventually, free_port, listens, write_settings
-from tests.support.link import link_to
-from tests.support.programs import program
+from tests.support.commands import collector, daemon, eventually, write_settings
+from tests.support.pooler import pgbouncer
 from tests.support.providers import ago, is_read, provider, published, soap, stored
 from tests.support.rows import in_utc
 from tests.support.values import curve, store
@@ -24,22 +21,8 @@ def shared_url(request, blank_url, tmp_path):
     if request.param == "direct":
         yield blank_url
         return
-    binary, port = program("pgbouncer"), free_port()
-    with link_to(blank_url) as link:
-        (tmp_path / "pgbouncer.ini").write_text(
-            f"[databases]\nmetering = host=127.0.0.1 port={link.port} "
-            f"dbname={link.database} user=collector\n"
-            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
-            "auth_type = any\npool_mode = transaction\nserver_round_robin = 1\n"
-        )
-        user = ["--user", "nobody"] if os.geteuid() == 0 else []
-        bouncer = subprocess.Popen([binary, "--quiet", *user, tmp_path / "pgbouncer.ini"])
-        try:
-            eventually(lambda: listens(port))
-            yield f"postgresql://collector@127.0.0.1:{port}/metering"
-        finally:
-            bouncer.kill()
-            bouncer.wait()
+    with pgbouncer(blank_url, tmp_path) as pooled:
+        yield pooled
 
 
 def test_replicas_migrate_once_share_the_quota_and_cover_for_each_other(

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -16,6 +15,7 @@ from tests.support.checkout import ROOT
 from tests.support.commands import eventually
 from tests.support.machine import SYSTEMS, filled_in, run
 
+BASES = {"base": "python:3.11-slim-trixie", "postgres": "postgres:18-trixie"}
 TRUSTED = "/etc/ssl/certs/ca-certificates.crt"
 PSQL = "runuser -u postgres -- psql -v ON_ERROR_STOP=1"
 
@@ -24,7 +24,7 @@ class Container:
     def __init__(self, store, machine):
         self._buildah = ["buildah", f"--root={store}/root", f"--runroot={store}/run"]
         self._buildah += ["--storage-driver=vfs"]
-        self._make_base()
+        self._make_bases()
         self.buildah(
             "build", "--pull-never", "--isolation=chroot", "--format=docker", "-t=ours", ROOT
         )
@@ -48,15 +48,15 @@ class Container:
         check = self.declared["Healthcheck"]["Test"][1:]
         return subprocess.run(self.prefix + check, capture_output=True).returncode == 0
 
-    def _make_base(self):
-        """Under the name of the real one. It trusts the same package sources as this machine."""
-        base = re.search(r"(?m)^FROM (\S+)", (ROOT / "Dockerfile").read_text())[1]
-        draft = self.buildah("from", "scratch")
-        self.buildah("add", draft, SYSTEMS / "base", "/")
-        self.buildah("copy", draft, TRUSTED, "/etc/ssl/host.crt")
-        path = "--env=PATH=/usr/local/bin:/usr/sbin:/usr/bin"
-        self.buildah("config", path, "--env=PIP_CERT=/etc/ssl/host.crt", draft)
-        self.buildah("commit", "--rm", "--format=docker", draft, base)
+    def _make_bases(self):
+        """Under the names of the real ones. They trust the same package sources as this machine."""
+        for folder, name in BASES.items():
+            draft = self.buildah("from", "scratch")
+            self.buildah("add", draft, SYSTEMS / folder, "/")
+            self.buildah("copy", draft, TRUSTED, "/etc/ssl/host.crt")
+            path = "--env=PATH=/usr/local/bin:/usr/sbin:/usr/bin"
+            self.buildah("config", path, "--env=PIP_CERT=/etc/ssl/host.crt", draft)
+            self.buildah("commit", "--rm", "--format=docker", draft, name)
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +103,7 @@ def test_it_collects_as_its_own_user_reloads_and_stops(machine, container):
 
 def test_it_backs_up_and_restores(machine, container):
     count = ("collector", "pg", "psql", "-Atc", "SELECT count(*) FROM metering.measurements")
+    assert ") 18." in container.run("pg_dump", "--version")
     before = container.run(*count)
     dump = container.run("collector", "backup", "--to", "/var/backups/collector", "--keep", "14")
     machine.shell(PSQL, typed="CREATE DATABASE restored OWNER collector")
