@@ -20,7 +20,7 @@ from benchmarks.results import Result
 from benchmarks.rig import START, Rig
 from collector.cli.providers import PROVIDERS
 from collector.daemon.service import Service
-from collector.files.contents import DocumentState
+from collector.model.contents import DocumentState
 from collector.files.importing import read_path
 from collector.files.instructions import Instructions
 from collector.model.batch import Batch

@@ -9,7 +9,7 @@ import typer
 
 from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
 from collector.cli.inspecting import print_contents
-from collector.files.contents import Contents, DocumentState
+from collector.model.contents import Contents, DocumentState
 from collector.model.errors import one_line
 from collector.model.precedence import Tally
 from collector.store import opening

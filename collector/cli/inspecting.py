@@ -2,7 +2,7 @@
 
 from collector import registry
 from collector.cli.common import out
-from collector.files.contents import Contents
+from collector.model.contents import Contents
 from collector.model.batch import Curve
 from collector.model.errors import one_line
 from collector.model.indexes import Index, TariffParameter

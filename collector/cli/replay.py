@@ -15,7 +15,7 @@ from collector.cli.common import (
     read_settings,
 )
 from collector.cli.files import summary
-from collector.files.contents import DocumentState
+from collector.model.contents import DocumentState
 from collector.model.errors import UsageError, one_line, quoted
 from collector.model.precedence import Tally
 from collector.store import archive, opening

@@ -31,6 +31,7 @@ from collector.config.fields import (
 from collector.config.labels import PointLabel, Portfolio
 from collector.config.origin import Origin
 from collector.config.source import Kinds, SourceSettings
+from collector.model.originals import IMPORT
 
 S = TypeVar("S", bound=SourceSettings)
 
@@ -131,7 +132,7 @@ def _default_state_dir() -> Path:
 
 
 def _check_name(name: str) -> str:
-    if name == "import":
+    if name == IMPORT:
         raise ValueError("is the name of imported values: choose another")
     return name
 

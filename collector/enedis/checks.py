@@ -14,7 +14,7 @@ from collector.enedis.ordering.service import OrderService
 from collector.enedis.source import Source
 from collector.enedis.store import fleet
 from collector.files import reading
-from collector.files.contents import Contents, DocumentState
+from collector.model.contents import Contents, DocumentState
 from collector.files.instructions import Instructions
 from collector.model.errors import one_line
 from collector.monitor.words import count

@@ -8,7 +8,7 @@ from collector.enedis.source import Source
 from collector.enedis.store.documents import NotLoaded
 from collector.enedis.store.fleet import MeterHealth
 from collector.enedis.store.inboxes import RemovalFailures
-from collector.files.contents import DocumentState
+from collector.model.contents import DocumentState
 from collector.model.status import Problem
 from collector.model.time import to_minute
 from collector.monitor.words import count, duration

@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 from collector.config.settings import Settings
 from collector.enedis.formats import draft, history, ifj, others, portal, r4x, r50, r63, r64, r171
-from collector.enedis.formats.times import made_at
+from collector.parsing.times import made_at
 from collector.enedis.settings import EnedisSettings
 from collector.enedis.store import deliveries, documents, indexes, meters
-from collector.files.contents import UNKNOWN, Contents, DocumentState, Part
+from collector.model.contents import UNKNOWN, Contents, DocumentState, Part
 from collector.files.instructions import IMPORT
 from collector.files.outline import outline
 from collector.files.readers import Naming, Readers

@@ -12,7 +12,7 @@ from pydantic import SecretStr
 
 from collector.model import limits
 from collector.model.errors import Unreadable
-from collector.parsing.text import is_text
+from collector.parsing.text import encoding_of
 from collector.parsing.workbooks import is_office_document, sheets
 from collector.parsing.zips import CUT_SHORT, SIGNATURES, Allowance, TooMuch, unzip
 
@@ -69,7 +69,7 @@ class _Unwrapper:
             ciphertext = memoryview(body)[0 if iv else _BLOCK :]
             cipher = Cipher(algorithms.AES(key), modes.CBC(iv or body[:_BLOCK]))
             head = cipher.decryptor().update(ciphertext[:512])
-            if head.startswith((*SIGNATURES, _GZIP)) or (len(head) == 512 and is_text(head)):
+            if head.startswith((*SIGNATURES, _GZIP)) or (len(head) == 512 and encoding_of(head)):
                 self._allowance.spend(len(ciphertext))
                 return _decrypt_all(cipher, ciphertext)
         return None
@@ -80,7 +80,7 @@ class _Unwrapper:
             found = sheets(members, self._allowance)
             for title, text in found.items():
                 name = f"{outer.name}, sheet {title}" if len(found) > 1 else outer.name
-                yield Member(name, text, outer.encrypted)
+                yield Member(name, text.encode(), outer.encrypted)
             return
         for path, body in members:
             name = path.replace("\\", "/").rpartition("/")[2]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from collector.files.contents import Part
+from collector.model.contents import Part
 from collector.files.instructions import Instructions
 from collector.model.batch import Batch
 from collector.parsing.json import parse_json

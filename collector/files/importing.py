@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from collector import registry
 from collector.config.settings import Settings
 from collector.files import reading
-from collector.files.contents import Contents, DocumentState
+from collector.model.contents import Contents, DocumentState
 from collector.files.instructions import IMPORT, Instructions
 from collector.model import limits
 from collector.model.originals import Original

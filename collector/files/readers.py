@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any, ClassVar, NamedTuple
 
 from collector.config.settings import Settings
-from collector.files.contents import Contents, DocumentState, Part
+from collector.model.contents import Contents, DocumentState, Part
 from collector.files.formats import Format
 from collector.model.batch import Batch
 from collector.model.originals import Original

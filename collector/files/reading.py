@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import cache
 
 from collector import registry
-from collector.files.contents import UNKNOWN, Contents, DocumentState, Part
+from collector.model.contents import UNKNOWN, Contents, DocumentState, Part
 from collector.files.envelopes import Member, unwrap
 from collector.files.formats import File, Format
 from collector.files.instructions import Instructions

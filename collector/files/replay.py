@@ -7,7 +7,7 @@ from typing import NamedTuple
 from collector import registry
 from collector.config.settings import Settings
 from collector.files import importing, reading
-from collector.files.contents import DocumentState
+from collector.model.contents import DocumentState
 from collector.files.envelopes import Member
 from collector.model.batch import Batch
 from collector.model.calls import CallFailure

@@ -1,21 +1,32 @@
 """What one reply or file says. Every value passes through here, so the checks are here too."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from typing import NamedTuple
 
 from collector.model import limits
 from collector.model.errors import Unreadable, one_line, quoted
 from collector.model.indexes import Index, TariffParameter
 from collector.model.spans import Spans
 from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute, to_text
-from collector.model.values import MISSING, SETTLING, Product, Reading, Series, point_code, rank
+from collector.model.values import MISSING, SETTLING, Product, Reading, Series, Stage, point_code, rank
 
 _REASONS_KEPT = 10
 _LONGEST_CODE = 64
 _LONGEST_NAME = 250
 _LONGEST_TEXT = 2000
+
+
+class LastValue(NamedTuple):
+    """A value that ends a file with no line break after it, and so may have been cut short."""
+
+    where: "tuple[Series, Minute] | Index"
+    line: int
+    stops_early: bool
+    """Whether the file stops short of the period that it states."""
 
 
 @dataclass
@@ -36,16 +47,18 @@ class Batch:
     rejected: int = 0
     reasons: list[str] = field(default_factory=list)
     """Why the first few values were rejected."""
+    overruled: int = 0
+    """Values that lost to a different one for the same step, within this reply or file."""
     room: int = limits.VALUES
+    stage: Stage = Stage.RAW
+    """That of the curves whose file does not state one."""
+    last_value: "LastValue | None" = None
 
     def curve(
-        self, point: str, product: Product, resolution: int, *, reworked: bool = False
+        self, point: str, product: Product, resolution: int, stage: Stage | None = None
     ) -> "Curve":
-        """The curve to add a series' values to. A ValueError says why there can be none.
-
-        Where a file holds a series both raw and `reworked`, add the raw values first.
-        """
-        series = Series(point_code(point), product, resolution)
+        """The curve to add a series' values to. A ValueError says why there can be none."""
+        series = Series(point_code(point), product, resolution, stage or self.stage)
         if series not in self.curves:
             if not (0 < len(series.point) <= _LONGEST_CODE and series.point.isprintable()):
                 raise ValueError(f"{quoted(point)} is not a point's code")
@@ -54,10 +67,7 @@ class Batch:
             if len(self.curves) >= limits.SERIES:
                 raise Unreadable(f"it holds more than {limits.SERIES:,} series")
             self.curves[series] = Curve(self, series)
-        curve = self.curves[series]
-        if reworked and not curve.reworked:
-            curve.reworked, curve.raw_steps = True, set(curve.readings)
-        return curve
+        return self.curves[series]
 
     def add_index(self, index: Index) -> None:
         """A ValueError says why it cannot be kept."""
@@ -90,7 +100,14 @@ class Batch:
     def clear(self) -> None:
         """Forget what was added, to read the same file another way."""
         self.curves, self.indexes, self.tariff_parameters = {}, [], []
-        self.blank_readings, self.rejected, self.reasons = 0, 0, []
+        self.blank_readings, self.rejected, self.reasons, self.overruled = 0, 0, [], 0
+
+    def counts(self) -> dict[str, int]:
+        """How many numbers it holds of each product, and how many indexes and parameters."""
+        found = Counter({"index": len(self.indexes), "tariff": len(self.tariff_parameters)})
+        for curve in self:
+            found[curve.series.product] += curve.valued.minutes // curve.series.resolution
+        return dict(+found)
 
     def reject(self, reason: str, count: int = 1) -> None:
         self.rejected += count
@@ -126,18 +143,14 @@ class Curve:
     def __init__(self, batch: Batch, series: Series) -> None:
         self.series = series
         self.readings: dict[Minute, Reading] = {}
-        self.reworked = False
-        """Whether the provider has gone over the raw curve. If so, it outranks any raw one."""
-        self.raw_steps: set[Minute] = set()
-        """In a reworked curve, the steps for which its file holds only a raw value."""
         self._batch, self._has_doubts = batch, False
         self._earliest, self._latest = batch.plausible
 
     def add(self, start: Minute, value: float | None, quality: str | None) -> None:
         """Keep a value, or reject and count it.
 
-        None and A02 both mean missing. Of two values for one step, the reworked one is kept, or
-        else the better one, or else the later one.
+        None and A02 both mean missing. Of two values for one step, the better one is kept, or
+        else the later one.
         """
         self._batch.room -= 1
         if self._batch.room < 0:
@@ -155,14 +168,17 @@ class Curve:
                 quality, self._has_doubts = one_line(quality, 16), True
             reading = (round(value * 1000) / 1000, quality)
         known = self.readings.setdefault(start, reading)
-        if known is reading:
-            return None
-        if start in self.raw_steps and reading is not MISSING:
-            self.raw_steps.remove(start)
-            self.readings[start] = reading
-        elif rank(reading[1]) >= rank(known[1]):
-            self.readings[start] = reading
+        if known is not reading and known != reading:
+            self._batch.overruled += 1
+            if rank(reading[1]) >= rank(known[1]):
+                self.readings[start] = reading
         return None
+
+    def remove(self, starts: Iterable[Minute]) -> None:
+        for start in list(starts):
+            del self.readings[start]
+        for worked_out in ("held", "valued", "settled"):
+            vars(self).pop(worked_out, None)
 
     def extend(self, start: Minute, values: list[float], quality: str | None) -> None:
         """Add consecutive values of one quality: as `add` would, but all at once if none is odd."""

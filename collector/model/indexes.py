@@ -20,6 +20,10 @@ class Quantity(StrEnum):
     OVERRUN_TIME = "overrun_time"
     RUNNING_TIME = "running_time"
 
+    @property
+    def only_rises(self) -> bool:
+        return self.endswith("_energy")
+
 
 class Register(NamedTuple):
     """One of a meter's counters."""

@@ -5,8 +5,8 @@ from collector.model.time import DAY, HOUR, Minute
 REPLY_BYTES = 96 * 2**20
 """A reply, once inflated. RTE's largest, 2,900 points for 30 minutes, is about 45 MB."""
 
-FILE_BYTES = 128 * 2**20
-"""A file, and all that it inflates to."""
+FILE_BYTES = 384 * 2**20
+"""A provider's file, and all that it inflates to. Two years of R63, indented, are 250 MB."""
 
 DOCUMENT_BYTES = 16 * 2**20
 """A file whose JSON is kept in `metering.documents`. A larger one is still read."""
@@ -14,11 +14,11 @@ DOCUMENT_BYTES = 16 * 2**20
 JSON_NESTING = 32
 """Levels in a JSON document. For XML, libxml2 stops at 256."""
 
-JSON_FIELDS = 5_000_000
-"""Fields and items in a JSON document. A REST reply of 7 MB has 300,000."""
+JSON_FIELDS = 16_000_000
+"""Fields and items in a JSON document. Two years of four quantities in R63 have 6 million."""
 
-XML_NODES = 2_500_000
-"""Elements and attributes in an XML document. RTE's largest reply has 1.2 million."""
+XML_NODES = 8_000_000
+"""Elements and attributes in an XML document. Two years of four quantities have 3.4 million."""
 
 ARCHIVE_NESTING = 4
 """Layers of encryption, zip and gzip around a file."""
@@ -26,11 +26,11 @@ ARCHIVE_NESTING = 4
 MEMBERS = 10_000
 """Files within one file, at all depths."""
 
-WORKBOOK_CELLS = 2_000_000
-"""Cells in a workbook. Two years of a curve in two columns are 210,000."""
+WORKBOOK_CELLS = 16_000_000
+"""Cells in a workbook. A sheet that is full of R63's rows has 13.6 million."""
 
-VALUES = 2_000_000
-"""Values in one file."""
+VALUES = 2_500_000
+"""Values in a provider's file. Two years of four quantities, both ways, are 1.7 million."""
 
 REPLY_VALUES = 1_000_000
 """Values in one SOAP reply. RTE's largest has 350,000."""

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+IMPORT, OVERRIDE = "import", "override"
+"""The sources of what those two commands store."""
+
 Stamp = Literal["start", "end"]
 """The end of its step that a time in a file marks."""
 

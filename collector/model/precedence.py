@@ -5,7 +5,7 @@ from datetime import datetime
 from operator import add
 from typing import NamedTuple
 
-from collector.model.values import Reading, rank
+from collector.model.values import Reading, Stage, rank
 
 
 class Statement(NamedTuple):
@@ -16,15 +16,12 @@ class Statement(NamedTuple):
     """The archived reply or file."""
     stated_at: datetime
     """When the call was sent, or the file made."""
-    reworked: bool = False
-    """Whether the provider has gone over the raw value. A file may hold both kinds."""
 
 
-def weight(statement: Statement, reading: Reading) -> tuple[bool, int, datetime, int]:
-    """The heaviest is stored: a reworked number, then better quality, then the later statement."""
-    value, quality = reading
-    is_reworked = statement.reworked and value is not None
-    return is_reworked, rank(quality), statement.stated_at, statement.original
+def weight(statement: Statement, reading: Reading, stage: Stage) -> tuple[int, datetime, int]:
+    """The heaviest is stored: better quality, then the later statement. A person's last word holds."""
+    quality = 0 if stage is Stage.MANUAL else rank(reading[1])
+    return quality, statement.stated_at, statement.original
 
 
 @dataclass
@@ -36,7 +33,7 @@ class Tally:
     unchanged: int = 0
     rejected: int = 0
     overruled: int = 0
-    """Lost to a different value that is stored."""
+    """Lost to a different value for the same step, or fell in a range that was erased."""
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*map(add, vars(self).values(), vars(other).values()))

@@ -32,11 +32,20 @@ class Product(StrEnum):
         return Product(self.replace("withdrawn", "injected"))
 
 
+class Stage(StrEnum):
+    """How far a value has been gone over, from the lowest. Each stage keeps its own values."""
+
+    RAW = "raw"
+    VALIDATED = "validated"
+    MANUAL = "manual"
+
+
 class Series(NamedTuple):
     point: str
     product: Product
     resolution: int
     """The length of a step, in minutes."""
+    stage: Stage = Stage.RAW
 
 
 Reading: TypeAlias = tuple[float | None, str | None]

@@ -13,27 +13,25 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
 
-def check_json_fields(*bodies: bytes) -> None:
+def check_json_fields(*texts: str) -> None:
     """Raises Unreadable if they hold too many between them."""
-    counts = (max(body.count(b","), sum(map(body.count, b"[]{}")) // 2) for body in bodies)
+    counts = (max(text.count(","), sum(map(text.count, "[]{}")) // 2) for text in texts)
     if sum(counts) > limits.JSON_FIELDS:
         raise Unreadable(f"it holds more than {limits.JSON_FIELDS:,} JSON fields")
 
 
-def parse_json(body: bytes) -> Any:
-    """Limits are checked on the bytes, as a parsed document is ten times as large.
+def parse_json(text: str) -> Any:
+    """Limits are checked on the text, as a parsed document is ten times as large.
 
     Raises Unreadable.
     """
-    check_json_fields(body)
-    # In UTF-16, half of a character can look like a quote or a bracket.
-    marks = decode(body).encode() if b"\0" in body[:4] else body
-    marks = marks.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    check_json_fields(text)
+    marks = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     brackets = re.sub(rb'"[^"]*"?', b"", marks.replace(b'""', b""))
     if max(accumulate(map(_DEPTH.__getitem__, brackets)), default=0) > limits.JSON_NESTING:
         raise Unreadable(f"its JSON nests deeper than {limits.JSON_NESTING} levels")
     try:
-        return json.loads(decode(body))
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise Unreadable(f"it is not complete JSON: {one_line(error)}") from None
 
@@ -41,7 +39,7 @@ def parse_json(body: bytes) -> Any:
 def json_object(body: bytes) -> dict[str, Any]:
     """The body of a short reply, or nothing if it is no JSON object."""
     try:
-        document = parse_json(body)
+        document = parse_json(decode(body))
     except Unreadable:
         return {}
     return document if isinstance(document, dict) else {}

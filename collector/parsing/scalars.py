@@ -10,6 +10,11 @@ from collector.model.time import Minute, to_minute
 
 SLASHED = r"([0-9]{1,2})[/.-]([0-9]{1,2})[/.-]([0-9]{4}|[0-9]{2})(?![0-9])"
 """A date with its year last, whose three groups go to `slashed_date`."""
+EMPTY_CELLS = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
+
+_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_SCIENTIFIC = re.compile(r"(?i)[1-9](?:[.,]([0-9]+))?e\+?(1[1-5])")
+"""How Excel saves a number of 12 digits or more, as the index of a large site is in Wh."""
 
 
 def to_number(raw: object) -> float | None:
@@ -28,6 +33,36 @@ def to_number(raw: object) -> float | None:
     elif isinstance(raw, float) or (type(raw) is int and abs(raw) < 2**63):
         return float(raw)
     raise ValueError(f"{quoted(raw)} is not a number")
+
+
+class AmbiguousNumber(ValueError):
+    """Its mark could separate thousands or decimals, and so could that of every other row."""
+
+
+def cell_number(cell: str, *, separator: str, whole: bool) -> float | None:
+    """A number as a spreadsheet saves it, or None for an empty cell. Raises ValueError.
+
+    `separator` stands between the file's cells. `whole` says that its unit has no decimals.
+    """
+    if cell.isdecimal():
+        return float(cell)
+    text = re.sub(r"[\s'’]", "", cell).replace("−", "-")
+    if text.lower() in EMPTY_CELLS:
+        return None
+    rounded = _SCIENTIFIC.fullmatch(text)
+    if rounded and len(rounded[1] or "") < int(rounded[2]):
+        raise ValueError(f"a spreadsheet rounded its value to {quoted(cell)}: use the original file")
+    if grouped := _GROUPED.fullmatch(text):
+        if len(re.findall(r"[.,]", text)) > 1:
+            text = text.replace(grouped[1], "")
+        elif whole or grouped[1] == separator:
+            raise AmbiguousNumber(
+                f"{quoted(cell)} could have a thousands separator or decimals. "
+                "Save the values as plain numbers"
+            )
+    if not re.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?", text[:64]):
+        raise ValueError(f"{quoted(cell)} is not a number")
+    return float(text.replace(",", "."))
 
 
 def to_numbers(texts: list[Any]) -> list[float] | None:
@@ -85,7 +120,7 @@ def to_prm(raw: object) -> str:
     if re.fullmatch(r"(?i)[0-9]([.,][0-9]+)?e\+?[0-9]+", text):
         raise LostDigits(
             f"a spreadsheet turned the PRM into {quoted(raw)}, and its last digits are lost. "
-            "Use Enedis's own file, or set that column to text and type the PRM again"
+            "Use the original file, or set that column to text and type the PRM again"
         )
     raise ValueError(f"{quoted(raw)} is not a PRM, which is 14 digits")
 

@@ -60,28 +60,28 @@ def open_table(body: bytes, is_header: Callable[[list[str]], bool]) -> Table | N
     if body.startswith(workbooks.OLD_WORKBOOK):
         raise Unreadable(workbooks.NOT_XLSX)
     if not body.startswith(zips.SIGNATURES):
-        return _open_csv(body, is_header)
+        return table_in(decode(body), is_header)
     allowance = zips.Allowance()
     sheets = workbooks.sheets(zips.unzip(body, allowance), allowance)
-    tables = {title: t for title, text in sheets.items() if (t := _open_csv(text, is_header))}
+    tables = {title: t for title, text in sheets.items() if (t := table_in(text, is_header))}
     if len(tables) > 1:
         first, second, *_ = map(quoted, tables)
         raise Unreadable(f"its sheets {first} and {second} both hold such a table: keep one")
     return next(iter(tables.values()), None)
 
 
-def check_rows(*bodies: bytes) -> None:
+def check_rows(*texts: str) -> None:
     """Raises Unreadable if they hold too many between them."""
-    if sum(max(body.count(b"\n"), body.count(b"\r")) for body in bodies) > limits.VALUES:
+    if sum(max(text.count("\n"), text.count("\r")) for text in texts) > limits.VALUES:
         raise Unreadable(f"it holds more than {limits.VALUES:,} rows: split it")
 
 
-def _open_csv(body: bytes, is_header: Callable[[list[str]], bool]) -> Table | None:
-    check_rows(body)
-    for start in range(0, len(body) - _LINE_BYTES, _LINE_BYTES):
-        if all(body.find(end, start, start + _LINE_BYTES) < 0 for end in (b"\n", b"\r")):
+def table_in(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """As `open_table`, for the text of a CSV file."""
+    check_rows(text)
+    for start in range(0, len(text) - _LINE_BYTES, _LINE_BYTES):
+        if all(text.find(end, start, start + _LINE_BYTES) < 0 for end in "\n\r"):
             raise Unreadable(f"it has a line of more than {_LINE_BYTES // 1024} KiB")
-    text = decode(body)
     for titles, line in enumerate(_LINE.findall(text, 0, _LINE_BYTES)[:_TITLE_LINES]):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             if is_header(_split(line, separator)):

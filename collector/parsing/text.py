@@ -1,27 +1,29 @@
 """Bytes as text."""
 
-import math
-import re
-
 from collector.model.errors import Unreadable
 
-_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
-_UTF_16 = re.compile(rb"\xff\xfe.\0|\xfe\xff\0", re.DOTALL)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "mac-roman")
+
+
+class NotText(Unreadable):
+    pass
 
 
 def decode(data: bytes) -> str:
-    """Text as editors save it, without its byte order mark. Raises Unreadable."""
-    from charset_normalizer import from_bytes
+    """Text as editors save it, without its byte order mark. Raises NotText."""
+    try:
+        return data.decode(encoding_of(data) or "")
+    except (LookupError, UnicodeDecodeError):
+        raise NotText(
+            "it is not text in UTF-8, UTF-16, Windows-1252 or Mac Roman: save it as UTF-8"
+        ) from None
 
-    # Secrets and figures look like no language, so how plausible the text is must not count.
-    fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, steps=1, chunk_size=1)
-    if not fits:
-        raise Unreadable("it is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
-    return str(min(fits, key=lambda fit: _ENCODINGS.index(fit.encoding)))
 
+def encoding_of(data: bytes) -> str | None:
+    """None for bytes that are no text."""
+    import chardet
 
-def is_text(body: bytes) -> bool:
-    """One random byte in ten is a control character, while text has a stray one at most."""
-    head = body[:512]
-    return bool(_UTF_16.match(head)) or 50 * len(_CONTROL.findall(head)) <= len(head)
+    found = chardet.detect(
+        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
+    )
+    return found["encoding"]

@@ -27,7 +27,7 @@ def is_office_document(members: list[tuple[str, bytes]]) -> bool:
     return any(path in ("[Content_Types].xml", "mimetype") for path, _ in members)
 
 
-def sheets(members: list[tuple[str, bytes]], allowance: Allowance) -> dict[str, bytes]:
+def sheets(members: list[tuple[str, bytes]], allowance: Allowance) -> dict[str, str]:
     """By title, each sheet that is not empty, from the members of its zip. Raises Unreadable."""
     from openpyxl import load_workbook
 
@@ -82,7 +82,7 @@ class _Converter:
     def __init__(self, allowance: Allowance) -> None:
         self._allowance, self._cells = allowance, 0
 
-    def to_csv(self, rows: Iterable[tuple[object, ...]]) -> bytes:
+    def to_csv(self, rows: Iterable[tuple[object, ...]]) -> str:
         writer = csv.writer(result := StringIO(), delimiter=";", lineterminator="\n")
         for row in rows:
             self._cells += len(row) or 1
@@ -95,7 +95,7 @@ class _Converter:
             else:
                 # A CSV opened with the wrong separator has each of its lines in the first column.
                 result.write("".join(cells) + "\n")
-        return result.getvalue().encode()
+        return result.getvalue()
 
 
 def _to_text(cell: object) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -13,10 +14,12 @@ from collector.model.errors import Unreadable, one_line
 
 Element: TypeAlias = etree._Element
 
-_BARE_AMPERSAND = re.compile(rb"&(?!#[0-9]+;|#x[0-9a-fA-F]+;|(?:amp|lt|gt|quot|apos);)")
+# RTE's faults have these. Beside a zero byte, it is half of a character of UTF-16.
+_BARE_AMPERSAND = re.compile(rb"(?<!\0)&(?!\0|#[0-9]+;|#x[0-9a-fA-F]+;|(?:amp|lt|gt|quot|apos);)")
 _PREAMBLE = re.compile(rb"(\xef\xbb\xbf)?\s*")
 _HTML = re.compile(rb"(?i)<(!doctype\s+)?html")
 _CHUNK = 32 * 1024
+_PROLOGUE_CHUNK = 1024
 
 
 def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
@@ -27,7 +30,7 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
     start = preamble.end() if (preamble := _PREAMBLE.match(body)) else 0
     if _HTML.match(body, start):
         raise Unreadable("it is an HTML page")
-    refuse_doctype(body)
+    refuse_doctype(body[start:])
     # No node takes less than four bytes, so an ordinary reply need not be counted.
     if len(body) > 4 * limits.XML_NODES and _nodes(body) > limits.XML_NODES:
         raise Unreadable(f"it holds more than {limits.XML_NODES:,} XML elements and attributes")
@@ -50,20 +53,37 @@ def iter_xml(body: bytes, *names: str) -> Iterator[Element]:
         yield from (element for _, element in parser.read_events())
         raise Unreadable(f"it is not complete, well-formed XML: {one_line(error)}") from None
     yield from (element for _, element in parser.read_events())
-    if root.getroottree().docinfo.doctype:
-        raise Unreadable("XML with a DOCTYPE is refused")
     yield root
 
 
 def refuse_doctype(body: bytes) -> None:
-    """Its entities could inflate without limit. Raises Unreadable."""
-    if b"<!DOCTYPE" in body or b"<\0!\0D\0O\0C\0" in body:
+    """Its entities could hide values, or inflate without limit. Raises Unreadable."""
+    parser = etree.XMLParser(target=_Prologue())  # type: ignore[call-overload]
+    with suppress(_PrologueEnded, etree.XMLSyntaxError):
+        for start in range(0, len(body), _PROLOGUE_CHUNK):
+            parser.feed(body[start : start + _PROLOGUE_CHUNK])
+
+
+class _PrologueEnded(Exception):
+    pass
+
+
+class _Prologue:
+    """Stops the parser at a DOCTYPE, or at the root element."""
+
+    def doctype(self, *_: object) -> None:
         raise Unreadable("XML with a DOCTYPE is refused")
+
+    def start(self, *_: object) -> None:
+        raise _PrologueEnded
+
+    def close(self) -> None:
+        pass
 
 
 def _chunks(body: bytes, start: int) -> Iterator[bytes]:
     """With bare ampersands escaped. No copy of the whole is made."""
-    has_ampersands = b"&" in body and b"\0" not in body[start : start + 4]
+    has_ampersands = b"&" in body
     if has_ampersands and body.count(b"&") > limits.XML_NODES // 10:
         raise Unreadable("it holds too many ampersands to be metering data")
     while start < len(body):

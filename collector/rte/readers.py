@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from collector.config.settings import Settings
-from collector.files.contents import Part
+from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.files.readers import Readers
 from collector.model.batch import Batch

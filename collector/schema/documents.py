@@ -27,8 +27,11 @@ documents = Table(
     required("state", Text),
     Column("detail", Text),
     Column("body", JSONB),
+    # Its name and those of its members, until a source has matched them with its requests.
+    Column("names_to_match", Text),
     CheckConstraint("state IN ('loaded', 'stored', 'unmapped', 'unreadable')"),
     Index(None, "original_id", postgresql_where=text("state IN ('unmapped', 'unreadable')")),
     Index("documents_upper_idx", text("upper(request_id)")),
     Index(None, "point"),
+    Index("documents_original_id_idx1", "original_id", postgresql_where=text("names_to_match IS NOT NULL")),
 )

@@ -17,6 +17,7 @@ originals = Table(
     Column("file_name", Text),
     Column("digest", LargeBinary, unique=True),  # a file's SHA-256
     required("hints", JSONB),
+    required("counts", JSONB, default="'{}'"),  # `Batch.counts` when it was last read
     Column("body", LargeBinary),  # gzip
     Index(None, "received_at"),
 )

@@ -5,6 +5,7 @@ from sqlalchemy import (
     Boolean,
     CheckConstraint,
     Column,
+    Computed,
     Double,
     ForeignKey,
     Identity,
@@ -17,7 +18,7 @@ from sqlalchemy import (
     UniqueConstraint,
     text,
 )
-from sqlalchemy.dialects.postgresql import ARRAY, INT4MULTIRANGE, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, INT4MULTIRANGE, INT4RANGE, JSONB
 
 from collector.schema import NOW, Timestamp, TransactionId, key, metadata, required
 
@@ -30,19 +31,39 @@ series = Table(
     required("product", Text),
     required("resolution", Integer),  # minutes; steps start on its multiples
     required("created_at", Timestamp, default=NOW),
+    required("stage", Text, default="'raw'"),
+    # A minute belongs to the highest that covers it. Of two overrides, the finer is the later.
+    required(
+        "precedence",
+        Integer,
+        Computed("CASE stage WHEN 'raw' THEN 0 WHEN 'validated' THEN 1 ELSE 62 - resolution END", persisted=True),
+    ),
     CheckConstraint("60 % resolution = 0"),
-    UniqueConstraint("point", "product", "resolution"),
+    CheckConstraint("stage IN ('raw', 'validated', 'manual')"),
+    UniqueConstraint("point", "product", "resolution", "stage"),
+    Index("series_above_raw", "point", postgresql_where=text("stage <> 'raw'")),
 )
 
 # Which steps each series has. Each set lies within the one before. A series that holds nothing is
 # as good as absent. Whoever writes a series' values first locks its row here.
+#
+# Every hole lengthens the sets, so compaction moves their old part to the `past_` columns, which
+# live collection and `status` neither read nor write. The view stored_steps joins the two parts.
 watermarks = Table(
     "watermarks",
     metadata,
     key("series_id", Integer, ForeignKey(series.c.id)),
-    required("held", INT4MULTIRANGE, default="'{}'"),  # any version, even a missing value
-    required("valued", INT4MULTIRANGE, default="'{}'"),  # a number
-    required("settled", INT4MULTIRANGE, default="'{}'"),  # a number that needs no further call
+    required("recent_held", INT4MULTIRANGE, default="'{}'"),  # any version, even a missing value
+    required("recent_valued", INT4MULTIRANGE, default="'{}'"),  # a number
+    required("recent_settled", INT4MULTIRANGE, default="'{}'"),  # one that needs no further call
+    required("past_until", Integer, default="0"),
+    required("past_version", Integer, default="0"),  # rises when a step before then changes
+    required("past_held", INT4MULTIRANGE, default="'{}'"),
+    required("past_valued", INT4MULTIRANGE, default="'{}'"),
+    required("past_settled", INT4MULTIRANGE, default="'{}'"),
+    Column("past_held_from", Integer, Computed("lower(past_held)", persisted=True)),
+    Column("past_held_until", Integer, Computed("upper(past_held)", persisted=True)),
+    Column("past_valued_until", Integer, Computed("upper(past_valued)", persisted=True)),
     required("expected", Boolean, default="false"),  # a source delivers it, not just a file
     # Lets a daemon reload only the rows that changed.
     required("changed", TransactionId, default="pg_current_xact_id()"),
@@ -91,22 +112,23 @@ replaced_values = Table(
 
 # The steps at which an original agreed with what is stored, whether or not it wrote them. An
 # unchanged value writes nothing, so only this shows that a newer original has confirmed it. It
-# also tells a replay what the original said before. It is kept as long as originals,
-# but a reworked claim as long as its values, since nothing else says that they are reworked.
+# also tells a replay or an undo what the original said. It is kept for as long as either can
+# touch these steps: while its original is archived, or for good beside an import or an override.
 claims = Table(
     "claims",
     metadata,
+    required("source", Text),
     required("original_id", BigInteger),
+    required("stated_at", Timestamp),
     required("receipt_id", Integer),  # it confirms no version of a later receipt
     required("series_ids", ARRAY(Integer)),
     required("steps", INT4MULTIRANGE),
-    required("reworked", Boolean, default="false"),
     Index(None, "original_id"),
     Index(None, "steps", postgresql_using="gist"),
 )
 
-# The values of an original that lost to another's. When a replay withdraws the winner, the best of
-# these is restored. A row is kept for as long as such a replay can happen.
+# The values of an original that lost to another's. When the winner is withdrawn, the best of these
+# is restored. A row is kept for as long as that can happen.
 overruled = Table(
     "overruled",
     metadata,
@@ -116,7 +138,7 @@ overruled = Table(
     required("noted_at", Timestamp, default=NOW),
     required("series_id", Integer),
     required("readings", JSONB),  # [[minute, value, quality], …]
-    required("reworked", Boolean, default="false"),
+    required("steps", INT4RANGE),  # they all start within these minutes
     Index(None, "original_id"),
     Index(None, "series_id"),
 )

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from collector.model.errors import one_line, quoted
 from collector.model.indexes import Direction
-from collector.model.values import Product
+from collector.model.values import Product, Stage
 
 
 def skeleton(label: str) -> str:
@@ -20,7 +20,15 @@ _DIRECTIONS: dict[str, Direction] = {
     **dict.fromkeys(map(skeleton, ("CONS", "Consommation", "Soutirage", "withdrawn")), "withdrawn"),
     **dict.fromkeys(map(skeleton, ("PROD", "Production", "Injection", "injected")), "injected"),
 }
-_REWORKED = set(map(skeleton, ("BEST", "Corrigée", "Corrigées", "Comptage validé")))
+_STAGES = {
+    skeleton(word): stage
+    for stage, words in {
+        Stage.RAW: ("BRUT", "Brute", "Brutes", "Comptage brut"),
+        # Enedis has gone over these, and put estimates in the place of wrong values.
+        Stage.VALIDATED: ("BEST", "Corrigé", "Corrigées", "Comptage validé"),
+    }.items()
+    for word in words
+}
 _VOLTAGE = ("E", "TENSION")
 # Despite their names, the "energies" of a load curve are mean powers.
 _QUANTITIES = {
@@ -85,9 +93,16 @@ def names_a_measure(word: str) -> bool:
     return skeleton(word) in _DIRECTIONS | _QUANTITIES or word.upper() in _VOLTAGE
 
 
-def is_reworked(stage: str) -> bool:
-    """Whether Enedis has gone over the curve, and put estimates in place of wrong values."""
-    return skeleton(stage) in _REWORKED
+def stage(word: str) -> Stage | None:
+    return _STAGES.get(skeleton(word))
+
+
+def direction_in(words: str) -> Direction:
+    """From a title or a file's name. Raises ValueError."""
+    stems = {"withdrawn": "conso|soutir", "injected": "prod|inject"}
+    if len(found := [way for way, stem in stems.items() if re.search(stem, words.lower())]) != 1:
+        raise ValueError(f"{quoted(words)} does not say whether it is consumption or production")
+    return direction(found[0])
 
 
 @lru_cache(maxsize=256)

@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import TypeAlias
 
-from collector.enedis.formats.october import Repeated, place_second_pass
+from collector.parsing.october import UNKNOWN_PASS, Repeated, place_second_pass
 from collector.enedis.formats.settings import Stamp
-from collector.model.batch import Batch, Curve
+from collector.model.batch import Batch, Curve, LastValue
+from collector.model.errors import Unreadable
 from collector.model.time import Minute
-from collector.model.values import Product
+from collector.model.values import Product, Stage
 
 Timing: TypeAlias = Callable[[list[Minute]], Iterable[tuple[int, Stamp]]]
 """From the rows' times, each row's step and the end of it that its time marks."""
-
-_UNKNOWN_PASS = "October's clock change repeats this hour, and the rows' order does not say which"
 
 
 def every(step: int, stamp: Stamp) -> Timing:
@@ -25,11 +24,15 @@ class Rows:
     """One curve's rows, held back until their order has settled October's repeated hour."""
 
     def __init__(
-        self, point: str, product: Product, divisor: int = 1, *, reworked: bool = False
+        self, point: str, product: Product, divisor: int = 1, stage: Stage | None = None
     ) -> None:
         """`divisor` is how many of the file's unit make one of ours."""
         self.point, self.product, self.divisor = point, product, divisor
-        self.reworked = reworked
+        self.stage = stage
+        self.period_end: Minute | None = None
+        """Where the file says that the curve ends."""
+        self.open_line: int | None = None
+        """The line of the last row, if its value ends the file with no line break after it."""
         self.times: list[Minute] = []
         self._values: list[float | None] = []
         self._qualities: list[str | None] = []
@@ -48,7 +51,6 @@ class Rows:
         return 2 * sum(len(found) > 1 for found in values.values()) > len(values) > 2
 
     def load(self, batch: Batch, timing: Timing) -> None:
-        """A file's raw curves must be loaded before its reworked ones."""
         if not self.times:
             return
         unknown = place_second_pass(self.times)
@@ -57,14 +59,23 @@ class Rows:
         for index, (time, (step, stamp), value, quality) in enumerate(rows):
             if step not in curves:
                 try:
-                    curves[step] = batch.curve(
-                        self.point, self.product, step, reworked=self.reworked
-                    )
+                    curves[step] = batch.curve(self.point, self.product, step, self.stage)
                 except ValueError as error:
                     batch.reject(f"{self.point}: {error}")
                     continue
             start = time - step if stamp == "end" else time
             if index in unknown:
-                curves[step].reject(start, _UNKNOWN_PASS)
+                curves[step].reject(start, UNKNOWN_PASS)
             else:
                 curves[step].add(start, value, quality)
+                if self.open_line and index == len(self.times) - 1:
+                    stops_early = start + step < (self.period_end or 0)
+                    where = (curves[step].series, start)
+                    batch.last_value = LastValue(where, self.open_line, stops_early)
+
+    def require_one_curve(self) -> None:
+        if self.mixes_curves():
+            raise Unreadable(
+                f"it has two values for most times of {self.point}, as when two exports are "
+                "joined: import each on its own"
+            )

@@ -12,7 +12,7 @@ import jmespath
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.steps import STEPS
-from collector.enedis.formats.times import french_times
+from collector.parsing.times import french_times
 from collector.files.outline import leaves
 from collector.model.values import Product
 from collector.parsing.json import identifier

@@ -10,8 +10,8 @@ from collector.enedis.formats.codes import text
 from collector.enedis.formats.mapping import MappingReader
 from collector.enedis.formats.r6x import flow_of, objects
 from collector.enedis.formats.settings import IfjMapping
-from collector.enedis.formats.times import created_at
-from collector.files.contents import Contents, DocumentState, Part
+from collector.parsing.times import created_at
+from collector.model.contents import DocumentState, Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import one_line
@@ -26,10 +26,6 @@ NO_MAPPING = (
 _NAME = re.compile(r"(?i)(?<![a-z])IFJ_([a-z0-9-]{1,64})_([0-9]{14})(?![0-9])", re.ASCII)
 _SUCCESSES = ("", "REALISEE", "REALISE")
 _FAILURES = ("ECHEC", "ÉCHEC", "NON_RECEVABLE")
-
-
-def holds_ifj(contents: Contents) -> bool:
-    return FORMAT.name in contents.formats
 
 
 def identify(name: str) -> tuple[str | None, str | None]:
@@ -53,6 +49,7 @@ def _is_ifj(file: File) -> bool:
 
 
 def _read(file: File, part: Part, batch: Batch) -> None:
+    part.is_ifj = True
     if file.is_xml:
         part.json = as_json(file.body)
     report = part.json if isinstance(part.json, dict) and "CRDemande" in part.json else {}

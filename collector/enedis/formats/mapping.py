@@ -10,11 +10,11 @@ import jmespath
 from collector.enedis.formats import codes, steps
 from collector.enedis.formats.codes import text
 from collector.enedis.formats.curves import Rows
-from collector.enedis.formats.october import Repeated
+from collector.parsing.october import Repeated
 from collector.enedis.formats.registers import StatedRegister
 from collector.enedis.formats.settings import IfjMapping, Stamp
-from collector.enedis.formats.times import french_times
-from collector.files.contents import Part
+from collector.parsing.times import french_times
+from collector.model.contents import Part
 from collector.model.batch import Batch
 from collector.model.errors import one_line, quoted
 from collector.model.indexes import TariffParameter
@@ -89,7 +89,7 @@ class MappingReader:
         )
 
     def _read_at(self, row: dict[str, Any]) -> datetime:
-        return self._times.moment(text(row["time"]), self.part.note)
+        return self._times.moment(text(row["time"]))
 
     def _read_curve(self, product: Product, found: list[Any]) -> None:
         rows, own_steps = Rows(self._point, product), []

@@ -6,7 +6,7 @@ from collector.enedis.formats import portal
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.r6x import flow_of
 from collector.enedis.formats.sheets import TIME, first_row
-from collector.files.contents import DocumentState, Part
+from collector.model.contents import DocumentState, Part
 from collector.files.formats import File, Format
 from collector.model import limits
 from collector.model.batch import Batch
@@ -29,7 +29,7 @@ _DESCRIPTIONS = {
     **{code: f"Enedis's flow {code} ({holds})" for code, holds in _FLOWS.items()},
     "SGE reply": "a web service's answer (an SGE reply)",
     "Data Connect": "an answer of Enedis's Data Connect",
-    "historique": "a historique of other measures than a load curve",
+    "historique": "a historique of other measures than a load curve or indexes",
     "portal export": "a portal export of other measures than a load curve",
 }
 _CODE = r"(?<![A-Za-z0-9])([RCF][0-9]{2,3})[A-Z]?(?![A-Za-z0-9])"
@@ -78,9 +78,9 @@ def _csv_flow(file: File) -> str | None:
     if portal.is_export(file):
         return "portal export"
     if cell("Type de données"):
-        return (
-            None if "COURBE" in cell("Type de données") or file.mentions("Courbe") else "historique"
-        )
+        kind = cell("Type de données")
+        is_loaded = "COURBE" in kind or kind == "INDEX" or file.mentions("Courbe")
+        return None if is_loaded else "historique"
     if cell("Quantité"):
         return "R67"
     if TIME in cells and not cell("Pas").startswith("PT"):
@@ -110,8 +110,6 @@ def _keep(file: File, part: Part, _: Batch) -> None:
     part.state = DocumentState.STORED
     if flow := _flow(file) or _named_flow(file):
         part.format, part.is_unsupported = f"Enedis {flow}", True
-        # Release 1.0.0 kept such JSON with no error, and scripts may rely on that.
-        part.is_tolerated = file.is_json and _is_from_enedis(file)
         part.detail = f"it is {_DESCRIPTIONS[flow]}, which collector does not load"
     else:
         part.detail = "it is JSON in which collector finds no load curve and no index"

@@ -1,8 +1,8 @@
 """R171, the daily indexes of meters above 36 kVA, in XML."""
 
 from collector.enedis.formats.registers import StatedRegister
-from collector.enedis.formats.times import Times, created_at
-from collector.files.contents import Part
+from collector.parsing.times import Times, created_at
+from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import quoted
@@ -12,17 +12,17 @@ from collector.parsing.xml import Element, fields, iter_xml, local_name
 _TAGS = ("grandeurPhysique", "grandeurMetier", "typeCalendrier", "codeClasseTemporelle", "unite")
 
 
-def _read(file: File, part: Part, batch: Batch) -> None:
+def _read(file: File, _: Part, batch: Batch) -> None:
     times = Times()
     for element in iter_xml(file.body, "dateHeureCreation", "serieMesuresDatees"):
         if local_name(element) == "dateHeureCreation":
             batch.stated_at = created_at(element.text)
         elif local_name(element) == "serieMesuresDatees":
-            _read_series(element, times, part, batch)
+            _read_series(element, times, batch)
             element.clear()
 
 
-def _read_series(series: Element, times: Times, part: Part, batch: Batch) -> None:
+def _read_series(series: Element, times: Times, batch: Batch) -> None:
     header, rows = fields(series), [fields(row) for row in series.iterfind(".//{*}mesureDatee")]
     prm = header.get("prmId", "")
     try:
@@ -34,7 +34,7 @@ def _read_series(series: Element, times: Times, part: Part, batch: Batch) -> Non
         return
     for row in rows:
         try:
-            read_at = times.moment(row.get("dateFin", ""), part.note)
+            read_at = times.moment(row.get("dateFin", ""))
             register.add(batch, read_at, to_number(row.get("valeur")))
         except ValueError as error:
             batch.reject(f"an index of {quoted(prm)}: {error}")

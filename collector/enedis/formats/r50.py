@@ -2,8 +2,8 @@
 
 from collector.enedis.formats import codes, stamps
 from collector.enedis.formats.curves import Rows, every
-from collector.enedis.formats.times import Times, created_at
-from collector.files.contents import Part
+from collector.parsing.times import Times, created_at
+from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.values import Product

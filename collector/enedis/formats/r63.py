@@ -11,12 +11,13 @@ from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import LIKELIHOOD, STAGE, TIME, VALUE, CsvFile, header_of
-from collector.enedis.formats.times import Times
-from collector.files.contents import Part
+from collector.enedis.formats.sheets import LIKELIHOOD, PERIOD_END, STAGE, TIME, VALUE, CsvFile, header_of, period_end
+from collector.parsing.times import Times
+from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
-from collector.model.errors import quoted
+from collector.model.errors import Unreadable, quoted
+from collector.model.values import Stage
 from collector.model.time import Minute
 from collector.parsing.scalars import iso_minutes, to_prm
 
@@ -25,10 +26,12 @@ _ROW = ("Horodate", "Valeur", "Pas", "Nature")
 _step = lru_cache(maxsize=64)(iso_minutes)
 
 
-class _Curve(Rows):
+class NaturedRows(Rows):
+    """Rows that each state their step and their nature."""
+
     def __init__(self, point: str, direction: str, quantity: str, unit: str, stage: str) -> None:
         product, divisor = codes.measure(direction, quantity, unit)
-        super().__init__(point, product, divisor, reworked=codes.is_reworked(stage))
+        super().__init__(point, product, divisor, codes.stage(stage))
         self._kinds: list[tuple[int, str]] = []
 
     def add_row(self, time: Minute, value: float | None, step: str, nature: str, iv: str) -> None:
@@ -49,17 +52,18 @@ class _Curve(Rows):
                 told,
                 stamps.of_flow(flow),
                 stamps.of_nature("B" if is_linky else nature),
-                stamps.Sign("start", "the stage BEST") if self.reworked else None,
+                stamps.Sign("start", "the stage BEST") if self.stage is Stage.VALIDATED else None,
                 stamps.of_step(step),
             )
             for step, nature in kinds
         }
-        otherwise = next(filter(None, shown.values()), told or "start")
+        if not (otherwise := next(filter(None, shown.values()), told)):
+            raise Unreadable(f"both kinds of meter have its step, and no row has a nature. {stamps.ASK}")
         return ((kind[0], shown[kind] or otherwise) for kind in self._kinds)
 
 
-def _load(curves: Iterable[_Curve], flow: str, file: File, part: Part, batch: Batch) -> None:
-    for curve in sorted(curves, key=lambda curve: curve.reworked):
+def _load(curves: Iterable[NaturedRows], flow: str, file: File, part: Part, batch: Batch) -> None:
+    for curve in curves:
         curve.load(batch, partial(curve.timing, flow, part, file.instructions.stamp))
 
 
@@ -76,7 +80,7 @@ def _read_json(file: File, part: Part, batch: Batch) -> None:
         points = listed(found, "points")
         try:
             what = [found.get(key) for key in ("grandeurMetier", "grandeurPhysique", "unite")]
-            curve = _Curve(
+            curve = NaturedRows(
                 to_prm(entry.get("idPrm")), *map(text, [*what, entry.get("etapeMetier")])
             )
         except ValueError as error:
@@ -105,8 +109,8 @@ def _read_csv(file: File, part: Part, batch: Batch) -> None:
     curve_of, row_of = (itemgetter(*(sheet.header[skeleton(c)] for c in p)) for p in (_CURVE, _ROW))
     iv_of, stage_of = sheet.optional(*LIKELIHOOD), sheet.optional(STAGE)
     # Two spellings of one curve, as of its PRM, must share their rows.
-    known: dict[tuple[tuple[str, ...], str], _Curve] = {}
-    curves: dict[tuple[str, str, int, bool], _Curve] = {}
+    known: dict[tuple[tuple[str, ...], str], NaturedRows] = {}
+    curves: dict[tuple[object, ...], NaturedRows] = {}
     for line in sheet.whole_rows():
         try:
             if len(line) < width:
@@ -115,11 +119,14 @@ def _read_csv(file: File, part: Part, batch: Batch) -> None:
             minute = sheet.times.minute(time)
             if (curve := known.get(key := (curve_of(line), stage_of(line)))) is None:
                 (prm, direction, quantity, unit), stage = key
-                new = _Curve(sheet.prm(prm), direction, quantity, unit, stage)
-                same = (new.point, new.product, new.divisor, new.reworked)
+                new = NaturedRows(sheet.prm(prm), direction, quantity, unit, stage)
+                same = (new.point, new.product, new.divisor, new.stage)
                 curve = known[key] = curves.setdefault(same, new)
             number = sheet.number(value, whole=curve.divisor > 1)
             curve.add_row(minute, number, step, nature, iv_of(line))
+            if sheet.may_be_cut(line, sheet.header[VALUE]):
+                curve.open_line = sheet.line_number
+                curve.period_end = period_end(sheet.optional(PERIOD_END)(line))
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(curves))
     # In CSV, only the name that Enedis gave the file tells its flow.

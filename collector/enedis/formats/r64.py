@@ -6,10 +6,10 @@ from typing import Any
 
 from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
-from collector.enedis.formats.registers import StatedRegister
-from collector.enedis.formats.sheets import LIKELIHOOD, TIME, VALUE, CsvFile, header_of
-from collector.enedis.formats.times import Times
-from collector.files.contents import Part
+from collector.enedis.formats.registers import StatedRegister, note_last_index
+from collector.enedis.formats.sheets import LIKELIHOOD, PERIOD_END, TIME, VALUE, CsvFile, header_of
+from collector.parsing.times import Times
+from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
 from collector.model.errors import quoted
@@ -38,7 +38,7 @@ def _is_json(file: File) -> bool:
     return any("valeur" in register for *_, register in _registers(file.json))
 
 
-def _read_json(file: File, part: Part, batch: Batch) -> None:
+def _read_json(file: File, _: Part, batch: Batch) -> None:
     times = Times()
     for prm, measure, calendar, found in _registers(file.json):
         rows = listed(found, "valeur")
@@ -52,7 +52,7 @@ def _read_json(file: File, part: Part, batch: Batch) -> None:
         for row in rows:
             try:
                 value = value_of(row)
-                read_at = times.moment(text(row.get("d")), part.note)
+                read_at = times.moment(text(row.get("d")))
                 register.add(batch, read_at, value, text(row.get("iv")))
             except ValueError as error:
                 batch.reject(f"an index of {quoted(prm)}: {error}")
@@ -69,7 +69,7 @@ def _registers(document: object) -> Iterator[tuple[object, dict[str, Any], str, 
             yield from ((prm, measure, "", d) for d in objects(measure, "cadranTotalisateur"))
 
 
-def _read_csv(file: File, part: Part, batch: Batch) -> None:
+def _read_csv(file: File, _: Part, batch: Batch) -> None:
     sheet = CsvFile(file)
     width = sheet.require("an R64 of indexes", *_WHAT, _TIME_CLASS, "Horodate", "Valeur")
     labels = [sheet.optional(skeleton(label)) for label in _WHAT + _WHICH]
@@ -84,10 +84,12 @@ def _read_csv(file: File, part: Part, batch: Batch) -> None:
         try:
             if len(line) < width:
                 raise ValueError("it has too few cells")
-            read_at = sheet.times.moment(line[time_at], part.note)
+            read_at = sheet.times.moment(line[time_at])
             register = register_of(*(label_of(line) for label_of in labels))
             value = sheet.number(line[value_at], whole=register.is_whole)
             register.add(batch, read_at, value, text(iv_of(line)))
+            if value is not None and sheet.may_be_cut(line, value_at):
+                note_last_index(batch, sheet.line_number, sheet.optional(PERIOD_END)(line))
         except ValueError as error:
             sheet.reject(line, error, batch, any_good=bool(batch.indexes))
 

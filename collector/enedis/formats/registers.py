@@ -4,7 +4,9 @@ import re
 from datetime import datetime
 
 from collector.enedis.formats import codes
-from collector.model.batch import Batch
+from collector.enedis.formats.sheets import period_end
+from collector.model.time import DAY, to_minute
+from collector.model.batch import Batch, LastValue
 from collector.model.errors import quoted
 from collector.model.indexes import Calendar, Index, Quantity, Register
 
@@ -21,7 +23,8 @@ _QUANTITIES = {
         ("ERI", Quantity.INDUCTIVE_ENERGY, _REACTIVE),
         ("ERC", Quantity.CAPACITIVE_ENERGY, _REACTIVE),
         ("PMA", Quantity.PEAK_POWER, _POWER),
-        ("DQ", Quantity.QUADRATIC_OVERRUN, _POWER),
+        # Real files label this power as an energy.
+        ("DQ", Quantity.QUADRATIC_OVERRUN, _POWER | {"WH": _POWER["W"], "KWH": _POWER["KW"]}),
         ("DE", Quantity.OVERRUN_ENERGY, _ENERGY),
         ("DD", Quantity.OVERRUN_TIME, _TIME),
         ("TF", Quantity.RUNNING_TIME, _TIME),
@@ -69,6 +72,13 @@ class StatedRegister:
             return
         quality = "A04" if re.fullmatch(r"(0+([.,]0*)?|A04)?", doubt) else "A05"
         batch.add_index(Index(self._register, read_at, value * self._factor, self._unit, quality))
+
+
+def note_last_index(batch: Batch, line: int, stated_end: str) -> None:
+    """The index just added ends its file with no line break after it. Readings are daily."""
+    index = batch.indexes[-1]
+    stops_early = to_minute(index.read_at) + DAY < (period_end(stated_end) or 0)
+    batch.last_value = LastValue(index, line, stops_early)
 
 
 def _calendar(word: str) -> Calendar:

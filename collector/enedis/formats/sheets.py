@@ -6,17 +6,21 @@ from contextlib import suppress
 from functools import cache
 
 from collector.enedis.formats.codes import skeleton
-from collector.enedis.formats.times import Times
+from collector.parsing.times import Times, is_day_first
+from collector.model.time import Minute
 from collector.files.formats import File
 from collector.model.batch import Batch
 from collector.model.errors import Unreadable, quoted
-from collector.parsing.scalars import SLASHED, LostDigits, slashed_date, to_prm
+from collector.parsing.scalars import AmbiguousNumber, LostDigits, cell_number, to_prm
 
 PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
 VALUE = skeleton("Valeur")
 VALUE_IN = skeleton("Valeur (en")
 """How the portal's label begins. Its unit follows."""
+START, END = skeleton("Début"), skeleton("Fin")
+PERIOD_END = skeleton("Date de fin")
+DATE_APART = skeleton("Date de la mesure")
 STAGE = skeleton("Etape métier")
 LIKELIHOOD = (skeleton("Indice de vraisemblance"), "iv")
 
@@ -24,10 +28,6 @@ CUT_SHORT = "it ends in the middle of a row: it is damaged, or still being uploa
 
 _HEAD = 64 * 1024
 _MOST_BAD_ROWS = 200_000
-_EMPTY = ("", "null", "none", "nan", "na", "n/a", "#n/a", "-")
-_GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
-_SCIENTIFIC = re.compile(r"(?i)[1-9](?:[.,]([0-9]+))?e\+?(1[1-5])")
-"""How Excel saves a number of 12 digits or more, as the index of a large site is in Wh."""
 
 
 class CsvFile:
@@ -35,11 +35,17 @@ class CsvFile:
         table = file.table(_is_header)
         assert table
         self.header = columns(table.header)
-        self.titles = table.titles
+        self.titles, self.headings = table.titles, table.header
         self.is_open_ended = not table.text.endswith(("\n", "\r"))
         """Whether its last line may have been cut short."""
         self.times = Times(cache(self._is_day_first))
         self._table, self._separator = table, table.separator
+        breaks = sum(map(table.text.count, "\r\n")) - table.text.count("\r\n")
+        self._open_line = breaks + 1 if self.is_open_ended else None
+
+    @property
+    def line_number(self) -> int:
+        return self._table.line
 
     @property
     def line(self) -> str:
@@ -73,13 +79,13 @@ class CsvFile:
         at = next((self.header[label] for label in skeletons if label in self.header), None)
         return lambda row: row[at] if at is not None and at < len(row) else ""
 
-    def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool) -> None:
+    def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool, line: int | None = None) -> None:
         """Count a row that gave no value, unless it is blank, a header, a note or a total."""
         words = [cell.strip().lower() for cell in row if cell.strip()]
         numeric = any(word[0].isdigit() or word[-1].isdigit() for word in words)
         note = len(words) == 1 and not words[0][0].isdigit()
         if numeric and not note and not words[0].startswith(("total", "somme")):
-            batch.reject(f"{self.line}: {error}")
+            batch.reject(f"line {line or self.line_number}: {error}")
             if batch.rejected >= _MOST_BAD_ROWS and not (any_good or batch.curves):
                 raise Unreadable(
                     f"its first {_MOST_BAD_ROWS:,} rows are all bad, from {batch.reasons[0]}"
@@ -94,50 +100,39 @@ class CsvFile:
 
     def number(self, cell: str, *, whole: bool) -> float | None:
         """`whole` says that Enedis writes no decimals in this unit. Raises ValueError."""
-        if cell.isdecimal():
-            return float(cell)
-        text = re.sub(r"[\s'’]", "", cell).replace("−", "-")
-        if text.lower() in _EMPTY:
-            return None
-        rounded = _SCIENTIFIC.fullmatch(text)
-        if rounded and len(rounded[1] or "") < int(rounded[2]):
-            raise ValueError(
-                f"a spreadsheet rounded its value to {quoted(cell)}: use Enedis's own file"
-            )
-        if grouped := _GROUPED.fullmatch(text):
-            if len(re.findall(r"[.,]", text)) > 1:
-                text = text.replace(grouped[1], "")
-            elif whole or grouped[1] == self._separator:
-                raise Unreadable(
-                    f"{self.line}: {quoted(cell)} could have a thousands separator or decimals. "
-                    "Save the values as plain numbers"
-                )
-        if not re.fullmatch(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?", text[:64]):
-            raise ValueError(f"{quoted(cell)} is not a number")
-        return float(text.replace(",", "."))
+        try:
+            return cell_number(cell, separator=self._separator, whole=whole)
+        except AmbiguousNumber as error:
+            raise Unreadable(f"{self.line}: {error}") from None
+
+    def may_be_cut(self, row: list[str], place: int) -> bool:
+        """Whether this cell of the row just read ends the file, with no line break after it."""
+        return self._table.line == self._open_line and place >= len(row) - 1
 
     def _is_day_first(self) -> bool:
-        """Whether 01/02/2026 is in February, from which order makes sense of all the dates."""
         # Dates above the rows' own header may have been left as Enedis wrote them.
         text = self._table.text
         rows_at = max(0, text[:_HEAD].lower().find("horodate"))
-        pattern = re.compile(rf"(?<![0-9]){SLASHED}")
-        written = {found.groups() for found in pattern.finditer(text, rows_at)}
-        days: dict[bool, set[int]] = {True: set(), False: set()}
-        for day_first, valid in days.items():
-            for fields in written:
-                with suppress(ValueError):
-                    valid.add(slashed_date(*fields, day_first=day_first).toordinal())
-        if len(days[True]) != len(days[False]):
-            return len(days[True]) > len(days[False])
-        french, american = (sum(day + 1 in valid for day in valid) for valid in days.values())
         # A spreadsheet that writes commas between cells may well be set to the United States.
-        likely = french > american or (french == american and self._separator != ",")
-        if likely or all(int(first) == int(second) for first, second, _ in written):
-            return True
-        raise Unreadable(
-            f"{self.line}: its dates could be day first or month first. Save them as YYYY-MM-DD"
-        )
+        found = is_day_first([text[rows_at:]], is_likely=self._separator != ",")
+        if found is None:
+            raise Unreadable(
+                f"{self.line}: its dates could be day first or month first. Save them as YYYY-MM-DD"
+            )
+        return found
+
+
+def period_end(cell: str) -> Minute | None:
+    """The end of the period that a file states. Of a date that reads both ways, the earlier."""
+    return min(either_way(cell), default=None)
+
+
+def either_way(date: str) -> set[Minute]:
+    found = set()
+    for times in (Times(lambda: True), Times(lambda: False)):
+        with suppress(ValueError):
+            found.add(times.minute(date))
+    return found
 
 
 def header_of(file: File) -> dict[str, int]:
@@ -156,6 +151,8 @@ def _is_header(row: list[str]) -> bool:
     if len(row) < 2:
         return False
     labels = columns(row)
+    if DATE_APART in labels or {START, END, "kw"} <= labels.keys():
+        return True
     return (PRM in labels and len(labels) > 2) or any(c.startswith(VALUE_IN) for c in labels)
 
 

@@ -3,9 +3,14 @@
 from typing import NamedTuple
 
 from collector.enedis.formats.settings import Stamp
-from collector.files.contents import Part
+from collector.model.contents import Part
 
 LINKY_STEPS = (15, 30, 60)
+
+ASK = (
+    "Its times may mark the start or the end of a step: say which with --stamp, or with `stamp` "
+    "in the source's settings. Linky meters mark the end"
+)
 
 _FLOWS: dict[str, Stamp] = {"R63A": "start", "R4x": "start", "R63B": "end", "R50": "end"}
 

@@ -10,7 +10,7 @@ from collector.enedis.inbox.removal import remove_loaded
 from collector.enedis.source import Source
 from collector.enedis.store import documents, inboxes, meters
 from collector.files import importing, reading
-from collector.files.contents import Contents, DocumentState
+from collector.model.contents import Contents, DocumentState
 from collector.files.instructions import Instructions
 from collector.files.replay import Replayed, replay
 from collector.model.errors import one_line

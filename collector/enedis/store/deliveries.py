@@ -1,7 +1,7 @@
 """What a stored file settles: the request that it answers, and the steps that it covers."""
 
 from collector.enedis.store import documents, meters, requests
-from collector.files.contents import Contents
+from collector.model.contents import Contents
 from collector.model.batch import Batch
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import ceil, floor, to_minute

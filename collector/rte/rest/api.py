@@ -9,6 +9,7 @@ from collector.model.calls import Call
 from collector.model.time import to_text
 from collector.net.http import Reply, Request
 from collector.parsing.json import json_object, parse_json
+from collector.parsing.text import decode
 from collector.rte.api import Reference
 from collector.rte.rest.errors import read_error
 from collector.rte.rest.reply import is_reply, read
@@ -41,7 +42,8 @@ class RestApi:
         return Request("GET", url, headers, secrets=secrets)
 
     def read(self, reply: Reply, batch: Batch) -> Reference:
-        document = parse_json(reply.body) if reply.status == 200 else json_object(reply.body)
+        body = reply.body
+        document = parse_json(decode(body)) if reply.status == 200 else json_object(body)
         is_error = isinstance(document, dict) and document.keys() & {"error", "error_code"}
         if reply.status != 200 or (is_error and not is_reply(document)):
             raise read_error(reply, document)

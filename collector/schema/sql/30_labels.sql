@@ -16,6 +16,6 @@ CREATE OR REPLACE VIEW collector.named_series AS
 SELECT s.id, s.point, collector.named_product(s.product, l.inverted) AS product,
        s.resolution AS minutes,
        make_interval(mins => s.resolution) AS resolution,
-       collector.unit(s.product) AS unit
+       collector.unit(s.product) AS unit, s.stage, s.precedence
 FROM collector.series s
 LEFT JOIN collector.labels l USING (point);

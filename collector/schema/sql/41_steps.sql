@@ -1,5 +1,17 @@
 -- The steps that energy is summed over, on the Paris calendar whatever the connection's time zone.
 
+CREATE OR REPLACE FUNCTION collector.minutes_between(from_ts timestamptz, to_ts timestamptz)
+RETURNS int4range LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+    IF ('1970-01-01Z' <= from_ts AND from_ts <= to_ts AND to_ts < '3000-01-01Z') IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING MESSAGE =
+            'from_ts and to_ts must be in that order, and within the years 1970 to 2999';
+    END IF;
+    RETURN int4range(collector.to_minute(from_ts), collector.to_minute(to_ts));
+END $$;
+
 -- The minute at which each step of a range starts, and the end of the last.
 -- It refuses bad arguments.
 CREATE OR REPLACE FUNCTION collector.step_bounds(step interval, from_ts timestamptz,
@@ -19,10 +31,7 @@ BEGIN
         RAISE invalid_parameter_value USING MESSAGE = format(
             'step %L must be whole minutes that divide an hour, 1 day, 1 week or 1 month', step);
     END IF;
-    IF ('1970-01-01Z' <= from_ts AND from_ts <= to_ts AND to_ts < '3000-01-01Z') IS NOT TRUE THEN
-        RAISE invalid_parameter_value USING MESSAGE =
-            'from_ts and to_ts must be in that order, and within the years 1970 to 2999';
-    END IF;
+    PERFORM collector.minutes_between(from_ts, to_ts);
     FOREACH bound IN ARRAY ARRAY[from_ts, to_ts] LOOP
         boundary := CASE WHEN unit IS NULL THEN date_bin(step, bound, '1970-01-01Z')
                          ELSE date_trunc(unit, bound) END;

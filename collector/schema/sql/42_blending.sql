@@ -1,4 +1,4 @@
--- Which values count towards energy, and how several resolutions of one product blend.
+-- Which values count towards energy, and how several series of one product blend.
 
 -- Whether a number of this quality counts, as in collector.model.values.SETTLING.
 CREATE OR REPLACE FUNCTION collector.counts(quality text) RETURNS boolean
@@ -19,21 +19,14 @@ CREATE OR REPLACE FUNCTION collector.countable(series integer, minutes integer, 
 RETURNS TABLE (ts timestamptz, value double precision)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT v.ts, v.value
-    FROM (
-        SELECT * FROM collector.values_of(series, start, stop - minutes + 1)
-        UNION ALL
-        SELECT o.ts, o.value, o.quality, o.receipt_id FROM collector.replaced_values o
-        WHERE at IS NOT NULL AND o.replaced_at > at AND o.series_id = series
-          AND o.ts BETWEEN collector.to_ts(start) AND collector.to_ts(stop - minutes)
-    ) v, collector.received_by(v.receipt_id, at)
-    WHERE collector.counts(v.quality);
+    SELECT ts, value FROM collector.versions_at(series, start, stop - minutes + 1, at)
+    WHERE collector.counts(quality);
 END;
 
--- The power that counts at each minute of a step, where a product has several resolutions. From the
+-- The power that counts at each minute of a step, among the resolutions of one stage. From the
 -- finest up, each value takes over its minutes, unless finer values tile them exactly.
-CREATE OR REPLACE FUNCTION collector.minute_powers(ids integer[], start integer, stop integer,
-                                                   at timestamptz)
+CREATE OR REPLACE FUNCTION collector.stage_powers(ids integer[], start integer, stop integer,
+                                                  at timestamptz)
 RETURNS double precision[] LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
 AS $$
@@ -70,6 +63,17 @@ BEGIN
     RETURN powers;
 END $$;
 
+-- The same among any series of one product: each minute is taken from the stage that it belongs to.
+CREATE OR REPLACE FUNCTION collector.minute_powers(ids integer[], start integer, stop integer,
+                                                   at timestamptz)
+RETURNS TABLE (minute integer, power double precision) LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT start + place::integer - 1, power
+    FROM collector.stages(ids, start, stop, at) s,
+         unnest(collector.stage_powers(s.ids, start, stop, at)) WITH ORDINALITY p (power, place)
+    WHERE power IS NOT NULL AND s.minutes @> (start + place::integer - 1);
+END;
+
 -- The tally of such a step.
 CREATE OR REPLACE FUNCTION collector.blend(ids integer[], start integer, stop integer,
                                            at timestamptz)
@@ -77,5 +81,5 @@ RETURNS TABLE (total double precision, known integer, peak double precision)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT sum((power * 1000)::bigint)::bigint::float8, count(power)::integer, max(power)
-    FROM unnest(collector.minute_powers(ids, start, stop, at)) power;
+    FROM collector.minute_powers(ids, start, stop, at);
 END;

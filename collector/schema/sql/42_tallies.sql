@@ -121,7 +121,7 @@ BEGIN
     GROUP BY n ORDER BY n;
 END $$;
 
--- The same from several resolutions of one product. Only the steps that have more than one blend.
+-- The same from several resolutions of one stage. Only the steps that have more than one blend.
 CREATE OR REPLACE FUNCTION collector.mixed_tallies(ids integer[], bounds integer[], at timestamptz)
 RETURNS TABLE (start integer, stop integer, total double precision, known integer,
                peak double precision)
@@ -143,6 +143,66 @@ BEGIN
     ) tally;
 END $$;
 
+CREATE OR REPLACE FUNCTION collector.stage_tallies(ids integer[], bounds integer[], at timestamptz)
+RETURNS TABLE (start integer, stop integer, total double precision, known integer,
+               peak double precision)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT * FROM collector.series_tallies(ids[1], bounds, at) WHERE ids[2] IS NULL
+    UNION ALL
+    SELECT * FROM collector.mixed_tallies(ids, bounds, at) WHERE ids[2] IS NOT NULL;
+END;
+
+-- The same from several stages. A step in which the stage changes is cut at the hours around that
+-- change, which no value straddles. Only the piece that holds the change is blended by the minute.
+CREATE OR REPLACE FUNCTION collector.staged_tallies(ids integer[], bounds integer[], at timestamptz)
+RETURNS TABLE (start integer, stop integer, total double precision, known integer,
+               peak double precision)
+LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET jit = off SET plan_cache_mode = force_generic_plan
+AS $$
+#variable_conflict use_column
+DECLARE
+    first integer := bounds[1];
+    last integer := bounds[cardinality(bounds)];
+    sole integer[];
+BEGIN
+    SELECT s.ids INTO sole FROM collector.stages(staged_tallies.ids, first, last, at) s
+    WHERE s.minutes @> int4range(first, last);
+    IF FOUND THEN
+        RETURN QUERY SELECT * FROM collector.stage_tallies(sole, bounds, at);
+        RETURN;
+    END IF;
+    RETURN QUERY
+    WITH flat AS (SELECT bounds[:]),
+    stages AS (SELECT * FROM collector.stages(staged_tallies.ids, first, last, at)),
+    edges AS (
+        SELECT unnest(ARRAY[lower(run), upper(run)]) AS edge FROM stages, unnest(minutes) run
+        EXCEPT SELECT unnest(bounds)
+    ), cut AS (
+        SELECT ARRAY(SELECT unnest(bounds)
+                     UNION SELECT greatest(first, edge / 60 * 60) FROM edges
+                     UNION SELECT least(last, (edge + 59) / 60 * 60) FROM edges ORDER BY 1) AS cuts
+    ), pieces AS (
+        SELECT t.start, t.total, t.known, t.peak
+        FROM stages s, cut,
+             collector.stage_tallies(s.ids, cuts[width_bucket(lower(s.minutes), cuts)
+                                                 : width_bucket(upper(s.minutes) - 1, cuts) + 1],
+                                     at) t
+        WHERE s.minutes @> int4range(t.start, t.stop)
+        UNION ALL
+        SELECT cuts[n], b.*
+        FROM cut, (SELECT DISTINCT width_bucket(edge, cuts) FROM edges, cut
+                   WHERE edge % 60 <> 0) mixed (n),
+             collector.blend(staged_tallies.ids, cuts[n], cuts[n + 1], at) b
+        UNION ALL
+        SELECT unnest(trim_array(bounds, 1)), NULL, 0, NULL
+    )
+    SELECT bounds[n], bounds[n + 1], sum(total), sum(known)::integer, max(peak)
+    FROM (SELECT width_bucket(start, (TABLE flat)) AS n, * FROM pieces) p
+    GROUP BY n ORDER BY n;
+END $$;
+
 -- The same from any series of one product. With none, no minute is known.
 CREATE OR REPLACE FUNCTION collector.tallies(ids integer[], bounds integer[], at timestamptz)
 RETURNS TABLE (start integer, stop integer, total double precision, known integer,
@@ -151,5 +211,5 @@ LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
     SELECT * FROM collector.series_tallies(ids[1], bounds, at) WHERE ids[2] IS NULL
     UNION ALL
-    SELECT * FROM collector.mixed_tallies(ids, bounds, at) WHERE ids[2] IS NOT NULL;
+    SELECT * FROM collector.staged_tallies(ids, bounds, at) WHERE ids[2] IS NOT NULL;
 END;

@@ -54,7 +54,7 @@ RETURN (SELECT coalesce(max(change), 0) FROM collector.changes);
 CREATE OR REPLACE FUNCTION metering.changes(after bigint, upto bigint = NULL)
 RETURNS TABLE (change bigint, point text, product text, resolution interval, ts timestamptz,
                value double precision, unit text, quality text, source text,
-               received_at timestamptz, removed boolean)
+               received_at timestamptz, removed boolean, stage text)
 LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
 -- The planner cannot know how many changes there are. Hash joins suit any number.
 SET search_path = pg_catalog, pg_temp SET jit = off SET enable_nestloop = off
@@ -92,24 +92,29 @@ BEGIN
                max(change) FILTER (WHERE change > after) AS change
         FROM collector.changes WHERE point IS NOT NULL AND change <= upto GROUP BY point
     ), written AS (
-        SELECT id, range_agg(steps) AS steps
+        -- All the stages of a step are read, as a change in one may show or hide another.
+        SELECT point, product, resolution, range_agg(steps) AS steps
         FROM (SELECT series_ids, range_agg(int4range(start, stop)) AS steps FROM due GROUP BY 1) d,
              unnest(series_ids) run, generate_series(lower(run), upper(run) - 1) id
-        GROUP BY id
+             JOIN collector.series USING (id)
+        GROUP BY 1, 2, 3
     ), touched AS (
         -- A series is sent whole to a new consumer, and when its direction is switched.
         SELECT s.id, s.point, collector.named_product(s.product, i.inverted) AS product,
-               s.resolution, i.change AS switched, whole.change AS whole,
+               s.resolution, s.stage, i.change AS switched, whole.change AS whole,
+               i.point IS NOT NULL AS was_ever_switched,
+               count(*) OVER (PARTITION BY s.point, s.product, s.resolution) > 1 AS is_staged,
                CASE WHEN whole.change IS NULL THEN w.steps ELSE '{[0, 2147483647)}' END AS steps
         FROM collector.series s
-        LEFT JOIN written w USING (id)
+        LEFT JOIN written w USING (point, product, resolution)
         LEFT JOIN switches i ON i.point = s.point AND s.product <> 'voltage',
         LATERAL (SELECT coalesce(i.change, (SELECT min(change) FROM collector.changes
                                             WHERE after = 0))) whole (change)
-        WHERE w.id IS NOT NULL OR whole.change IS NOT NULL
+        WHERE w.steps IS NOT NULL OR whole.change IS NOT NULL
     ), versions AS MATERIALIZED (
         -- Those that were current at upto, and those that a due change has replaced.
-        SELECT s.point, s.product, s.resolution, s.switched, v.ts, v.value, v.quality,
+        SELECT s.point, s.product, s.resolution, s.stage, s.is_staged,
+               s.switched IS NOT NULL AS is_switched, v.ts, v.value, v.quality,
                v.receipt_id, ending.id IS NOT NULL AS is_replaced,
                greatest(coalesce(ending.change, making.change), s.whole) AS change,
                CASE WHEN ending.id IS NULL THEN making.source ELSE ending.source END AS source,
@@ -131,16 +136,40 @@ BEGIN
         WHERE NOT EXISTS (SELECT FROM later WHERE id = v.receipt_id)
           AND CASE WHEN ending.id IS NOT NULL THEN after <> 0
                    WHEN v.replaced_by IS NOT NULL AND ended_later.id IS NULL THEN false
-                   ELSE making.id IS NOT NULL OR s.whole IS NOT NULL END
+                   ELSE making.id IS NOT NULL OR s.whole IS NOT NULL OR s.is_staged END
+        UNION ALL
+        -- Of what was erased, only the steps are left.
+        SELECT s.point, s.product, s.resolution, s.stage, s.is_staged, s.was_ever_switched,
+               collector.to_ts(minute), 0, NULL, NULL, true, d.change, d.source, d.received_at
+        FROM due d JOIN collector.erased_steps e ON e.receipt_id = d.id
+        JOIN touched s ON s.id = e.series_id,
+        unnest(e.steps) run, generate_series(lower(run), upper(run) - 1, s.resolution) minute
+        WHERE after <> 0
+    ), shown AS (
+        SELECT change, point, product, resolution, stage, ts, value, quality, receipt_id, source,
+               received_at
+        FROM versions WHERE NOT is_replaced AND NOT is_staged
+        UNION ALL
+        -- The highest stage is news if it has changed, or if one above it has.
+        (SELECT DISTINCT ON (point, product, resolution, ts)
+                change_above, point, product, resolution, stage, ts, value, quality, receipt_id,
+                source, received_at
+         FROM (SELECT *, max(change) OVER (PARTITION BY point, product, resolution, ts
+                                           ORDER BY collector.standing(stage, value) DESC)
+                             AS change_above
+               FROM versions WHERE is_staged) v
+         WHERE NOT is_replaced
+         ORDER BY point, product, resolution, ts, collector.standing(stage, value) DESC)
     ), gone AS (
         -- The keys that a consumer may hold, and that have no version at upto.
         SELECT DISTINCT ON (k.point, k.product, k.resolution, k.ts) k.*
         FROM (
-            SELECT change, point, product, resolution, ts, source, received_at
+            SELECT change, point, product, resolution, ts, source, received_at, stage
             FROM versions WHERE is_replaced
             UNION ALL
-            SELECT change, point, collector.named_product(product, true), resolution, ts, NULL, NULL
-            FROM versions WHERE switched IS NOT NULL AND after <> 0
+            SELECT change, point, collector.named_product(product, true), resolution, ts, NULL, NULL,
+                   stage
+            FROM versions WHERE is_switched AND after <> 0
         ) k
         WHERE NOT EXISTS (SELECT FROM versions v
                           WHERE (v.point, v.product, v.resolution, v.ts)
@@ -151,11 +180,12 @@ BEGIN
            collector.unit(product), quality,
            coalesce(source, (SELECT source FROM collector.receipts WHERE id = receipt_id)),
            coalesce(received_at,
-                    (SELECT received_at FROM collector.receipts WHERE id = receipt_id)), false
-    FROM versions WHERE NOT is_replaced
+                    (SELECT received_at FROM collector.receipts WHERE id = receipt_id)), false,
+           stage
+    FROM shown WHERE change IS NOT NULL
     UNION ALL
     SELECT change, point, product, make_interval(mins => resolution), ts, NULL,
-           collector.unit(product), NULL, source, received_at, true
+           collector.unit(product), NULL, source, received_at, true, stage
     FROM gone
     ORDER BY 1;
 END $$;

@@ -37,22 +37,24 @@ DECLARE
     firsts integer[];
     powers float8[];
     run_length integer;
-    known int4multirange;   -- with several resolutions, the minutes that the tallies count
+    known int4multirange;   -- with several series, the minutes that the tallies count
+    is_staged boolean;
 BEGIN
     IF starts IS NULL THEN
         RETURN;
     END IF;
     -- A resolution that the meter has long left would only slow the rest down.
-    SELECT array_agg(s.id), min(s.resolution) INTO ids, run_length
-    FROM collector.series s JOIN collector.watermarks w ON w.series_id = s.id
+    SELECT array_agg(s.id), min(s.resolution), min(s.precedence) < max(s.precedence)
+    INTO ids, run_length, is_staged
+    FROM collector.stored_steps s
     WHERE s.id = ANY (ids)
-      AND (at IS NOT NULL OR w.held && int4range(starts[1] - hold, stops[cardinality(stops)]));
+      AND (at IS NOT NULL OR s.held && int4range(starts[1] - hold, stops[cardinality(stops)]));
     IF ids IS NULL THEN
         RETURN;
     END IF;
 
     -- Most holes come straight after a value, and need no search as far back as the hold.
-    SELECT range_agg(int4range(lower(hole) - CASE WHEN EXISTS (
+    SELECT range_agg(int4range(lower(hole) - CASE WHEN NOT is_staged AND EXISTS (
                SELECT FROM collector.series s,
                            collector.covering(s.id, s.resolution, lower(hole) - 1, lower(hole), at)
                WHERE s.id = ANY (ids)) THEN 1 ELSE hold END, upper(hole)))
@@ -68,14 +70,14 @@ BEGIN
         run_length := 1;
         SELECT array_agg(minute), array_agg(power) INTO firsts, powers
         FROM (SELECT DISTINCT ON (minute) minute, v.power
-              FROM collector.series s, unnest(needed) part,
+              FROM unnest(needed) part,
+                   collector.stages(fill.ids, lower(part), upper(part), at) owner
+                   JOIN collector.series s ON s.id = ANY (owner.ids),
                    collector.covering(s.id, s.resolution, lower(part), upper(part), at) v,
                    generate_series(v.first, v.first + s.resolution - 1) minute
-              WHERE s.id = ANY (ids) ORDER BY minute, s.resolution) v;
-        SELECT range_agg(int4range(a + place::integer - 1, a + place::integer)) INTO known
-        FROM unnest(starts, stops) step (a, b),
-             unnest(collector.minute_powers(ids, a, b, at)) WITH ORDINALITY p (power, place)
-        WHERE power IS NOT NULL;
+              WHERE owner.minutes @> minute ORDER BY minute, s.resolution) v;
+        SELECT range_agg(int4range(minute, minute + 1)) INTO known
+        FROM unnest(starts, stops) step (a, b), collector.minute_powers(ids, a, b, at);
     END IF;
 
     -- Each run reaches to the next, or to the end of its hold, and is cut at the steps' bounds.
@@ -136,7 +138,8 @@ RETURNS TABLE (point text, product text, ts timestamptz, energy double precision
                missing_minutes integer)
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT p.point, p.product, collector.to_ts(t.start), t.total / 60000,
+    SELECT p.point, p.product, collector.to_ts(t.start),
+           CASE WHEN t.missing = 0 THEN t.total / 60000 END,
            coalesce(t.unsigned, 0) / 60000, t.estimated, t.missing
     FROM collector.products_asked(step, from_ts, to_ts, points, as_of) p,
          collector.estimated_tallies(p.ids, p.bounds, collector.hold_minutes(hold), as_of) t
@@ -148,21 +151,20 @@ COMMENT ON FUNCTION metering.estimated_energy(interval, timestamptz, timestamptz
                                               timestamptz, interval) IS
     'energy() with its holes filled: a value that straddles a boundary is spread over its minutes, '
     'and the last known power is held for at most hold. estimated_energy is the part that rests on '
-    'this, without sign. energy is short if missing_minutes is not 0, and NULL if all are missing.';
+    'this, without sign. energy is NULL unless missing_minutes is 0.';
 
 CREATE OR REPLACE FUNCTION collector.estimated_net_energy(portfolio_name text, step interval,
                                                           from_ts timestamptz, to_ts timestamptz,
                                                           at timestamptz, hold integer)
-RETURNS TABLE (ts timestamptz, net_energy double precision, estimated_energy double precision,
-               estimated_points text[], missing_points text[])
+RETURNS TABLE (ts timestamptz, partial_net_energy double precision,
+               estimated_energy double precision, estimated_points text[], missing_points text[])
 LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 100 SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET jit = off
 AS $$
 BEGIN
     RETURN QUERY
     SELECT collector.to_ts(step_start),
-           -- A step in which the portfolio has no member is 0, as in portfolio().
-           coalesce((net.total / 60000)::float8, CASE WHEN net.missing IS NULL THEN 0 END),
+           (coalesce(net.total, 0) / 60000)::float8,
            (coalesce(net.unsigned, 0) / 60000)::float8,
            ARRAY(SELECT DISTINCT unnest(net.estimated) ORDER BY 1),
            ARRAY(SELECT DISTINCT unnest(net.missing) ORDER BY 1)
@@ -188,12 +190,14 @@ RETURNS TABLE (ts timestamptz, net_energy double precision, estimated_energy dou
                estimated_points text[], missing_points text[])
 LANGUAGE sql STABLE PARALLEL SAFE
 BEGIN ATOMIC
-    SELECT * FROM collector.estimated_net_energy(name, step, from_ts, to_ts, as_of,
-                                                 collector.hold_minutes(hold));
+    SELECT n.ts, CASE WHEN n.missing_points = '{}' THEN n.partial_net_energy END,
+           n.estimated_energy, n.estimated_points, n.missing_points
+    FROM collector.estimated_net_energy(name, step, from_ts, to_ts, as_of,
+                                        collector.hold_minutes(hold)) n;
 END;
 
 COMMENT ON FUNCTION metering.estimated_portfolio(text, interval, timestamptz, timestamptz,
                                                  timestamptz, interval) IS
     'portfolio() with the estimates of estimated_energy(). estimated_energy is the part that rests '
-    'on them, without sign, and estimated_points the members concerned. net_energy is short if '
-    'missing_points names a member, and NULL if no minute is known or estimated.';
+    'on them, without sign, and estimated_points the members concerned. net_energy is NULL if '
+    'missing_points names a member.';

@@ -5,14 +5,14 @@ CREATE OR REPLACE VIEW collector.originals_kept (id) AS
 SELECT original_id FROM collector.documents
 WHERE state IN ('unmapped', 'unreadable') OR (state = 'stored' AND body IS NULL);
 
--- The originals that have left the archive, but whose JSON may still give indexes: IFJ, the flows
--- that have R64's `mesures`, and whatever release 1.0.0 stored with no detail of what it is.
+-- The originals that have left the archive, but whose JSON may still give indexes: IFJ, and those
+-- that were not read.
 CREATE OR REPLACE VIEW collector.original_copies (id, name, body) AS
 SELECT original_id,
        CASE WHEN is_ifj THEN concat_ws('_', 'IFJ', request_id, point) ELSE file_name END, d.body
 FROM collector.documents d JOIN collector.originals o ON o.id = d.original_id
 WHERE o.body IS NULL AND d.body IS NOT NULL AND NOT failed
-  AND (is_ifj OR state = 'stored' AND (detail IS NULL OR d.body @? '$.**{0 to 1}.mesures'));
+  AND (is_ifj OR state = 'unmapped' OR state = 'stored' AND d.body @? '$.**{0 to 1}.mesures');
 
 CREATE OR REPLACE VIEW metering.documents AS
 SELECT o.source, o.file_name, d.point, d.request_id, o.received_at, d.state, d.detail, d.body

@@ -6,7 +6,7 @@ import re
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from collector.files.contents import Contents, DocumentState
+from collector.model.contents import Contents, DocumentState
 from collector.model import limits
 from collector.store.database import Transaction
 

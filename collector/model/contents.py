@@ -45,8 +45,8 @@ class Part:
     """Whether it says that the request brought nothing."""
     is_unsupported: bool = False
     """Whether its format is known, but holds nothing that collector loads."""
-    is_tolerated: bool = False
-    """Whether `import` exits 0 for it, although it is unsupported."""
+    is_ifj: bool = False
+    """Whether it is the answer to a request for one meter's last 24 hours."""
 
     def note(self, text: str) -> None:
         """Add to the detail, once."""
@@ -77,6 +77,10 @@ class Contents:
     @property
     def failed(self) -> bool:
         return all(part.failed for part in self.parts)
+
+    @property
+    def is_ifj(self) -> bool:
+        return any(part.is_ifj for part in self.parts)
 
     @property
     def formats(self) -> list[str]:
