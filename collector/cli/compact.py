@@ -28,6 +28,8 @@ def compact(
 
         result = compactor.compact(database, settings.storage, show)
     out.print(f"{result}.")
+    if result.gave_way:
+        err.print("It stopped early, as an import or another edit is under way.", style="yellow")
     if waiting:
         err.print(waiting, style="yellow")
     if result.in_use:

@@ -15,6 +15,7 @@ from collector.cli.common import (
     read_settings,
 )
 from collector.cli.files import summary
+from collector.cli.providers import PROVIDERS
 from collector.model.contents import DocumentState
 from collector.model.errors import UsageError, one_line, quoted
 from collector.model.precedence import Tally
@@ -30,13 +31,16 @@ def replay(
     ] = None,
     start: Annotated[str | None, typer.Option("--from", metavar="TIME")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Exclusive.")] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Also where a file then gives fewer values.")
+    ] = False,
     config: ConfigOption = None,
 ) -> None:
     """Parse archived replies and files again, with today's parsers and settings.
 
     --from and --to take, whole, each one that was received in the range or whose values fall in it.
     """
-    from collector.files.replay import replay as replay_one
+    from collector.files.replay import Replayer
 
     settings = read_settings(config)
     if start and end:
@@ -51,16 +55,18 @@ def replay(
             if source is not None and source not in known:
                 raise UsageError(f"--source {quoted(source)} is none of: {', '.join(known)}.")
             ids = archive.find(tx, source, first, last)
+        replayer = Replayer(database, PROVIDERS.readers(), settings, allow_fewer=yes)
         for archived in archive.fetch(database, bar.track(ids, description="Replaying")):
-            result = replay_one(database, settings, archived)
+            result = replayer.replay(archived)
             states[result.state] += 1
             total += result.tally
             readings += result.readings or Tally()
-            regressed += result.regressed
-            if result.state.is_waiting or result.tally.rejected:
+            regressed += bool(result.regression)
+            if result.regression or result.state.is_waiting or result.tally.rejected:
                 noted += 1
                 if noted <= _LISTED:
-                    err.print(f"{one_line(result.label)}: {result.detail}.", style="yellow")
+                    why = "; ".join(filter(None, [result.regression, result.detail]))
+                    err.print(f"{one_line(result.label)}: {why}.", style="yellow")
     if not states:
         out.print("Nothing in the archive matches. It goes back as far as storage.archive_for.")
         return
@@ -68,7 +74,7 @@ def replay(
     out.print(f"Replayed {states.total():,} ({counts}): {summary(total, readings)}")
     if regressed:
         complain(
-            f"{regressed:,} could be read before and cannot now. Their values stay as they were. "
-            "Was a key or a mapping taken out of the settings?"
+            f"{regressed:,} would give fewer values than before, and stay as they were. Check the "
+            "keys and the mapping. If fewer is right, add --yes."
         )
         raise typer.Exit(1)

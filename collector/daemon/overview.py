@@ -43,7 +43,7 @@ class Overview:
                 {key: value for key, value in vars(source).items() if key != "gauges"}
                 | {
                     "problems": [problem.text for problem in source.problems],
-                    "gap_minutes": _with_doubtful(self.gaps[source.name]),
+                    "gap_minutes": self.gaps[source.name],
                     "running": self.is_collected(source),
                 }
                 for source in self.sources
@@ -54,9 +54,6 @@ class Overview:
         }
 
 
-def _with_doubtful(minutes: dict[str, int]) -> dict[str, int]:
-    """Release 1.0.0 gave two causes under this one key."""
-    return minutes | {"doubtful": minutes[GapCause.MISSING] + minutes[GapCause.INCOMPLETE]}
 
 
 class _NoTransport:

@@ -26,12 +26,6 @@ class Provider(ABC):
         """Its file formats, and how to read its archived replies again."""
         return None
 
-    def drop_old_records(self, tx: "Transaction", before: datetime) -> None:  # noqa: B027
-        """Delete from its own tables what `archive_for` no longer keeps."""
-
-    def drop_old_values(self, tx: "Transaction", before: datetime) -> None:  # noqa: B027
-        """Delete from its own tables what `keep_for` no longer keeps."""
-
 
 class Providers:
     """Several providers, asked as one."""
@@ -43,7 +37,5 @@ class Providers:
     def workers(self, context: "Context") -> list["Worker"]:
         return [worker for provider in self.each for worker in provider.workers(context)]
 
-    def readers(self, kind: str | None = None) -> list["Readers"]:
-        """Every provider's, or only those of the provider of one kind of source."""
-        asked = (provider for provider in self.each if kind is None or kind in provider.kinds)
-        return [found for provider in asked if (found := provider.readers())]
+    def readers(self) -> list["Readers"]:
+        return [found for provider in self.each if (found := provider.readers())]

@@ -7,15 +7,14 @@ from pathlib import Path
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
 from collector.enedis import problems
-from collector.enedis.formats.ifj import holds_ifj
+from collector.enedis.readers import EnedisReaders
 from collector.enedis.inbox.folders import Folder, InboxError
 from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
 from collector.enedis.ordering.service import OrderService
 from collector.enedis.source import Source
 from collector.enedis.store import fleet
-from collector.files import reading
 from collector.model.contents import Contents, DocumentState
-from collector.files.instructions import Instructions
+from collector.files.reading import FileReader
 from collector.model.errors import one_line
 from collector.monitor.words import count
 
@@ -61,19 +60,19 @@ def _check_inbox(source: Source) -> Iterator[Finding]:
     yield _check_keys(source, tried)
     if unmapped := [c for c in tried if c.state is DocumentState.UNMAPPED]:
         yield Finding("warning", "mapping", _about(unmapped[-1]))
-    elif any(holds_ifj(c) and not c.batch.is_empty for c in tried):
+    elif any(c.is_ifj and not c.batch.is_empty for c in tried):
         yield Finding("ok", "mapping", "it finds values in the newest IFJ documents")
 
 
 def _try(source: Source, folder: Folder, file: InboxFile) -> Contents:
     now = source.context.clock.now()
-    instructions = Instructions.of(source.context.settings, source.name)
+    reader = FileReader.of([EnedisReaders()], source.context.settings, source.name)
     if file.obstacle:
-        return reading.refused(file.name, file.obstacle, now)
+        return reader.refused(file.name, file.obstacle, now)
     try:
-        return reading.read(file.name, folder.fetch(file.path), instructions, now)
+        return reader.read(file.name, folder.fetch(file.path), now)
     except OSError as error:
-        return reading.refused(file.name, f"it cannot be fetched: {reason(error)}", now)
+        return reader.refused(file.name, f"it cannot be fetched: {reason(error)}", now)
 
 
 def _check_keys(source: Source, tried: list[Contents]) -> Finding:

@@ -5,14 +5,14 @@ from datetime import datetime, timedelta
 from collector.enedis import problems
 from collector.enedis.ordering.service import CredentialHealth, OrderService
 from collector.enedis.source import Source
-from collector.enedis.store import documents, fleet, inboxes, logins, meters
+from collector.enedis.store import fleet, inboxes, logins, meters
 from collector.enedis.store.fleet import MeterHealth
 from collector.model.contents import DocumentState
 from collector.model.calls import Outcome
 from collector.model.status import CREDENTIALS_REFUSED, Gauge, SourceStatus
 from collector.model.time import to_datetime
 from collector.monitor.words import clock
-from collector.store import gaps
+from collector.store import documents, gaps
 
 _STALE = timedelta(minutes=20)
 _DELIVERY = timedelta(minutes=40)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from collector.enedis.source import Source
-from collector.enedis.store.documents import NotLoaded
+from collector.store.documents import NotLoaded
 from collector.enedis.store.fleet import MeterHealth
 from collector.enedis.store.inboxes import RemovalFailures
 from collector.model.contents import DocumentState

@@ -25,16 +25,3 @@ class Enedis(Provider):
         from collector.enedis.readers import EnedisReaders
 
         return EnedisReaders()
-
-    def drop_old_records(self, tx: "Transaction", before: datetime) -> None:
-        from collector.enedis.store import documents, indexes
-
-        documents.thin(tx, before)
-        indexes.drop_superseded(tx, before)
-
-    def drop_old_values(self, tx: "Transaction", before: datetime) -> None:
-        from collector.enedis.store import indexes, requests
-
-        # In the order in which storing a file locks them.
-        requests.drop(tx, before)
-        indexes.drop(tx, before)

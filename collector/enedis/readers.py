@@ -1,14 +1,15 @@
-"""Enedis's file formats, and what follows when one of its files is stored."""
+"""Enedis's file formats."""
 
+import re
+from contextlib import suppress
+from datetime import datetime
 from typing import Any, ClassVar
 
 from collector.config.settings import Settings
-from collector.enedis.formats import draft, history, ifj, others, portal, r4x, r50, r63, r64, r171
-from collector.parsing.times import made_at
+from collector.enedis.formats import draft, history, ifj, large_meter, others, portal, r4x, r50, r63, r64, r171
+from collector.model.time import PARIS
 from collector.enedis.settings import EnedisSettings
-from collector.enedis.store import deliveries, documents, indexes, meters
 from collector.model.contents import UNKNOWN, Contents, DocumentState, Part
-from collector.files.instructions import IMPORT
 from collector.files.outline import outline
 from collector.files.readers import Naming, Readers
 from collector.model.precedence import Statement, Tally
@@ -24,6 +25,7 @@ class EnedisReaders(Readers):
         r64.JSON,
         r64.CSV,
         portal.FORMAT,
+        large_meter.FORMAT,
         others.KNOWN,
         r63.CSV,
         history.FORMAT,
@@ -43,7 +45,7 @@ class EnedisReaders(Readers):
         }
 
     def naming(self, name: str) -> Naming:
-        return Naming(*ifj.identify(name), made_at(name))
+        return Naming(*ifj.identify(name), _made_at(name))
 
     def advice(self, part: Part) -> list[str]:
         if part.json is None or part.format not in (ifj.FORMAT.name, others.UNKNOWN.name):
@@ -53,21 +55,10 @@ class EnedisReaders(Readers):
             lines += ["", *draft.mapping(part.json, has_point=part.point is not None)]
         return lines
 
-    def lock(self, tx: Transaction, source: str, contents: Contents) -> None:
-        if self._is_listed(source, contents):
-            meters.lock(tx)
 
-    def state_of(self, tx: Transaction, original_id: int) -> DocumentState | None:
-        return documents.state_of(tx, original_id)
-
-    def record(self, tx: Transaction, source: str, file: Statement, contents: Contents) -> Tally:
-        if not self._is_listed(source, contents):
-            return Tally()
-        is_ifj, imported = ifj.holds_ifj(contents), source == IMPORT
-        deliveries.record(tx, file.original, contents, is_ifj=is_ifj, imported=imported)
-        return indexes.write(tx, file, contents.batch) if contents.was_read else Tally()
-
-    def _is_listed(self, source: str, contents: Contents) -> bool:
-        """Whether it belongs in `metering.documents`, as all that comes to an inbox does."""
-        ours = {UNKNOWN, *(each.name for each in self.formats)}
-        return source != IMPORT or any(p.format in ours or p.is_unsupported for p in contents.parts)
+def _made_at(name: str) -> datetime | None:
+    """From ENEDIS_…_20260301143000.zip, whatever a browser or a copy has put around that."""
+    if found := re.search(r"(?i)enedis_.*_(20[0-9]{12})(?![0-9])", name[:255]):
+        with suppress(ValueError):
+            return datetime.strptime(found[1], "%Y%m%d%H%M%S").replace(tzinfo=PARIS)
+    return None

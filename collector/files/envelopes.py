@@ -26,8 +26,6 @@ class Member(NamedTuple):
     name: str
     body: bytes
     encrypted: bool = False
-    is_bare: bool = False
-    """Whether it came in no envelope, which would have shown that it is whole."""
     flaw: str | None = None
     """Why its own envelope would not come off."""
 
@@ -36,7 +34,7 @@ def unwrap(name: str, body: bytes, keys: Sequence[SecretStr]) -> list[Member]:
     """The bare files within a file. A workbook gives each sheet as CSV. Raises Unreadable."""
     if len(body) > limits.FILE_BYTES:
         raise Unreadable(f"it is larger than {limits.FILE_BYTES // 2**20} MiB: split it")
-    return list(_Unwrapper(keys).open(Member(name, body, is_bare=True), 0))
+    return list(_Unwrapper(keys).open(Member(name, body), 0))
 
 
 class _Unwrapper:

@@ -10,7 +10,8 @@ from collector.model.contents import Part
 from collector.files.instructions import Instructions
 from collector.model.batch import Batch
 from collector.parsing.json import parse_json
-from collector.parsing.tables import Table, open_table
+from collector.parsing.tables import Table, table_in
+from collector.parsing.text import decode
 
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([\w.-]+)")
 
@@ -25,8 +26,6 @@ class File:
     outer_name: str
     """The name of what held it, or else its own."""
     encrypted: bool
-    is_bare: bool
-    """Whether it came in no envelope, which would have shown that it is whole."""
     _tables: dict[object, Table | None] = field(default_factory=dict)
 
     @property
@@ -34,17 +33,21 @@ class File:
         return f"{self.name} {self.outer_name}"
 
     @cached_property
-    def is_xml(self) -> bool:
-        return self._opening == b"<"
-
-    @cached_property
-    def is_json(self) -> bool:
-        return self._opening in (b"{", b"[")
+    def text(self) -> str:
+        """Raises NotText."""
+        return decode(self.body)
 
     @cached_property
     def head(self) -> str:
-        """The ASCII characters of its beginning, whatever its encoding."""
-        return self.body[:8192].replace(b"\0", b"").decode("ascii", errors="ignore")
+        return self.text[:8192].lstrip()
+
+    @property
+    def is_xml(self) -> bool:
+        return self.head.startswith("<")
+
+    @property
+    def is_json(self) -> bool:
+        return self.head.startswith(("{", "["))
 
     @cached_property
     def root(self) -> str:
@@ -55,22 +58,16 @@ class File:
     @cached_property
     def json(self) -> Any:
         """None unless it is JSON. Raises Unreadable."""
-        return parse_json(self.body) if self.is_json else None
+        return parse_json(self.text) if self.is_json else None
 
     def table(self, is_header: Callable[[list[str]], bool]) -> Table | None:
         """None unless it is CSV with such a header. Raises Unreadable."""
         if is_header not in self._tables and not (self.is_xml or self.is_json):
-            self._tables[is_header] = open_table(self.body, is_header)
+            self._tables[is_header] = table_in(self.text, is_header)
         return self._tables.get(is_header)
 
     def mentions(self, word: str) -> bool:
-        is_utf16 = b"\0" in self.body[:4]
-        return (word.encode("utf-16-le")[:-1] if is_utf16 else word.encode()) in self.body
-
-    @property
-    def _opening(self) -> bytes:
-        """The first character that is not blank, in UTF-8 or UTF-16."""
-        return self.body[:4096].lstrip(b" \t\r\n\f\v\0\xef\xbb\xbf\xff\xfe")[:1]
+        return word in self.text
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ class Naming(NamedTuple):
 class Readers:
     formats: ClassVar[Sequence[Format]]
     """In the order to try them."""
+    reply_kinds: ClassVar[Sequence[str]] = ()
+    """The kinds of source whose replies `read_reply` reads."""
 
     def instructions(self, settings: Settings, source: str | None) -> dict[str, Any]:
         """Fields of `Instructions`, from the settings of one source or else of them all."""
@@ -39,16 +41,3 @@ class Readers:
     def read_reply(self, reply: Original, settings: Settings, batch: Batch) -> None:
         """Read an archived reply to one of its sources again. Raises Unreadable or CallFailure."""
         raise NotImplementedError
-
-    # A provider that keeps its own record of files is called within the storing of each one.
-
-    def lock(self, tx: Transaction, source: str, contents: Contents) -> None:
-        """Called before anything else is locked."""
-
-    def state_of(self, tx: Transaction, original_id: int) -> DocumentState | None:
-        """What became of a file when it was last read."""
-        return None
-
-    def record(self, tx: Transaction, source: str, file: Statement, contents: Contents) -> Tally:
-        """Called once its curves are written. Returns what became of its other readings."""
-        return Tally()

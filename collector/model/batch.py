@@ -101,6 +101,17 @@ class Batch:
         """Forget what was added, to read the same file another way."""
         self.curves, self.indexes, self.tariff_parameters = {}, [], []
         self.blank_readings, self.rejected, self.reasons, self.overruled = 0, 0, [], 0
+        self.last_value = None
+
+    def leave_out(self, last: LastValue, why: str) -> None:
+        if isinstance(last.where, Index):
+            self.indexes = [index for index in self.indexes if index != last.where]
+        elif (curve := self.curves.get(last.where[0])) and last.where[1] in curve.readings:
+            curve.remove([last.where[1]])
+        self.reject(
+            f"line {last.line}: the file may be cut inside this last value, as {why}. "
+            "Fetch it again, or end it with a line break if it is whole"
+        )
 
     def counts(self) -> dict[str, int]:
         """How many numbers it holds of each product, and how many indexes and parameters."""
@@ -174,6 +185,12 @@ class Curve:
                 self.readings[start] = reading
         return None
 
+    def holding(self, readings: dict[Minute, Reading]) -> "Curve":
+        """Another curve of this series, with readings that were checked before."""
+        other = Curve(self._batch, self.series)
+        other.readings, other._has_doubts = readings, True
+        return other
+
     def remove(self, starts: Iterable[Minute]) -> None:
         for start in list(starts):
             del self.readings[start]
@@ -218,7 +235,7 @@ class Curve:
         """The steps that are not missing."""
         if not self._has_doubts:
             return self.held
-        missing = [start for start, reading in self.readings.items() if reading is MISSING]
+        missing = [start for start, reading in self.readings.items() if reading == MISSING]
         return self.held - Spans.of_steps(missing, self.series.resolution)
 
     @cached_property

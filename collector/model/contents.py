@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from collector.model.batch import Batch
+from collector.model.batch import Batch, LastValue
 from collector.model.errors import one_line
 from collector.model.time import Window, to_minute
 
@@ -62,6 +62,7 @@ class Contents:
     """At least one."""
     skipped: list[str] = field(default_factory=list)
     """Members that are no metering files, such as a PDF."""
+    last_values: list[LastValue] = field(default_factory=list)
 
     @property
     def state(self) -> DocumentState:
@@ -101,12 +102,15 @@ class Contents:
         return one_line("; ".join(notes), 1000) or None
 
     @property
-    def point(self) -> str | None:
-        """The point, if there is only one."""
+    def points(self) -> set[str]:
         points = {curve.series.point for curve in self.batch}
         points |= {index.register.point for index in self.batch.indexes}
-        points |= {part.point for part in self.parts if part.point}
-        return points.pop() if len(points) == 1 else None
+        return points | {part.point for part in self.parts if part.point}
+
+    @property
+    def point(self) -> str | None:
+        """The point, if there is only one."""
+        return min(self.points) if len(self.points) == 1 else None
 
     @property
     def request_id(self) -> str | None:

@@ -19,10 +19,10 @@ from collector.config.source import EndpointSettings
 from collector.daemon import overview
 from collector.daemon.provider import Providers
 from collector.files.envelopes import Member, unwrap
-from collector.files.instructions import Instructions
+from collector.files.reading import FileReader
 from collector.model.errors import Unreadable
 from collector.model.version import VERSION
-from collector.parsing.text import decode, is_text
+from collector.parsing.text import decode
 from collector.report import evidence
 from collector.report.masking import Mask
 from collector.report.skeleton import skeleton
@@ -88,12 +88,13 @@ class Report:
         original = archived.original
         name, described = original.file_name or "reply", []
         try:
-            members = unwrap(name, original.body, Instructions.of(settings).keys)
+            keys = FileReader.of(self._providers.readers(), settings).instructions.keys
+            members = unwrap(name, original.body, keys)
         except Unreadable as error:
             members = [Member(name, b"", flaw=str(error))]
         for number, member in enumerate(members[:_MEMBERS], 1):
-            notes = [member.flaw or "It is not text."]
-            if not member.flaw and is_text(member.body):
+            notes = [member.flaw or ""]
+            if not member.flaw:
                 try:
                     text, notes = skeleton(decode(member.body), self._mask)
                     self.files[f"{folder}/{number}.txt"] = text

@@ -11,6 +11,7 @@ from collector.model.calls import CallFailure
 from collector.model.errors import Unreadable
 from collector.model.originals import Original
 from collector.parsing.json import parse_json
+from collector.parsing.text import decode
 from collector.rte.placeholders import Unpublished, without_placeholders
 from collector.rte.rest import reply as rest
 from collector.rte.settings import RestSettings
@@ -28,13 +29,14 @@ def _read_soap(file: File, _: Part, batch: Batch) -> None:
         raise Unreadable(f"it is a SOAP fault, which holds no values: {fault}") from None
 
 
-def _read_rest(file: File, _: Part, batch: Batch) -> None:
+def _read_rest(file: File, part: Part, batch: Batch) -> None:
     if file.instructions.in_means is None:
         raise Unreadable(
             'RTE does not say which way a REST reply\'s "_in" points: add --in-means injected, '
             "or --in-means withdrawn"
         )
     rest.read(file.json, batch, file.instructions.in_means)
+    part.json = None  # It holds nothing but its values.
 
 
 class RteReaders(Readers):
@@ -43,6 +45,7 @@ class RteReaders(Readers):
         # Any provider's SOAP fault looks like RTE's.
         Format("RTE SOAP reply", _is_soap, _read_soap, is_last_resort=True),
     ]
+    reply_kinds: ClassVar = ("rte-soap", "rte-rest")
 
     def instructions(self, settings: Settings, source: str | None) -> dict[str, Any]:
         meanings = {s.in_means for s in settings.sources_of(RestSettings).values()}
@@ -56,6 +59,6 @@ class RteReaders(Readers):
             # The setting may have been mended since. But a repairing source had proven its own.
             if isinstance(source, RestSettings) and not source.repairs:
                 in_means = source.in_means
-            rest.read(parse_json(reply.body), batch, in_means, reply.hints["resolution"])
+            rest.read(parse_json(decode(reply.body)), batch, in_means, reply.hints["resolution"])
         if unpublished := reply.hints.get("unpublished"):
             batch.curves = without_placeholders(batch, Unpublished(*unpublished)).curves

@@ -2,9 +2,9 @@
 
 import gzip
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from psycopg.types.json import Jsonb
 
@@ -15,13 +15,13 @@ from collector.store.database import Database, Transaction
 
 # A file that comes again keeps its first source and times, and gets its body back if it lost it.
 _KEEP = """
-INSERT INTO collector.originals AS o (source, stated_at, file_name, digest, hints, body)
-VALUES (%s, %s, %s, %s, %s, %b)
-ON CONFLICT (digest) DO UPDATE SET hints = excluded.hints, body = coalesce(o.body, excluded.body)
+INSERT INTO collector.originals AS o (source, stated_at, file_name, digest, hints, counts, body)
+VALUES (%s, %s, %s, %s, %s, %s, %b)
+ON CONFLICT (digest) DO UPDATE
+SET hints = excluded.hints, counts = excluded.counts, body = coalesce(o.body, excluded.body)
 RETURNING source, id, stated_at
 """
-_IDENTIFY = "SELECT source, id, stated_at FROM collector.originals WHERE digest = %s"
-_GAVE_VALUES = "SELECT FROM collector.claims WHERE original_id = %s LIMIT 1"
+_KNOWN = "SELECT source, id, stated_at, hints, counts FROM collector.originals"
 _RESTATE = """
 UPDATE collector.originals SET source = %s, stated_at = least(stated_at, %s) WHERE id = %s
 RETURNING source, id, stated_at
@@ -52,32 +52,56 @@ class Archived(NamedTuple):
     """If the file is past `archive_for`, and the body is only the JSON that it held: its name."""
 
 
-def keep(tx: Transaction, original: Original) -> Statement:
+class Known(NamedTuple):
+    """An original as it was last read."""
+
+    statement: Statement
+    hints: dict[str, Any]
+    counts: dict[str, int]
+
+
+def keep(tx: Transaction, original: Original, counts: Mapping[str, int] = {}) -> Statement:
     """Archive an original, and return the statement that its values are stored under."""
     name = None if original.file_name is None else one_line(original.file_name, 255)
     digest = None if name is None else hashlib.sha256(original.body).digest()
     body = gzip.compress(original.body, compresslevel=2, mtime=0)
-    [row] = tx.execute(
-        _KEEP, (original.source, original.stated_at, name, digest, Jsonb(original.hints), body)
-    )
+    facts = (original.source, original.stated_at, name, digest)
+    [row] = tx.execute(_KEEP, (*facts, Jsonb(original.hints), Jsonb(counts), body))
     return Statement(*row)
 
 
-def identify(tx: Transaction, body: bytes) -> Statement | None:
-    """The statement of a file that was seen before."""
-    row = tx.execute(_IDENTIFY, (hashlib.sha256(body).digest(),)).fetchone()
-    return Statement(*row) if row else None
+def note(tx: Transaction, file: Original, digest: bytes) -> Statement:
+    """As `keep`, for a file that is too large to archive."""
+    facts = (file.source, file.stated_at, one_line(file.file_name, 255), digest)
+    [row] = tx.execute(_KEEP, (*facts, Jsonb(file.hints), Jsonb({}), None))
+    return Statement(*row)
 
 
-def lock(tx: Transaction, statement: Statement) -> bool:
-    """Keep other replays off an original, and say whether it is still there."""
-    query = "SELECT FROM collector.originals WHERE id = %s AND body IS NOT NULL FOR NO KEY UPDATE"
-    return tx.execute(query, (statement.original,)).rowcount > 0
+def identify(tx: Transaction, digest: bytes) -> Known | None:
+    """A file that was seen before, by its SHA-256."""
+    return _known(tx, "digest = %s", digest)
+
+
+def lock(tx: Transaction, original_id: int) -> Known | None:
+    """Keep other replays off an original. None if it has been undone or erased meanwhile."""
+    is_there = "body IS NOT NULL OR id IN (SELECT id FROM collector.original_copies)"
+    return _known(tx, f"id = %s AND ({is_there}) FOR NO KEY UPDATE", original_id)
+
+
+def _known(tx: Transaction, condition: str, key: object) -> Known | None:
+    row = tx.execute(f"{_KNOWN} WHERE {condition}", (key,)).fetchone()
+    return Known(Statement(*row[:3]), *row[3:]) if row else None
+
+
+def recount(tx: Transaction, original_id: int, counts: Mapping[str, int]) -> None:
+    query = "UPDATE collector.originals SET counts = %s WHERE id = %s"
+    tx.execute(query, (Jsonb(counts), original_id))
 
 
 def gave_values(tx: Transaction, statement: Statement) -> bool:
     """Whether an original gave values when it was last read."""
-    return tx.execute(_GAVE_VALUES, (statement.original,)).rowcount > 0
+    query = "SELECT FROM collector.claims WHERE original_id = %s LIMIT 1"
+    return tx.execute(query, (statement.original,)).rowcount > 0
 
 
 def restate(tx: Transaction, statement: Statement, original: Original) -> Statement:

@@ -1,4 +1,4 @@
-"""The list of Enedis's deliveries, each with its state and its JSON."""
+"""The list of files that were delivered or imported, each with its state and its JSON."""
 
 import json
 import math
@@ -14,19 +14,17 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 _RECORD = """
 INSERT INTO collector.documents AS d
-    (original_id, is_ifj, failed, point, request_id, state, detail, body)
-VALUES (%s, %s, %s, %s, %s, %s, %s, %s::jsonb)
+    (original_id, is_ifj, failed, point, request_id, state, detail, body, names_to_match)
+VALUES (%s, %s, %s, %s, %s, %s, %s, %s::jsonb, %s)
 ON CONFLICT (original_id) DO UPDATE
-SET (is_ifj, failed, point, request_id, state, detail, body)
+SET (is_ifj, failed, point, request_id, state, detail, body, names_to_match)
   = (excluded.is_ifj, excluded.failed, excluded.point, coalesce(excluded.request_id, d.request_id),
-     excluded.state, excluded.detail, excluded.body)
+     excluded.state, excluded.detail, excluded.body, excluded.names_to_match)
 """
-# Release 1.0.0 only stored the flows of indexes, and gave no detail of what it stored.
 _WAITING = """
 SELECT id FROM collector.documents JOIN collector.originals o ON id = original_id
 WHERE (state IN ('unmapped', 'unreadable')
-       OR state = 'stored' AND CASE WHEN is_ifj THEN %(maps_readings)s AND NOT failed
-                                    ELSE detail IS NULL END)
+       OR state = 'stored' AND is_ifj AND %(maps_readings)s AND NOT failed)
   AND hints -> 'replay' IS DISTINCT FROM 'false'
   AND (o.source IN (%(source)s, 'import')
        OR EXISTS (SELECT FROM collector.inbox_files WHERE original_id = id AND source = %(source)s))
@@ -70,11 +68,11 @@ def state_of(tx: Transaction, original_id: int) -> DocumentState | None:
     return next((DocumentState(state) for (state,) in tx.execute(query, (original_id,))), None)
 
 
-def record(
-    tx: Transaction, original_id: int, contents: Contents, request_id: str | None, *, is_ifj: bool
-) -> None:
-    what = (is_ifj, contents.failed, contents.point, request_id)
-    tx.execute(_RECORD, (original_id, *what, str(contents.state), contents.detail, _body(contents)))
+def record(tx: Transaction, original_id: int, contents: Contents) -> None:
+    names = [contents.name, contents.request_id or "", *(part.name for part in contents.parts)]
+    what = (contents.is_ifj, contents.failed, contents.point, contents.request_id)
+    outcome = (str(contents.state), contents.detail, _body(contents))
+    tx.execute(_RECORD, (original_id, *what, *outcome, re.sub(r"[^!-~]", " ", " ".join(names))))
 
 
 def waiting(tx: Transaction, source: str, *, maps_readings: bool = False) -> list[int]:

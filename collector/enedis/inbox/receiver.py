@@ -1,5 +1,6 @@
 """Load what arrives in the inbox, each file once, and retry those that waited for a setting."""
 
+import hashlib
 from datetime import timedelta
 
 from pydantic import SecretStr
@@ -8,13 +9,15 @@ from collector.enedis.inbox.folders import Folder, InboxError
 from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
 from collector.enedis.inbox.removal import remove_loaded
 from collector.enedis.source import Source
-from collector.enedis.store import documents, inboxes, meters
-from collector.files import importing, reading
+from collector.enedis.readers import EnedisReaders
+from collector.enedis.store import deliveries, inboxes, meters
+from collector.files import importing
+from collector.files.reading import FileReader
+from collector.files.replay import Replayed, Replayer
 from collector.model.contents import Contents, DocumentState
-from collector.files.instructions import Instructions
-from collector.files.replay import Replayed, replay
 from collector.model.errors import one_line
-from collector.store import archive
+from collector.model.originals import IMPORT
+from collector.store import archive, documents
 from collector.store.database import DatabaseDown, Transaction
 
 LONGEST_POLL = timedelta(minutes=5)
@@ -27,7 +30,9 @@ class Receiver:
     def __init__(self, source: Source) -> None:
         self._source, self._name, self._settings = source, source.name, source.settings
         self._context = source.context
-        self.instructions = Instructions.of(source.context.settings, source.name)
+        readers, settings = [EnedisReaders()], source.context.settings
+        self.reader = FileReader.of(readers, settings, source.name)
+        self._replayer = Replayer(source.context.database, readers, settings, timeout=60)
         self._waiting: list[int] | None = None
         # A copy of the table of files, which is too long to read at every poll.
         self._versions: dict[bytes, str] = {}
@@ -49,6 +54,9 @@ class Receiver:
         if problem and is_news:
             self._source.log.error("inbox out of reach", problem=problem)
         self._retry_waiting(deadline)
+        with self._source.transaction() as tx:
+            meters.lock(tx)
+            deliveries.match(tx)
 
     def _take_new(self, deadline: float) -> None:
         with self._source.transaction() as tx:
@@ -90,21 +98,21 @@ class Receiver:
         if obstacle:
             # metering.documents lists only what is archived, so a placeholder is.
             placeholder = b"\0".join([self._name.encode(), file.path])
-            self._store(file, placeholder, reading.refused(file.name, obstacle, now), replay=False)
+            self._store(file, placeholder, self.reader.refused(file.name, obstacle, now), replay=False)
             return
         with self._source.transaction() as tx:
             meters.lock(tx)
             if self._is_done(tx, file, body):
                 return
         try:
-            self._store(file, body, reading.read(file.name, body, self.instructions, now))
+            self._store(file, body, self.reader.read(file.name, body, now))
         except DatabaseDown:
             raise
         except Exception as error:
             # Whatever is wrong with one file, those behind it must get their turn.
             self._source.log.exception("file not stored", file=one_line(file.name))
             why = f"collector failed on it ({type(error).__name__}): see the log"
-            self._store(file, body, reading.refused(file.name, why, now))
+            self._store(file, body, self.reader.refused(file.name, why, now))
 
     def _holds_a_secret(self, body: bytes) -> bool:
         """Whether it is, say, the key saved beside the files. That must stay out of the archive."""
@@ -118,9 +126,9 @@ class Receiver:
 
     def _is_done(self, tx: Transaction, file: InboxFile, body: bytes) -> bool:
         """Whether this content was loaded before, under any name and by any process."""
-        statement = archive.identify(tx, body)
-        if statement is None:
+        if not (known := archive.identify(tx, hashlib.sha256(body).digest())):
             return False
+        statement = known.statement
         # A document that has been thinned out has no state, and is done.
         if (state := documents.state_of(tx, statement.original)) and state.is_waiting:
             return False
@@ -135,6 +143,7 @@ class Receiver:
             if self._is_done(tx, file, body):
                 return
             stored = importing.store(tx, self._name, body, contents, {"replay": replay})
+            deliveries.match(tx, stored.statement.original)
             readable = contents.state is not DocumentState.UNREADABLE
             self._note(tx, file, stored.statement.original, body, readable=readable)
         if stored.was is not contents.state:
@@ -160,15 +169,9 @@ class Receiver:
             original_id = self._waiting.pop()
             if not archived or state in (None, DocumentState.LOADED):
                 continue
-            imported = archived.original.source == importing.IMPORT
+            imported = archived.original.source == IMPORT
             try:
-                result = replay(
-                    self._context.database,
-                    self._context.settings,
-                    archived,
-                    reader=None if imported else self._name,
-                    patience=60,
-                )
+                result = self._replayer.replay(archived, None if imported else self._name)
             except DatabaseDown:
                 self._waiting.append(original_id)
                 raise

@@ -63,8 +63,7 @@ WHERE source = %s AND point = %s AND state = 'refused'
 # Values at another step than before end the old series, and begin a new one.
 _CHANGE_STEP = f"""
 WITH old AS (
-    SELECT *, (SELECT count(*) = 0 FROM collector.series s
-               JOIN collector.watermarks ON series_id = s.id AND held <> '{{}}'
+    SELECT *, (SELECT count(*) = 0 FROM collector.owed_series s
                WHERE (s.point, s.resolution) = (f.point, f.resolution)) OR asked = '{{}}' AS guessed
     FROM collector.follows f
     WHERE point = %(point)s AND until = 2147483647 AND resolution <> %(step)s
@@ -95,8 +94,8 @@ WHERE point = %(point)s AND until = 2147483647 AND NOT asked @> %(steps)s::int4m
   AND source IN (SELECT name FROM collector.sources WHERE {_IS_ENEDIS})
 """
 _NEWEST = """
-SELECT max(upper(valued) - s.resolution)
-FROM collector.series s JOIN collector.watermarks ON series_id = s.id WHERE s.point = f.point
+SELECT max(valued_until - s.resolution) FROM collector.stored_steps s
+WHERE s.point = f.point AND stage = 'raw'
 """
 _MARK_SILENT = f"""
 UPDATE collector.follows f
@@ -110,7 +109,7 @@ _COUNT_EXPIRED = f"""
 WITH due AS MATERIALIZED (
     SELECT horizon, (
         SELECT coalesce(sum((upper(gap) - lower(gap)) / resolution), 0)::bigint
-        FROM collector.gap_steps, collector.runs(
+        FROM collector.unlisted_gaps, collector.runs(
             steps * int4multirange(int4range(greatest(first_seen, counted_until), NULL))
                   * int4multirange(int4range(NULL, horizon))) gap
         WHERE source = name AND cause = 'expired'
@@ -136,7 +135,7 @@ SELECT state, count(*) FROM (
 """
 _OLDEST_UNREAD = """
 SELECT min(lower(steps * int4multirange(int4range(first_seen, NULL))))
-FROM collector.gap_steps WHERE source = %s AND cause = 'unread'
+FROM collector.unlisted_gaps WHERE source = %s AND cause = 'unread'
 """
 
 

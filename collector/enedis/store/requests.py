@@ -1,6 +1,6 @@
 """When each Enedis meter is due, and what became of each request.
 
-Call `meters.lock` before any function here that writes, `drop` aside.
+Call `meters.lock` before any function here that writes.
 """
 
 import hashlib
@@ -66,6 +66,20 @@ class Reservation:
     point: str
     row: int
     before: Schedule
+
+
+class Delivery(NamedTuple):
+    """A stored file."""
+
+    original_id: int
+    source: str
+    names: str
+    request_id: str | None
+    point: str | None
+    is_ifj: bool
+    failed: bool
+    state: str
+    detail: str | None
 
 
 class Delivered(NamedTuple):
@@ -141,28 +155,19 @@ def set_problem(
     tx.core.execute(meter.values(problem=problem, failures=failures, suspended=suspended))
 
 
-def drop(tx: Transaction, before: datetime) -> None:
-    """Delete the requests made before a time."""
-    tx.core.execute(requests.delete().where(requests.c.requested_at < before))
-
-
-def deliver(tx: Transaction, original_id: int, contents: Contents) -> list[Delivered]:
+def deliver(tx: Transaction, file: Delivery) -> list[Delivered]:
     """Close the requests whose id a file states, or has anywhere in its name or its members'."""
-    names = " ".join(
-        [contents.name, contents.request_id or "", *(part.name for part in contents.parts)]
-    )
-    names = re.sub(r"[^!-~]", " ", names).upper()
-    unreadable = contents.state is DocumentState.UNREADABLE
+    unreadable = file.state == DocumentState.UNREADABLE
     arguments = {
-        "state": "failed" if contents.failed else "delivered",
-        "detail": f"its file is unreadable: {contents.detail}" if unreadable else contents.detail,
-        "names": names,
-        "words": re.findall(r"[A-Z0-9-]+", names),
-        "id": contents.request_id,
-        "point": contents.point,
-        "original": original_id,
+        "state": "failed" if file.failed else "delivered",
+        "detail": f"its file is unreadable: {file.detail}" if unreadable else file.detail,
+        "names": file.names.upper(),
+        "words": re.findall(r"[A-Z0-9-]+", file.names.upper()),
+        "id": file.request_id,
+        "point": file.point,
+        "original": file.original_id,
     }
     rows = tx.execute(_DELIVER, arguments).fetchall()
-    if not rows and contents.request_id:
+    if not rows and file.request_id:
         rows = tx.execute(_DELIVER_UNNAMED, arguments).fetchall()
     return [Delivered(*row) for row in rows]

@@ -16,6 +16,7 @@ from collector.rte.planning.coverage import Coverage
 from collector.rte.store.coverage import CoverageCache
 from collector.store import archive, calls, gaps, quota, sources
 from collector.store.database import Database, DatabaseError, Transaction
+from collector.store.edits import erasures
 from collector.store.sources import Profile
 from collector.store.values import writer
 
@@ -24,7 +25,7 @@ SELECT s.point, s.product, collector.to_minute(v.ts), v.value
 FROM collector.series s
 JOIN collector.current_values v ON v.series_id = s.id
 JOIN collector.receipts r ON r.id = v.receipt_id
-WHERE s.point = ANY(%s) AND s.resolution = %s AND v.ts >= %s AND v.ts < %s
+WHERE s.point = ANY(%s) AND s.resolution = %s AND s.stage = 'raw' AND v.ts >= %s AND v.ts < %s
   AND v.value IS NOT NULL AND r.source = %s
 """
 
@@ -69,8 +70,10 @@ class Ledger:
                 self._update(tx, entry.learn)
             tally = Tally()
             if entry.original:
-                statement = archive.keep(tx, entry.original)
+                counts = entry.batch.counts() if entry.batch else {}
+                statement = archive.keep(tx, entry.original, counts)
                 if entry.batch is not None:
+                    erasures.strip(tx, entry.batch)
                     tally = writer.write(tx, statement, entry.batch)
             calls.record(tx, entry.call)
             if entry.next_slot:

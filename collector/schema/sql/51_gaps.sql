@@ -10,6 +10,10 @@ CREATE OR REPLACE FUNCTION collector.each(products text[]) RETURNS SETOF text
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE ROWS 1 COST 1
 AS 'BEGIN RETURN QUERY SELECT pg_catalog.unnest(products); END';
 
+CREATE OR REPLACE FUNCTION collector.minutes_in(steps int4multirange) RETURNS bigint
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE COST 1
+AS 'BEGIN RETURN (SELECT coalesce(sum(upper(run) - lower(run)), 0) FROM unnest(steps) run); END';
+
 -- All that a point's gaps before a minute depend on. `series` names the state of their past.
 CREATE OR REPLACE FUNCTION collector.signature(scope int4multirange, asked int4multirange,
     refused int4multirange, presumed text[], series text, until integer)

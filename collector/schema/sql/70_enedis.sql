@@ -18,3 +18,9 @@ COMMENT ON COLUMN metering.enedis_requests.state IS
     'pending: no file yet. overdue: none within overdue_after. delivered: its file is in '
     'documents. failed: Enedis refused it, or its file says that it brought nothing.';
 COMMENT ON COLUMN metering.enedis_requests.detail IS 'What went wrong, if anything did.';
+
+-- For keep_for.
+CREATE OR REPLACE PROCEDURE collector.drop_requests(before timestamptz) LANGUAGE sql
+BEGIN ATOMIC
+    DELETE FROM collector.enedis_requests WHERE requested_at < before;
+END;

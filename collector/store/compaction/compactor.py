@@ -4,8 +4,8 @@ Every transaction leaves the data whole, so it can be killed at any point, or ru
 """
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TypeAlias, cast
 
@@ -14,10 +14,10 @@ from psycopg import errors, sql
 from collector.config.settings import StorageSettings
 from collector.model.spans import Spans
 from collector.model.time import DAY, HOUR, Minute, Window, floor, to_datetime, to_minute
-from collector.store.compaction import keep_for, packing, retention
+from collector.store.compaction import ageing, keep_for, packing, retention
 from collector.store.compaction.packing import Piece
 from collector.store.database import Database, Transaction
-from collector.store.values import partitions
+from collector.store.values import partitions, watermarks
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Is told the task, the parts done and the parts in all. It may raise, to stop the work."""
@@ -43,6 +43,9 @@ class Compacted:
     in_use: list[str] = field(default_factory=list)
     """The emptied days whose space an open transaction keeps until the next run."""
 
+    gave_way: bool = False
+    """Whether it stopped early, as a long import, undo or erasure is under way."""
+
     def __str__(self) -> str:
         return (
             f"{self.packed:,} values packed, {self.deleted:,} values deleted, "
@@ -53,9 +56,30 @@ class Compacted:
 def compact(
     database: Database, settings: StorageSettings, progress: Progress | None = None
 ) -> Compacted:
-    report = progress or (lambda *_: None)
     done = Compacted()
-    with database.transaction(_BULK_TIMEOUT) as tx:
+    try:
+        _compact(database, settings, progress or (lambda *_: None), done)
+    except _LongEditUnderWay:
+        done.gave_way = True
+    return done
+
+
+class _LongEditUnderWay(Exception):
+    pass
+
+
+@contextmanager
+def _transaction(database: Database, timeout: float) -> Iterator[Transaction]:
+    with database.transaction(timeout) as tx:
+        if not watermarks.hold_off_long_edits(tx):
+            raise _LongEditUnderWay
+        yield tx
+
+
+def _compact(
+    database: Database, settings: StorageSettings, report: Progress, done: Compacted
+) -> None:
+    with _transaction(database, _BULK_TIMEOUT) as tx:
         [(now,)] = tx.execute("SELECT collector.now()")
         done.originals = retention.drop_originals(tx, now - settings.archive_for)
         kept = keep_for.adopt(tx, settings.keep_for)
@@ -64,16 +88,17 @@ def compact(
         expired = keep_for.first_kept(now, kept)
         done.deleted = _expire(database, expired, report)
         old = max(old, expired)
+    _age(database, ageing.cut(to_minute(now)), report)
 
     with database.transaction() as tx:
         due = [partition for partition in partitions.attached(tx) if partition.start < old]
     in_use = []
     for partition in due:
         window = Window(partition.start, min(partition.end, old))
-        with database.transaction(_BULK_TIMEOUT) as tx:
+        with _transaction(database, _BULK_TIMEOUT) as tx:
             pieces = packing.pieces(tx, window)
         done.packed += _each(database, packing.pack, pieces, f"Packing {_label(partition)}", report)
-        with database.transaction(_PIECE_TIMEOUT) as tx:
+        with _transaction(database, _PIECE_TIMEOUT) as tx:
             packing.drop_unused_legends(tx, window)
         # One partition at a time, so that a long history needs little room to be packed.
         if not _release(database, partition):
@@ -90,24 +115,38 @@ def compact(
         _vacuum(database, "packs", "legends", "calendar")
     if done.originals:
         _vacuum(database, "originals")
-    with database.transaction(_PIECE_TIMEOUT) as tx:
+    with _transaction(database, _PIECE_TIMEOUT) as tx:
         # Attaching waits for any import that has attached too. Collection is spared that wait.
         minute = to_minute(now)
         if any(p.start <= minute < p.end for p in partitions.attached(tx)):
             partitions.ensure(tx, Spans.of(minute, minute + DAY))
-    return done
+
+
+def _age(database: Database, cut: Minute, report: Progress) -> None:
+    with database.transaction() as tx:
+        sources, points = retention.sources(tx), ageing.points(tx)
+    for done in range(0, len(points), ageing.POINTS_AT_ONCE):
+        some = points[done : done + ageing.POINTS_AT_ONCE]
+        with _transaction(database, _PIECE_TIMEOUT) as tx:
+            ageing.move_watermarks(tx, some, cut)
+        for source in sources:
+            with _transaction(database, _PIECE_TIMEOUT) as tx:
+                ageing.close_asked(tx, source, some, cut)
+        with _transaction(database, _BULK_TIMEOUT) as tx:
+            ageing.list_gaps(tx, some, cut)
+        report("Listing old gaps", done + len(some), len(points))
 
 
 def _expire(database: Database, before: Minute, report: Progress) -> int:
     with database.transaction() as tx:
         sources, pieces = retention.sources(tx), retention.pieces(tx, before)
     for source in sources:
-        with database.transaction(_PIECE_TIMEOUT) as tx:
+        with _transaction(database, _PIECE_TIMEOUT) as tx:
             retention.forgo(tx, source, before)
     deleted = _each(database, retention.drop_values, pieces, "Deleting old values", report)
-    with database.transaction(_BULK_TIMEOUT) as tx:
+    with _transaction(database, _BULK_TIMEOUT) as tx:
         retention.drop_records(tx, before)
-    with database.transaction(_PIECE_TIMEOUT) as tx:
+    with _transaction(database, _PIECE_TIMEOUT) as tx:
         retention.drop_pack_records(tx, before)
     return deleted
 
@@ -121,7 +160,7 @@ def _each(
 ) -> int:
     count = 0
     for number, piece in enumerate(pieces, 1):
-        with database.transaction(_PIECE_TIMEOUT) as tx:
+        with _transaction(database, _PIECE_TIMEOUT) as tx:
             count += work(tx, piece)
         report(task, number, len(pieces))
     return count
@@ -130,10 +169,10 @@ def _each(
 def _release(database: Database, partition: Window) -> bool:
     """Give back what a partition no longer needs. False if it is empty but still in use."""
     _vacuum(database, partitions.name(partition))
-    with database.transaction(_BULK_TIMEOUT) as tx:
+    with _transaction(database, _BULK_TIMEOUT) as tx:
         if tx.execute(_HAS_ROWS, [*map(to_datetime, partition)]).rowcount:
             return True
-    with database.transaction(_PIECE_TIMEOUT) as tx:
+    with _transaction(database, _PIECE_TIMEOUT) as tx:
         return partitions.drop_if_vacant(tx, partition)
 
 

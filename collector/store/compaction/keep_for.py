@@ -12,8 +12,7 @@ ON CONFLICT ((true)) DO UPDATE SET keep_for = excluded.keep_for
 _IS_CONFIRMED = "SELECT FROM collector.retention WHERE keep_for <= %s"
 _OLDER = """
 SELECT coalesce(sum((upper(run) - lower(run)) / resolution), 0), count(DISTINCT point)
-FROM collector.watermarks JOIN collector.series ON id = series_id,
-     unnest(held * int4multirange(int4range(NULL, %s))) run
+FROM collector.stored_steps, unnest(held * int4multirange(int4range(NULL, %s))) run
 """
 
 

@@ -8,6 +8,7 @@ from collector.model.time import DAY, HOUR, Window, ceil, floor, to_datetime
 from collector.store.compaction.encoding import Versions, encode
 from collector.store.database import Transaction
 from collector.store.values import series
+from collector.store.values.watermarks import Watermarks
 from collector.store.values.rows import PACK_SPAN
 
 # Collection waits for a series while it is being packed, so one transaction does little.
@@ -96,14 +97,20 @@ def pack(tx: Transaction, piece: Piece) -> int:
     # And the statistics know nothing yet of what this compaction adds.
     tx.execute("SET LOCAL synchronous_commit = off; SET LOCAL enable_seqscan = off")
     take_turn(tx)
+    list_steps(tx, piece)
+    Watermarks(tx).lock([piece.series_id], *piece.window)
     start, end = map(to_datetime, piece.window)
     arguments = {"series": piece.series_id, "start": start, "end": end}
-    if tx.execute(_LIST_STEPS, arguments).rowcount:
-        tx.execute("SELECT brin_summarize_new_values('collector.calendar_ts_idx')")
-    series.lock(tx, [piece.series_id], *piece.window)
     taken = tx.execute(_TAKE, arguments, binary=True).fetchall()
     save(tx, piece.series_id, [row[1:] for row in taken])
     return int(taken[0][0]) if taken else 0
+
+
+def list_steps(tx: Transaction, piece: Piece) -> None:
+    """Put in the calendar the steps that a piece's packs may hold."""
+    start, end = map(to_datetime, piece.window)
+    if tx.execute(_LIST_STEPS, {"series": piece.series_id, "start": start, "end": end}).rowcount:
+        tx.execute("SELECT brin_summarize_new_values('collector.calendar_ts_idx')")
 
 
 def save(tx: Transaction, series_id: int, rows: Iterable[tuple[Any, ...]]) -> None:

@@ -2,12 +2,14 @@
 
 from datetime import datetime
 
-from collector import registry
 from collector.model.time import DAY, Minute, Window, floor, to_datetime
 from collector.store.compaction import packing
 from collector.store.compaction.packing import Piece
 from collector.store.database import Transaction
-from collector.store.values import rows, series
+from collector.model.spans import Spans
+from collector.store import documents, indexes
+from collector.store.values import rows
+from collector.store.values.watermarks import Move, Watermarks
 from collector.store.values.rows import PACK_SPAN
 
 # Collection waits for a series while its values are deleted, so one transaction does little.
@@ -23,10 +25,19 @@ UPDATE collector.originals o SET body = NULL
 WHERE received_at < %s AND digest IS NOT NULL AND body IS NOT NULL
   AND NOT EXISTS (SELECT FROM collector.originals_kept WHERE id = o.id)
 """
-_DROP_CLAIMS = """
+# An import or an override can be undone at any age, and then what the others said counts again.
+_EDITED = """
+SELECT FROM collector.claims e WHERE e.original_id IN (SELECT original_id FROM collector.edits)
+"""
+_DROP_CLAIMS = f"""
 DELETE FROM collector.claims c
-WHERE NOT EXISTS (SELECT FROM collector.originals
-                  WHERE id = c.original_id AND (body IS NOT NULL OR c.reworked))
+WHERE NOT EXISTS (SELECT FROM collector.originals WHERE id = c.original_id AND body IS NOT NULL)
+  AND NOT EXISTS ({_EDITED} AND e.steps && c.steps AND e.series_ids && c.series_ids)
+"""
+_DROP_OVERRULED = f"""
+DELETE FROM collector.overruled o
+WHERE noted_at < %s
+  AND NOT EXISTS ({_EDITED} AND e.steps && o.steps AND o.series_id = ANY (e.series_ids))
 """
 _FORGO = """
 UPDATE collector.follows
@@ -38,9 +49,8 @@ WHERE source = %(source)s
   AND (since < least(until, %(before)s) OR asked + requested + wanted + disputed + refused && past)
 """
 _EXPIRED = """
-SELECT series_id, resolution, lower(held), least(upper(held), %(before)s)
-FROM collector.watermarks JOIN collector.series ON id = series_id
-WHERE lower(held) < %(before)s ORDER BY series_id
+SELECT id, resolution, held_from, least(held_until, %(before)s) FROM collector.stored_steps
+WHERE held_from < %(before)s ORDER BY id
 """
 _DROP_VALUES = """
 WITH rows AS (
@@ -48,12 +58,6 @@ WITH rows AS (
 ), packs AS (
     DELETE FROM collector.packs p WHERE series_id = %(series)s AND start < %(end)s
     RETURNING p AS pack, start
-), trimmed AS (
-    UPDATE collector.watermarks
-    SET held = held - past, valued = valued - past, settled = settled - past,
-        changed = pg_current_xact_id()
-    FROM (SELECT int4multirange(int4range(NULL, %(end)s))) t (past)
-    WHERE series_id = %(series)s AND held && past
 )
 SELECT (SELECT count(*) FROM rows) + count(*)
 FROM packs, collector.steps_in(pack, start, %(end)s) s, collector.decode(pack, s.step)
@@ -61,14 +65,16 @@ WHERE is_held
 """
 _DROP_RECORDS = (
     "DELETE FROM collector.replaced_values WHERE ts < %s",
-    "DELETE FROM collector.claims WHERE reworked AND upper(steps) <= collector.to_minute(%s)",
+    "DELETE FROM collector.claims WHERE upper(steps) <= collector.to_minute(%s)",
+    "DELETE FROM collector.overruled WHERE upper(steps) <= collector.to_minute(%s)",
+    "CALL collector.drop_requests(%s)",
     "DELETE FROM collector.calls WHERE started_at < %s",
     # No step starts more than an hour after its receipt, so these have no value left.
     "DELETE FROM collector.receipts WHERE received_at < %s - interval '1 day'",
 )
 _DROP_CALENDAR = """
 DELETE FROM collector.calendar
-WHERE ts < least(%s, (SELECT collector.to_ts(min(lower(held))) FROM collector.watermarks))
+WHERE ts < least(%s, (SELECT collector.to_ts(min(held_from)) FROM collector.stored_steps))
 """
 
 
@@ -77,9 +83,9 @@ def drop_originals(tx: Transaction, before: datetime) -> int:
     _take_turn(tx)
     count = sum(tx.execute(drop, (before,)).rowcount for drop in (_DROP_REPLIES, _EMPTY_FILES))
     tx.execute(_DROP_CLAIMS)
-    tx.execute("DELETE FROM collector.overruled WHERE noted_at < %s", (before,))
-    for provider in registry.providers():
-        provider.drop_old_records(tx, before)
+    tx.execute(_DROP_OVERRULED, (before,))
+    documents.thin(tx, before)
+    indexes.drop_superseded(tx, before)
     return count
 
 
@@ -105,8 +111,9 @@ def pieces(tx: Transaction, before: Minute) -> list[Piece]:
 
 def drop_values(tx: Transaction, piece: Piece) -> int:
     """Delete a series' values up to the end of a piece, and count them."""
-    series.lock(tx, [piece.series_id], *piece.window)
-    end = piece.window.end
+    marks, end = Watermarks(tx), piece.window.end
+    marks.lock([piece.series_id], *piece.window)
+    marks.move([Move(piece.series_id, Spans.of(0, end))])
     if end % PACK_SPAN:
         rows.reopen(tx, [(piece.series_id, end)])
     [(count,)] = tx.execute(
@@ -120,8 +127,7 @@ def drop_records(tx: Transaction, before: Minute) -> None:
     _take_turn(tx)
     for statement in _DROP_RECORDS:
         tx.execute(statement, (to_datetime(before),))
-    for provider in registry.providers():
-        provider.drop_old_values(tx, to_datetime(before))
+    indexes.drop(tx, to_datetime(before))
 
 
 def drop_pack_records(tx: Transaction, before: Minute) -> None:

@@ -7,20 +7,20 @@ from typing import TypeAlias
 
 from collector.model.precedence import Statement, weight
 from collector.model.time import Minute
-from collector.model.values import Reading
+from collector.model.values import Reading, Stage
 from collector.store.database import Transaction
 
 Readings: TypeAlias = defaultdict[Statement, defaultdict[int, dict[Minute, Reading]]]
 """Readings by statement and series id."""
 
 _KEEP = """
-INSERT INTO collector.overruled (source, original_id, stated_at, reworked, series_id, readings)
-SELECT * FROM unnest(%s::text[], %s::bigint[], %s::timestamptz[], %s::boolean[], %s::integer[],
-                     %s::jsonb[])
+INSERT INTO collector.overruled (source, original_id, stated_at, series_id, readings, steps)
+SELECT * FROM unnest(%s::text[], %s::bigint[], %s::timestamptz[], %s::integer[], %s::jsonb[],
+                     %s::int4range[])
 """
 _FIND = """
-SELECT source, original_id, stated_at, reworked, series_id, readings FROM collector.overruled
-WHERE series_id = ANY(%s)
+SELECT source, original_id, stated_at, series_id, readings FROM collector.overruled
+WHERE series_id = ANY(%s) AND steps && int4range(%s, %s, '[]')
 """
 
 
@@ -30,7 +30,12 @@ def nothing() -> Readings:
 
 def keep(tx: Transaction, lost: Readings) -> None:
     rows = [
-        (*statement, series_id, json.dumps([(start, *r) for start, r in readings.items()]))
+        (
+            *statement,
+            series_id,
+            json.dumps([(start, *reading) for start, reading in readings.items()]),
+            f"[{min(readings)},{max(readings)}]",
+        )
         for statement, curves in lost.items()
         for series_id, readings in curves.items()
     ]
@@ -38,19 +43,22 @@ def keep(tx: Transaction, lost: Readings) -> None:
         tx.execute(_KEEP, [*map(list, zip(*rows, strict=True))])
 
 
-def withdraw(tx: Transaction, statement: Statement) -> None:
-    tx.execute("DELETE FROM collector.overruled WHERE original_id = %s", (statement.original,))
+def withdraw(tx: Transaction, original_id: int) -> None:
+    tx.execute("DELETE FROM collector.overruled WHERE original_id = %s", (original_id,))
 
 
-def best(tx: Transaction, steps: Mapping[int, Collection[Minute]]) -> Readings:
+def best(
+    tx: Transaction, steps: Mapping[int, Collection[Minute]], stages: Mapping[int, Stage]
+) -> Readings:
     """For each of these steps, by series id, the reading that outranks the others."""
     found: defaultdict[tuple[int, Minute], list[tuple[Statement, Reading]]] = defaultdict(list)
-    for *who, series_id, readings in tx.execute(_FIND, (list(steps),)):
+    bounds = min(map(min, steps.values())), max(map(max, steps.values()))
+    for *who, series_id, readings in tx.execute(_FIND, (list(steps), *bounds)):
         for start, value, quality in readings:
             if start in steps[series_id]:
                 found[series_id, start].append((Statement(*who), (value, quality)))
     winners = nothing()
     for (series_id, start), rivals in found.items():
-        statement, reading = max(rivals, key=lambda rival: weight(*rival))
+        statement, reading = max(rivals, key=lambda rival: weight(*rival, stages[series_id]))
         winners[statement][series_id][start] = reading
     return winners

@@ -37,11 +37,7 @@ _READ_RECENT = _READ.format(
                AND ts >= collector.to_ts(k.start) AND ts < collector.to_ts(k.stop)) r"""
 )
 _IS_PACKED = "SELECT FROM collector.legends WHERE start > %s ORDER BY start DESC LIMIT 1"
-_AUTHORS = """
-SELECT id, source, original_id, stated_at,
-       EXISTS (SELECT FROM collector.originals WHERE id = original_id AND body IS NOT NULL)
-FROM collector.receipts WHERE id = ANY(%s)
-"""
+_AUTHORS = "SELECT id, source, original_id, stated_at FROM collector.receipts WHERE id = ANY(%s)"
 _RECEIVE = """
 INSERT INTO collector.receipts (source, original_id, stated_at, start, stop, series_ids)
 VALUES (%s, %s, %s, %s, %s, %s) RETURNING id, received_at
@@ -88,11 +84,6 @@ class Receipt(NamedTuple):
     at: datetime
 
 
-class Author(NamedTuple):
-    """Who wrote a version."""
-
-    statement: Statement
-    is_archived: bool
 
 
 def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Versions]:
@@ -112,15 +103,15 @@ def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Versions]:
     }
 
 
-def authors(tx: Transaction, receipts: set[int]) -> dict[int, Author]:
-    found = tx.execute(_AUTHORS, (list(receipts),))
-    return {id_: Author(Statement(*who), is_archived) for id_, *who, is_archived in found}
+def authors(tx: Transaction, receipts: set[int]) -> dict[int, Statement]:
+    """Who wrote the versions of each receipt."""
+    return {id_: Statement(*who) for id_, *who in tx.execute(_AUTHORS, (list(receipts),))}
 
 
 def receive(tx: Transaction, statement: Statement, ids: list[int], steps: Spans) -> Receipt:
     """Note that a statement changes these series within these steps. Its commit tells the feed."""
     series_ids = multirange.to_sql(Spans.of_steps(ids, 1))
-    [row] = tx.execute(_RECEIVE, (*statement[:3], steps.start, steps.end, series_ids))
+    [row] = tx.execute(_RECEIVE, (*statement, steps.start, steps.end, series_ids))
     return Receipt(*row)
 
 

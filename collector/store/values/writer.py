@@ -1,6 +1,7 @@
 """Store a batch: new values go in, changed ones replace what they outrank, others write nothing."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
@@ -11,8 +12,9 @@ from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute
 from collector.model.values import Reading
 from collector.store.database import Transaction
-from collector.store.values import claims, overruled, partitions, rows, series
+from collector.store.values import claims, overruled, partitions, rows, series, watermarks
 from collector.store.values.claims import Claim
+from collector.store.values.watermarks import Move, Watermarks
 
 
 @dataclass
@@ -27,19 +29,12 @@ class _Change:
     retired: list[Minute] = field(default_factory=list)
     outranked: list[Minute] = field(default_factory=list)
     withdrawn: set[Minute] = field(default_factory=set)
-    """Where it supported the stored version, and no longer does, or no longer as reworked."""
+    """Where it supported the stored version, and no longer does."""
 
     def __post_init__(self) -> None:
         said = reduce(or_, (claim.steps for claim in self.earlier), NOTHING)
         self.dropped = said - self.curve.held
         self.steps = self.curve.held | self.dropped
-        step, self.reworked = self.curve.series.resolution, NOTHING
-        if self.curve.reworked:
-            self.reworked = self.curve.held - Spans.of_steps(self.curve.raw_steps, step)
-        for claim in self.earlier:
-            if claim.statement.reworked:
-                for run in claim.steps - self.reworked:
-                    self.withdrawn.update(range(*run, step))
 
 
 def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
@@ -48,48 +43,62 @@ def write(tx: Transaction, statement: Statement, batch: Batch) -> Tally:
     Each step then holds the best of what the originals last said, in whatever order they came.
     """
     ids = series.identify(tx, [curve.series for curve in batch])
-    earlier = claims.withdraw(tx, statement)
-    overruled.withdraw(tx, statement)
+    earlier = withdraw(tx, statement.original)
     curves = {ids[curve.series]: curve for curve in batch}
     if vanished := earlier.keys() - curves.keys():
         curves |= {id_: Curve(batch, key) for id_, key in series.describe(tx, vanished).items()}
+    tally = amend(Watermarks(tx), statement, curves, earlier) if curves else Tally()
+    if batch.asked and ids:
+        watermarks.expect(tx, ids.values())
+    return tally + Tally(rejected=batch.rejected, overruled=batch.overruled)
+
+
+def withdraw(tx: Transaction, original_id: int) -> dict[int, list[Claim]]:
+    """Forget what an original said. The caller passes what this returns to `amend`."""
+    overruled.withdraw(tx, original_id)
+    return claims.withdraw(tx, original_id)
+
+
+def amend(
+    marks: Watermarks,
+    statement: Statement,
+    curves: Mapping[int, Curve],
+    earlier: Mapping[int, list[Claim]],
+) -> Tally:
+    """Put these curves, by series id, in the place of what their original said earlier."""
     changes = {id_: _Change(curve, earlier.get(id_, [])) for id_, curve in curves.items()}
-    if not changes:
-        return Tally(rejected=batch.rejected)
-    _store(tx, statement, changes)
-    _restore(tx, changes, batch)
-    if batch.asked:
-        series.expect(tx, ids.values())
-    written = sum(len(change.written) for change in changes.values())
-    retired = sum(len(change.retired) for change in changes.values())
-    replaced = sum(start in c.written for c in changes.values() for start in c.retired)
-    lost = sum(len(change.outranked) for change in changes.values())
-    return Tally(written - replaced, retired, len(batch) - written - lost, batch.rejected, lost)
+    _store(marks, statement, changes)
+    _restore(marks, changes)
+    tally = Tally()
+    for change in changes.values():
+        tally.new += len(change.written) - sum(start in change.written for start in change.retired)
+        tally.corrected += len(change.retired)
+        tally.overruled += len(change.outranked)
+        tally.unchanged += len(change.curve.readings) - len(change.written) - len(change.outranked)
+    return tally
 
 
-def _store(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:
+def _store(marks: Watermarks, statement: Statement, changes: dict[int, _Change]) -> None:
     changes = dict(sorted(changes.items()))
     extent = reduce(or_, {change.steps for change in changes.values()})
-    held = series.lock(tx, changes, extent.start, extent.end)
+    held = marks.lock(changes, extent.start, extent.end)
     overlaps = {id_: held[id_] & c.steps for id_, c in changes.items()}
-    stored = rows.read(tx, {id_: spans for id_, spans in overlaps.items() if spans})
+    stored = rows.read(marks.tx, {id_: spans for id_, spans in overlaps.items() if spans})
     for series_id, change in changes.items():
         _compare(change, stored[series_id].readings if series_id in stored else {})
     if contested := {id_: change for id_, change in changes.items() if change.contested}:
-        _arbitrate(tx, statement, contested, stored)
-    _apply(tx, statement, changes)
+        _arbitrate(marks.tx, statement, contested, stored)
+    _apply(marks, statement, changes)
 
 
-def _restore(tx: Transaction, changes: dict[int, _Change], batch: Batch) -> None:
-    """When a replay withdraws a value, restore the best of the values that it had replaced."""
-    steps = {id_: change.withdrawn for id_, change in changes.items() if change.withdrawn}
-    for statement, curves in overruled.best(tx, steps).items() if steps else ():
-        offers = {id_: Curve(Batch(batch.now), changes[id_].curve.series) for id_ in curves}
-        for series_id, readings in curves.items():
-            offers[series_id].reworked = statement.reworked
-            for start, reading in readings.items():
-                offers[series_id].add(start, *reading)
-        _store(tx, statement, {id_: _Change(curve, []) for id_, curve in offers.items()})
+def _restore(marks: Watermarks, changes: dict[int, _Change]) -> None:
+    """Where a value is withdrawn, the best of what the other originals said counts."""
+    if not (steps := {id_: c.withdrawn for id_, c in changes.items() if c.withdrawn}):
+        return
+    stages = {id_: changes[id_].curve.series.stage for id_ in steps}
+    for statement, curves in overruled.best(marks.tx, steps, stages).items():
+        offers = {id_: changes[id_].curve.holding(readings) for id_, readings in curves.items()}
+        _store(marks, statement, {id_: _Change(curve, []) for id_, curve in offers.items()})
 
 
 def _compare(change: _Change, stored: dict[Minute, Reading]) -> None:
@@ -115,28 +124,27 @@ def _arbitrate(
     losers = overruled.nothing()
     for (series_id, start), backers in _backers(tx, changes, stored).items():
         change, old = changes[series_id], stored[series_id].readings[start]
-        new = change.curve.readings.get(start)
-        offer = statement._replace(reworked=start in change.reworked)
-        rivals = [backer for backer in backers if backer.original != statement.original]
-        if len(rivals) < len(backers):
+        new, stage = change.curve.readings.get(start), change.curve.series.stage
+        rivals = {backer for backer in backers if backer.original != statement.original}
+        if any(backer.original == statement.original for backer in backers):
             change.withdrawn.add(start)
-        if new is None:
-            change.retired += [] if rivals else [start]
-        elif all(weight(offer, new) > weight(rival, old) for rival in rivals):
-            change.retired.append(start)
+        if new and all(weight(statement, new, stage) > weight(r, old, stage) for r in rivals):
             change.written[start] = new
+        elif new:
+            change.outranked.append(start)
+            losers[statement][series_id][start] = new
+        # A version names its author. If that takes it back, a rival's own is restored.
+        if start in change.written or backers[0].original == statement.original:
+            change.retired.append(start)
             for rival in rivals:
                 losers[rival][series_id][start] = old
-        else:
-            change.outranked.append(start)
-            losers[offer][series_id][start] = new
     overruled.keep(tx, losers)
 
 
 def _backers(
     tx: Transaction, changes: dict[int, _Change], stored: dict[int, rows.Versions]
-) -> dict[tuple[int, Minute], set[Statement]]:
-    """For each contested step of each series, the statements that support its version."""
+) -> dict[tuple[int, Minute], list[Statement]]:
+    """For each contested step of each series: its version's author, then all who confirmed it."""
     receipts = {id_: dict(zip(*stored[id_], strict=True)) for id_ in changes}
     authors = rows.authors(
         tx, {receipts[id_][s] for id_, c in changes.items() for s in c.contested}
@@ -145,23 +153,20 @@ def _backers(
         id_: Spans.of_steps(c.contested, c.curve.series.resolution) for id_, c in changes.items()
     }
     others = claims.find(tx, list(changes), reduce(or_, set(steps.values())))
-    found = defaultdict(set)
+    found = defaultdict(list)
     for series_id, change in changes.items():
+        for start in change.contested:
+            found[series_id, start].append(authors[receipts[series_id][start]])
         for claim in others.get(series_id, []) + change.earlier:
             for run in steps[series_id] & claim.steps:
                 for start in range(*run, change.curve.series.resolution):
                     if claim.receipt >= receipts[series_id][start]:
-                        found[series_id, start].add(claim.statement)
-        for start in change.contested:
-            # An original that has left the archive has no claim, and supports its values for good.
-            author = authors[receipts[series_id][start]]
-            if not (author.is_archived and found[series_id, start]):
-                found[series_id, start].add(author.statement)
+                        found[series_id, start].append(claim.statement)
     return found
 
 
-def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -> None:
-    moves = [_move(series_id, change) for series_id, change in changes.items()]
+def _apply(marks: Watermarks, statement: Statement, changes: dict[int, _Change]) -> None:
+    tx, moves = marks.tx, [_move(series_id, change) for series_id, change in changes.items()]
     if changed := {id_: c for id_, c in changes.items() if c.written or c.retired}:
         touched = reduce(or_, {change.steps for change in changed.values()})
         receipt = rows.receive(tx, statement, list(changed), touched)
@@ -171,18 +176,14 @@ def _apply(tx: Transaction, statement: Statement, changes: dict[int, _Change]) -
         place = receipt.id
     else:
         place = rows.next_receipt(tx)
-    series.move(tx, moves)
-    agreed = {}
-    for move, change in zip(moves, changes.values(), strict=True):
-        agreed[move.series_id, False] = move.held - change.reworked
-        agreed[move.series_id, True] = change.reworked & move.held
-    claims.make(tx, statement.original, place, agreed)
+    marks.move(moves)
+    claims.make(tx, statement, place, {move.series_id: move.held for move in moves})
 
 
-def _move(series_id: int, change: _Change) -> series.Move:
+def _move(series_id: int, change: _Change) -> Move:
     curve, step = change.curve, change.curve.series.resolution
     lost = Spans.of_steps(change.outranked, step)
-    return series.Move(
+    return Move(
         series_id,
         cleared=Spans.of_steps(change.retired, step),
         held=curve.held - lost,

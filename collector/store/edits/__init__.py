@@ -1,0 +1,1 @@
+"""What people do to the values: imports, overrides, undos and erasures."""
