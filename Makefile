@@ -22,7 +22,7 @@ deploy-test: .venv/dev
 # The demo, with each dependency at the lowest version that pyproject.toml allows.
 oldest-test: .venv/dev postgres
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
-	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable '.[parquet]'
+	$(BIN)/uv pip install --quiet --python build/oldest --resolution lowest-direct --editable .
 	build/oldest/bin/collector demo --duration 30s > build/oldest/demo.txt
 	grep ^Live build/oldest/demo.txt
 

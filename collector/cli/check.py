@@ -5,6 +5,7 @@ import typer
 
 from collector.cli.common import ConfigOption, app, err, out, read_settings
 from collector.cli.providers import PROVIDERS
+from collector.config.codes import mistyped_codes
 from collector.config.exposure import exposed_secrets
 from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
@@ -29,6 +30,8 @@ def check(
     settings = read_settings(config, required=True)
     if unfilled := placeholders(settings):
         raise UsageError("\n".join(f"{settings.origin.path}: {text}" for text in unfilled))
+    if mistyped := mistyped_codes(settings):
+        raise UsageError("\n".join(mistyped))
     # These load the certificates, and call no one.
     tls_context(settings.http)
     for source in settings.sources_of(EndpointSettings).values():

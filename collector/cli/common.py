@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, Task, TextColumn, TimeRemainingColumn
+from rich.text import Text
 
 from collector.cli.providers import PROVIDERS
 from collector.config import loading
@@ -95,12 +96,19 @@ def complain(text: str) -> None:
     )
 
 
+class _Rate(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        return Text(f"{task.speed:,.{0 if task.speed >= 10 else 2}f}/s" if task.speed else "")
+
+
 def progress() -> Progress:
-    """A bar on standard error, shown on a terminal only."""
+    """A bar on standard error, with a rate and the time left. It shows on a terminal only."""
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
-        MofNCompleteColumn(),
+        TextColumn("{task.completed:,.0f}"),
+        _Rate(),
+        TimeRemainingColumn(),
         console=err,
         disable=not err.is_terminal,
         transient=True,

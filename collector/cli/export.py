@@ -175,8 +175,6 @@ def _parse_step(text: str) -> str:
 def _choose_format(form: Format | None, output: Path | None) -> Format:
     suffix = output.suffix.lower() if output else ""
     form = form or _FORMAT_OF_SUFFIX.get(suffix, Format.CSV)
-    if form is Format.PARQUET and find_spec("pyarrow") is None:
-        raise UsageError("Parquet needs pyarrow: install collector[parquet], or pyarrow itself.")
     if form in (Format.PARQUET, Format.XLSX) and output is None and sys.stdout.isatty():
         raise UsageError(f"The format {form} is not text: name a file with --output.")
     if suffix in (".xls", ".xlsx", ".ods") and (suffix, form) != (".xlsx", Format.XLSX):

@@ -1,5 +1,5 @@
 from collector.cli.common import ConfigOption, app, err, out, read_settings
-from collector.store import migrating, opening
+from collector.store import labels, migrating, opening
 
 
 @app.command()
@@ -8,7 +8,7 @@ def migrate(config: ConfigOption = None) -> None:
     settings = read_settings(config, provider_secrets=False)
     with opening.connect(settings) as database:
         migrated = migrating.migrate(database, _show)
-        for note in opening.prepare(database, settings, remove=True):
+        for note in opening.prepare(database, settings, labels.replace):
             out.print(note)
     out.print(f"The schema is {'now' if migrated else 'already'} at {migrating.REVISIONS[-1]}.")
 

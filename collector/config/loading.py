@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from collector.config import points_file
-from collector.config.fields import Mistake
+from collector.config.fields import Mistake, leaves
+from collector.config.labels import flatten
 from collector.config.origin import Origin
 from collector.config.settings import Settings
 from collector.config.source import Kinds
@@ -76,12 +78,26 @@ def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = Tru
     except ValidationError as error:
         lines = (f"{path}: {one_line(_describe(problem), 500)}" for problem in error.errors())
         raise UsageError("\n".join(lines)) from None
-    if not settings.points_file:
-        return settings
-    points, portfolios = points_file.merge(
-        settings.points_file, settings.points, settings.portfolios
-    )
-    return settings.model_copy(update={"points": points, "portfolios": portfolios})
+    written: dict[str, str] = {}
+    settings.origin.codes = {f"{path}: {key}": code for key, code in _codes(settings)}
+    if settings.points_file:
+        *merged, written = points_file.merge(
+            settings.points_file, settings.points, settings.portfolios
+        )
+        settings = settings.model_copy(update=dict(zip(("points", "portfolios"), merged, strict=True)))
+    settings.origin.codes |= written
+    try:
+        flatten(settings.portfolios or {})
+    except ValueError as error:
+        raise UsageError(f"{path}: {one_line(error, 500)}.") from None
+    return settings
+
+
+def _codes(settings: Settings) -> Iterator[tuple[str, str]]:
+    yield from ((f"points.{code}", code) for code in settings.points or ())
+    for key, value in leaves({"portfolios": settings.portfolios}):
+        if key.endswith("].point") and isinstance(value, str):
+            yield key, value
 
 
 def _describe(problem: ErrorDetails) -> str:

@@ -28,10 +28,10 @@ from collector.config.fields import (
     Text,
     at_least,
 )
-from collector.config.labels import PointLabel, Portfolio
+from collector.config.labels import PointLabel, Portfolio, counted_twice
 from collector.config.origin import Origin
 from collector.config.source import Kinds, SourceSettings
-from collector.model.originals import IMPORT
+from collector.model.originals import IMPORT, OVERRIDE
 
 S = TypeVar("S", bound=SourceSettings)
 
@@ -132,8 +132,8 @@ def _default_state_dir() -> Path:
 
 
 def _check_name(name: str) -> str:
-    if name == IMPORT:
-        raise ValueError("is the name of imported values: choose another")
+    if name in (IMPORT, OVERRIDE):
+        raise ValueError(f"is the source of what `collector {name}` stores: choose another name")
     return name
 
 
@@ -204,4 +204,5 @@ class Settings(Section):
         return {name: s for name, s in self.sources.items() if isinstance(s, kind)}
 
     def warnings(self) -> list[str]:
-        return [f"sources.{n}.{text}" for n, s in self.sources.items() for text in s.warnings()]
+        found = [f"sources.{n}.{text}" for n, s in self.sources.items() for text in s.warnings()]
+        return [*found, *counted_twice(self.portfolios or {})]

@@ -29,13 +29,20 @@ class Sheet:
     """Read the cells of each of `rows`, then call `check`."""
 
     def __init__(
-        self, path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]
+        self,
+        path: Path,
+        columns: Mapping[str, Sequence[str]],
+        required: Sequence[str],
+        *,
+        keeps_others: bool = False,
     ) -> None:
         """`columns` gives each column's other headings. Raises UsageError.
 
-        A `required` column has a value in every row, and the first of them marks the header.
+        The first of the `required` columns marks the header, and may stand under several headings.
+        With `keeps_others`, unknown columns are read too.
         """
-        self._path, self._required = path, required
+        self._path, self._required, self._keeps_others = path, required, keeps_others
+        self._others: dict[int, str] = {}
         self._known = {
             simplified(heading): name for name in columns for heading in (name, *columns[name])
         }
@@ -79,19 +86,18 @@ class Sheet:
     def _read_header(self, table: Table) -> list[str | None]:
         """The column at each place, or None where it is not read."""
         places: list[str | None] = []
-        for heading in map(_trimmed, table.header):
+        headings = [" ".join(_trimmed(cell).split()) for cell in table.header]
+        for place, heading in enumerate(headings):
             column = self._column(heading)
-            if column in self.headings:
-                self.refuse(table.line, column, f"it comes again as {quoted(heading)}: keep one")
+            is_twin = column == self._required[0] and heading not in headings[:place]
+            if (column in self.headings and not is_twin) or heading in self._others.values():
+                what = f"it comes again as {quoted(heading)}: keep one"
+                self.refuse(table.line, column or heading, what)
                 column = None
             elif column:
-                self.headings[column] = " ".join(heading.split())
-            elif (
-                heading
-                and not heading.startswith("#")
-                and not _NOTES.fullmatch(simplified(heading))
-            ):
-                self.refuse(table.line, quoted(heading), self._unknown(heading))
+                self.headings.setdefault(column, heading)
+            elif heading and not heading.startswith("#"):
+                self._read_other_heading(table.line, place, heading)
             places.append(column)
         for column in self._required:
             if column not in self.headings:
@@ -102,11 +108,21 @@ class Sheet:
                 self.refuse(line, self._required[0], "this row must go under the header")
         return places
 
-    def _unknown(self, heading: str) -> str:
-        if nearest := get_close_matches(simplified(heading), self._known, n=1):
-            return f"it is not known. Did you mean {self._known[nearest[0]]}?"
-        names = ", ".join(dict.fromkeys(self._known.values()))
-        return f"it is not known. Use one of {names}, or put # before its heading to skip it"
+    def _read_other_heading(self, line: int, place: int, heading: str) -> None:
+        word = simplified(heading)
+        shuffled = [known for known in self._known if len(word) > 3 and sorted(known) == sorted(word)]
+        cutoff = 0.8 if self._keeps_others else 0.6
+        if _NOTES.fullmatch(word):
+            self._others[place] = heading
+        elif nearest := shuffled or get_close_matches(word, self._known, n=1, cutoff=cutoff):
+            hint = f"it is not known. Did you mean {self._known[nearest[0]]}?"
+            self.refuse(line, quoted(heading), hint)
+        elif self._keeps_others:
+            self._others[place] = heading
+        else:
+            names = ", ".join(dict.fromkeys(self._known.values()))
+            hint = f"it is not known. Use one of {names}, or put # before its heading to skip it"
+            self.refuse(line, quoted(heading), hint)
 
     def _read_rows(self, table: Table, places: list[str | None]) -> None:
         header = [*map(_trimmed, table.header)]
@@ -118,20 +134,22 @@ class Sheet:
                 raise Unreadable(f"it has more than {_MOST_ROWS:,} rows")
             if raw[-1].endswith(("\n", "\r")) and table.separator in raw[-1]:
                 raise Unreadable(f"a quotation mark before {quoted(raw[-1])} is never closed")
-            named = {column: cell for column, cell in zip(places, cells, strict=False) if column}
-            row = Row(self, table.line, named)
+            others = {heading: cells[at] for at, heading in self._others.items() if cells[at:]}
+            row = Row(self, table.line, {}, others)
+            for column, cell in zip(places, cells, strict=False):
+                if column and cell and row.cells.setdefault(column, cell) != cell:
+                    row.refuse(column, f"the row also has the code {quoted(cell)}: keep one")
             for place, (heading, cell) in enumerate(zip_longest(header, cells), 1):
                 if cell and not heading:
                     row.refuse(str(place), f"{quoted(cell)} is under no heading")
-            for column in self._required:
-                if column in self.headings and not named.get(column):
-                    row.refuse(column, "it is empty")
             self.rows.append(row)
 
 
 class Row:
-    def __init__(self, sheet: Sheet, line: int, cells: dict[str, str]) -> None:
+    def __init__(self, sheet: Sheet, line: int, cells: dict[str, str], others: dict[str, str]) -> None:
         self._sheet, self.line, self.cells = sheet, line, cells
+        self.others = others
+        """The cells of the columns that are not known, by heading."""
         self.wrong: set[str] = set()
         """The columns in which a mistake was noted."""
 
@@ -146,6 +164,11 @@ class Row:
         except ValueError as error:
             self.refuse(column, f"{quoted(text)} {error}")
             return None
+
+    def require(self, *columns: str) -> None:
+        for column in columns:
+            if column in self._sheet.headings and column not in self.cells:
+                self.refuse(column, "it is empty")
 
     def refuse(self, column: str, problem: str) -> None:
         self.wrong.add(column)

@@ -7,7 +7,7 @@ from collector.daemon.context import Context
 from collector.daemon.provider import Providers
 from collector.daemon.worker import Finding
 from collector.model.errors import CollectorError
-from collector.store import inspection, opening
+from collector.store import inspection, labels, opening
 from collector.store.backup import direct, programs
 
 
@@ -34,7 +34,7 @@ def _database(context: Context) -> Iterator[Finding]:
         skew = abs(server.now - context.clock.now()).total_seconds()
         if problem := _unfit(server):
             raise CollectorError(problem)
-        notes = opening.prepare(context.database, context.settings)
+        notes = opening.prepare(context.database, context.settings, labels.review)
         has_reader = inspection.describe(context.database).has_reader
     except CollectorError as error:
         yield Finding("failed", "database", str(error))

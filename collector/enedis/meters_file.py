@@ -35,6 +35,7 @@ def merge(path: Path, listed: tuple[Meter, ...]) -> tuple[Meter, ...]:
     sheet = Sheet(path, _COLUMNS, _REQUIRED)
     rows_of = defaultdict(list)
     for row in sheet.rows:
+        row.require(*_REQUIRED)
         rows_of[row.read("prm", _read_prm)].append(row)
     in_settings, added = {meter.prm: meter for meter in listed}, []
     for prm, rows in rows_of.items():

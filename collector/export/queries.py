@@ -18,33 +18,38 @@ _CHECK_STEPS = "SELECT FROM metering.energy(%(step)s::interval, %(start)s, %(end
 _CHECK_CURSOR = "SELECT FROM metering.changes(%(since)s, %(since)s)"
 # The points are in order already, so the server sorts one at a time, not the whole.
 _POINTS = """
-(SELECT point, name, membership FROM metering.points
- LEFT JOIN (SELECT point, range_agg(tstzrange(from_ts, to_ts)) AS membership
-            FROM metering.portfolios WHERE name = %(portfolio)s GROUP BY point) m USING (point)
+(SELECT point, name, membership, injecting, withdrawing FROM metering.points
+ LEFT JOIN (SELECT point, range_agg(period) AS membership,
+                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'withdrawn') AS injecting,
+                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'injected') AS withdrawing
+            FROM metering.portfolios, tstzrange(from_ts, to_ts) period
+            WHERE name = %(portfolio)s GROUP BY point) m USING (point)
  WHERE (%(points)s::text[] = '{}' OR point = ANY (%(points)s))
    AND (%(portfolio)s::text IS NULL OR membership && tstzrange(%(start)s, %(end)s))
  ORDER BY point) p
 """
-_IS_SELECTED = """
-(%(products)s::text[] = '{{}}' OR product = ANY (%(products)s))
-AND (%(portfolio)s::text IS NULL OR membership && tstzrange(ts, ts + {length}))
+_IS_PRODUCT = "(%(products)s::text[] = '{}' OR product = ANY (%(products)s))"
+_IS_SELECTED = f"""
+{_IS_PRODUCT} AND (%(portfolio)s::text IS NULL OR tstzrange(ts, ts + resolution) && CASE
+    split_part(product, '_', 2) WHEN 'injected' THEN injecting WHEN 'withdrawn' THEN withdrawing
+    ELSE membership END)
 """
 _VALUE_COLUMNS = """
 point, name, product, (date_part('epoch', resolution) / 60)::integer AS minutes, ts, value, unit,
 quality
 """
 _VALUES = f"""
-SELECT {_VALUE_COLUMNS}
+SELECT {_VALUE_COLUMNS}, stage
 FROM {_POINTS},
-     LATERAL (SELECT product, resolution, ts, value, unit, quality FROM metering.measurements
+     LATERAL (SELECT product, resolution, ts, value, unit, quality, stage FROM metering.measurements
               WHERE point = p.point AND ts >= %(start)s AND ts < %(end)s OFFSET 0) m
-WHERE {_IS_SELECTED.format(length="resolution")}
+WHERE {_IS_SELECTED}
 ORDER BY point, product, ts, minutes
 """
 _CHANGES = f"""
-SELECT change, {_VALUE_COLUMNS}, removed
+SELECT change, {_VALUE_COLUMNS}, removed, stage
 FROM metering.changes(%(since)s, %(upto)s) JOIN {_POINTS} USING (point)
-WHERE ts <@ tstzrange(%(start)s, %(end)s) AND {_IS_SELECTED.format(length="resolution")}
+WHERE ts <@ tstzrange(%(start)s, %(end)s) AND {_IS_SELECTED}
 ORDER BY change, point, product, ts, minutes
 """
 _ENERGY = f"""
@@ -54,10 +59,14 @@ SELECT p.point, name, product, ts, energy,
                           ELSE 'partial' END AS quality,
        CASE WHEN known_minutes > 0 THEN known_energy END AS known_energy,
        mean_power, max_power, known_minutes, expected_minutes
-FROM {_POINTS},
-     metering.energy(%(step)s::interval, %(start)s, %(end)s, ARRAY[p.point]) e
-WHERE {_IS_SELECTED.format(length="make_interval(mins => expected_minutes)")}
+FROM {{totals}}
+WHERE {_IS_PRODUCT.replace("{}", "{{}}")}
 ORDER BY p.point, product, ts
+"""
+_OF_POINTS = f"{_POINTS}, metering.energy(%(step)s::interval, %(start)s, %(end)s, ARRAY[p.point]) e"
+_OF_MEMBERS = f"""
+{_POINTS} JOIN metering.member_energy(%(portfolio)s, %(step)s::interval, %(start)s, %(end)s) e
+    USING (point)
 """
 _NET = """
 SELECT ts, net_energy, known_net_energy, array_to_string(missing_points, ' ') AS missing_points
@@ -70,9 +79,9 @@ SELECT ts, concat_ws(' ', point, name, product, '(' || unit || ',', minutes, 'mi
        CASE WHEN quality IS DISTINCT FROM 'A05' THEN value END AS number
 FROM ({_VALUES}) v
 """
-_ENERGY_CELLS = f"""
+_ENERGY_CELLS = """
 SELECT ts, concat_ws(' ', point, name, product, '(' || unit || ')') AS heading, energy AS number
-FROM ({_ENERGY}) e
+FROM ({energy}) e
 """
 # The first row lists the headings, which two statements might read from different snapshots.
 _PIVOT = """
@@ -129,9 +138,11 @@ def _query(selection: Selection) -> str:
         return _CHANGES
     if selection.net:
         return _NET
+    energy = _ENERGY.format(totals=_OF_POINTS if selection.portfolio is None else _OF_MEMBERS)
     if selection.wide:
-        return f"WITH cells AS ({_ENERGY_CELLS if selection.step else _VALUE_CELLS}) {_PIVOT}"
-    return _ENERGY if selection.step else _VALUES
+        cells = _ENERGY_CELLS.format(energy=energy) if selection.step else _VALUE_CELLS
+        return f"WITH cells AS ({cells}) {_PIVOT}"
+    return energy if selection.step else _VALUES
 
 
 def _long_table(cursor: ServerCursor[tuple[Any, ...]]) -> Table:

@@ -23,10 +23,10 @@ class Table(NamedTuple):
     def with_second_time(self, name: str) -> "Table":
         """The same table with `ts` once more, for a format that needs two spellings of it.
 
-        The new column is the last, unless `ts` is the first: a wide table's end is far away.
+        It comes last but for `stage`, unless `ts` is the first: a wide table's end is far away.
         """
         ts = list(self.columns).index("ts")
-        place = len(self.columns) if ts else 1
+        place = len(self.columns) - ("stage" in self.columns) if ts else 1
         columns = list(self.columns.items())
         columns.insert(place, (name, ColumnType.TIME))
         chunks = ([(*r[:place], r[ts], *r[place:]) for r in chunk] for chunk in self.chunks)

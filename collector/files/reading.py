@@ -142,7 +142,8 @@ class FileReader:
             # If it is broken, or a web page, that says more.
             check_xml(file.body)
         syntax = "XML, but " if file.is_xml else "JSON, but " if file.is_json else ""
-        raise Unreadable(f"it is {syntax}{_NO_KNOWN_FORMAT}")
+        hint = "" if syntax else ". If it is a table, `collector inspect` shows how to import it"
+        raise Unreadable(f"it is {syntax}{_NO_KNOWN_FORMAT}{hint}")
 
     def _naming(self, *names: str) -> Naming:
         """Each fact, from the first name that gives it."""

@@ -108,8 +108,11 @@ class Batch:
             self.indexes = [index for index in self.indexes if index != last.where]
         elif (curve := self.curves.get(last.where[0])) and last.where[1] in curve.readings:
             curve.remove([last.where[1]])
+        self.reject_cut_value(last.line, why)
+
+    def reject_cut_value(self, line: int, why: str) -> None:
         self.reject(
-            f"line {last.line}: the file may be cut inside this last value, as {why}. "
+            f"line {line}: the file may be cut inside this last value, as {why}. "
             "Fetch it again, or end it with a line break if it is whole"
         )
 

@@ -32,6 +32,9 @@ WORKBOOK_CELLS = 16_000_000
 VALUES = 2_500_000
 """Values in a provider's file. Two years of four quantities, both ways, are 1.7 million."""
 
+TABLE_VALUES = 1_000_000_000
+"""Values in a plain table: a year of 1,900 one-minute curves."""
+
 REPLY_VALUES = 1_000_000
 """Values in one SOAP reply. RTE's largest has 350,000."""
 

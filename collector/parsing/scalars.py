@@ -5,6 +5,8 @@ from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Any
 
+from stdnum.eu import eic
+
 from collector.model.errors import quoted
 from collector.model.time import Minute, to_minute
 
@@ -123,6 +125,17 @@ def to_prm(raw: object) -> str:
             "Use the original file, or set that column to text and type the PRM again"
         )
     raise ValueError(f"{quoted(raw)} is not a PRM, which is 14 digits")
+
+
+def code_flaw(code: str) -> str | None:
+    """What shows that a code is a mistyped PRM or EIC code. The words follow on from the code."""
+    if re.fullmatch(r"[0-9]{10,}", code) and len(code) != 14 and not eic.is_valid(code):
+        return f"has {len(code)} digits, and a PRM has 14"
+    if not re.fullmatch(r"[0-9]{2}[A-Za-z][A-Za-z0-9-]{12,14}", code) or eic.is_valid(code):
+        return None
+    if len(code) != 16:
+        return f"has {len(code)} characters, and an EIC code has 16"
+    return "fails the check of an EIC code, so one of its characters is mistyped"
 
 
 def slashed_date(first: str, second: str, year: str, *, day_first: bool) -> date:

@@ -11,7 +11,7 @@ from collector.model.errors import Unreadable, one_line, quoted
 from collector.parsing import workbooks, zips
 from collector.parsing.text import decode
 
-_SEPARATORS = ";,\t|"
+SEPARATORS = ";,\t|"
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _LINE_BYTES = 64 * 1024
 _TITLE_LINES = 200
@@ -25,7 +25,7 @@ class Table:
             raise Unreadable(f"it holds more than {16 * limits.VALUES:,} cells: split it")
         self.text, self.separator = text, separator
         lines = (found[0] for found in _LINE.finditer(text))
-        self.titles = [_split(line, separator) for line in islice(lines, titles)]
+        self.titles = [split(line, separator) for line in islice(lines, titles)]
         """The rows above the header."""
         self._reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         self.header = next(iter(self))
@@ -38,7 +38,7 @@ class Table:
     def peek(self) -> list[str]:
         """The first row under the header that is not blank, wherever the reading has got to."""
         lines = _LINE.findall(self.text, 0, 2 * _LINE_BYTES)[len(self.titles) + 1 :]
-        rows = (_split(line, self.separator) for line in lines)
+        rows = (split(line, self.separator) for line in lines)
         return next((row for row in rows if any(map(str.strip, row))), [])
 
     def __iter__(self) -> Iterator[list[str]]:
@@ -83,13 +83,13 @@ def table_in(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
         if all(text.find(end, start, start + _LINE_BYTES) < 0 for end in "\n\r"):
             raise Unreadable(f"it has a line of more than {_LINE_BYTES // 1024} KiB")
     for titles, line in enumerate(_LINE.findall(text, 0, _LINE_BYTES)[:_TITLE_LINES]):
-        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
-            if is_header(_split(line, separator)):
+        for separator in sorted(SEPARATORS, key=line.count, reverse=True):
+            if is_header(split(line, separator)):
                 return Table(text, separator, titles)
     return None
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str) -> list[str]:
     with suppress(csv.Error):
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return []

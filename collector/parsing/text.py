@@ -2,6 +2,8 @@
 
 from collector.model.errors import Unreadable
 
+NOT_TEXT = "it is not text in UTF-8, UTF-16, Windows-1252 or Mac Roman: save it as UTF-8"
+
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "mac-roman")
 
 
@@ -14,9 +16,7 @@ def decode(data: bytes) -> str:
     try:
         return data.decode(encoding_of(data) or "")
     except (LookupError, UnicodeDecodeError):
-        raise NotText(
-            "it is not text in UTF-8, UTF-16, Windows-1252 or Mac Roman: save it as UTF-8"
-        ) from None
+        raise NotText(NOT_TEXT) from None
 
 
 def encoding_of(data: bytes) -> str | None:

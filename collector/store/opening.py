@@ -1,12 +1,12 @@
 """Open the database that the settings name, or the private one."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from collector.config.settings import Settings
 from collector.store import labels, migrating, simulated
-from collector.store.database import Database
+from collector.store.database import Database, Transaction
 from collector.store.private.server import PrivatePostgres
 
 
@@ -25,10 +25,12 @@ def connect(settings: Settings) -> Iterator[Database]:
         yield stack.enter_context(closing(database))
 
 
-def prepare(database: Database, settings: Settings, *, remove: bool = False) -> list[str]:
-    """What every writer does first: migrate, and apply the names and portfolios.
+def prepare(
+    database: Database, settings: Settings, apply: Callable[[Transaction, Settings], list[str]]
+) -> list[str]:
+    """What every writer does first: migrate, and `apply` the names and portfolios.
 
-    With `remove`, those that the settings lack are deleted. Returns what the user must be told.
+    Returns what the user must be told.
     """
     if settings.database.migrate:
         migrating.migrate(database)
@@ -37,13 +39,21 @@ def prepare(database: Database, settings: Settings, *, remove: bool = False) -> 
     with database.transaction() as tx:
         if settings.sources:
             simulated.admit(tx, is_simulated=settings.is_simulated)
-        return labels.apply(tx, settings, remove=remove)
+        return apply(tx, settings)
+
+
+def describe(settings: Settings, database: Database) -> str:
+    """Which database this is, for a command that changes it."""
+    if not settings.database.url:
+        return f"the private database in {settings.state_dir}"
+    with database.transaction() as tx:
+        return f"the database {tx.info.dbname} on {tx.info.host}:{tx.info.port}"
 
 
 @contextmanager
 def for_writing(settings: Settings) -> Iterator[Database]:
     with connect(settings) as database:
-        for note in prepare(database, settings):
+        for note in prepare(database, settings, labels.add_new):
             print(note, file=sys.stderr)
         yield database
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from collector.model.time import DAY, HOUR, Window, ceil, floor, to_datetime
+from collector.model.time import DAY, HOUR, Minute, Window, ceil, floor, to_datetime
 from collector.store.compaction.encoding import Versions, encode
 from collector.store.database import Transaction
 from collector.store.values import series
@@ -13,6 +13,7 @@ from collector.store.values.rows import PACK_SPAN
 
 # Collection waits for a series while it is being packed, so one transaction does little.
 _STEPS_AT_ONCE = 4 * DAY
+_LEGENDS_REMEMBERED = 100_000
 
 _UNPACKED = """
 SELECT s.id, s.resolution, collector.to_minute(r.first), collector.to_minute(r.last)
@@ -102,7 +103,7 @@ def pack(tx: Transaction, piece: Piece) -> int:
     start, end = map(to_datetime, piece.window)
     arguments = {"series": piece.series_id, "start": start, "end": end}
     taken = tx.execute(_TAKE, arguments, binary=True).fetchall()
-    save(tx, piece.series_id, [row[1:] for row in taken])
+    save(tx, piece.series_id, [row[1:] for row in taken], set())
     return int(taken[0][0]) if taken else 0
 
 
@@ -113,7 +114,12 @@ def list_steps(tx: Transaction, piece: Piece) -> None:
         tx.execute("SELECT brin_summarize_new_values('collector.calendar_ts_idx')")
 
 
-def save(tx: Transaction, series_id: int, rows: Iterable[tuple[Any, ...]]) -> None:
+def save(
+    tx: Transaction,
+    series_id: int,
+    rows: Iterable[tuple[Any, ...]],
+    saved_legends: set[tuple[Minute, int]],
+) -> None:
     """Insert a pack, and its legend if that is new, for each row of a start and `Versions`."""
     resolution = series.describe(tx, [series_id])[series_id].resolution
     packs, legends = [], []
@@ -121,7 +127,10 @@ def save(tx: Transaction, series_id: int, rows: Iterable[tuple[Any, ...]]) -> No
         pack = encode(start, resolution, Versions(*versions))
         digest = pack.legend.digest
         packs.append(pack._asdict() | {"series_id": series_id, "legend": digest})
-        legends.append(pack.legend._asdict() | {"digest": digest})
+        if (start, digest) not in saved_legends:
+            legends.append(pack.legend._asdict() | {"digest": digest})
+    if len(saved_legends) < _LEGENDS_REMEMBERED:
+        saved_legends.update((legend["start"], legend["digest"]) for legend in legends)
     tx.execute(_SAVE, {"packs": json.dumps(packs), "legends": json.dumps(legends)})
 
 

@@ -55,7 +55,8 @@ WITH holdings (id, is_erased, is_more) AS NOT MATERIALIZED (
         THEN int4range((hints -> 'window' ->> 0)::integer, (hints -> 'window' ->> 1)::integer)
         ELSE int4range(collector.to_minute(stated_at) - 1440, collector.to_minute(stated_at) + 1) END
 )
-SELECT id, EXISTS (SELECT FROM holdings WHERE id = o.id AND is_more), body IS NOT NULL, received_at,
+SELECT id, EXISTS (SELECT FROM holdings WHERE id = o.id AND is_more), body IS NOT NULL,
+       coalesce(file_name, source), received_at,
        EXISTS (SELECT FROM collector.documents WHERE original_id = o.id)
 FROM holders JOIN collector.originals o USING (id) WHERE source <> 'override'
 """
@@ -119,8 +120,8 @@ class Erasure:
     sole: tuple[int, ...] = ()
     """The originals that hold nothing else, and go too."""
     shared: tuple[int, ...] = ()
-    still_archived: tuple[datetime, ...] = ()
-    """When each reply or file came that holds it beside other values."""
+    still_archived: tuple[tuple[str, datetime], ...] = ()
+    """Each file, or source of a reply, that holds it beside other values, and when it came."""
 
     @property
     def arguments(self) -> dict[str, object]:
@@ -150,7 +151,7 @@ def survey(tx: Transaction, point: str, start: Minute | None, end: Minute | None
     holders = tx.execute(_HOLDERS, found.arguments).fetchall()
     found.sole = tuple(id_ for id_, is_shared, *_ in holders if not is_shared)
     found.shared = tuple(id_ for id_, is_shared, *_ in holders if is_shared)
-    found.still_archived = tuple(at for _, is_shared, kept, at, _ in holders if is_shared and kept)
+    found.still_archived = tuple(row[3:5] for row in holders if row[1] and row[2])
     found.documents = sum(is_listed for *_, is_listed in holders)
     return found
 

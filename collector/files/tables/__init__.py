@@ -1,0 +1,1 @@
+"""Read any table in flat memory. Only the commands load this, as it needs pyarrow and numpy."""
