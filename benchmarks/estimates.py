@@ -38,7 +38,7 @@ def _fill(database: Database, resolutions: list[int]) -> None:
     chance, start = random.Random(0), to_minute(_DAY)
     members = [{"point": history.code(number)} for number in range(len(resolutions))]
     with database.transaction(None) as tx:
-        labels.apply(tx, Settings.model_validate({"portfolios": {"all": {"members": members}}}))
+        labels.replace(tx, Settings.model_validate({"portfolios": {"all": {"members": members}}}))
     for member, resolution in zip(members, resolutions, strict=True):
         batch = Batch(datetime.now(UTC))
         steps = range(start - 2 * HOUR, start + DAY - chance.randrange(3 * HOUR), resolution)

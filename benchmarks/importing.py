@@ -11,9 +11,12 @@ import psycopg
 
 from benchmarks import history
 from benchmarks.results import Result
-from collector.files import importing, reading
-from collector.files.instructions import Instructions
+from collector.cli.providers import PROVIDERS
+from collector.config.settings import Settings
+from collector.files import importing
+from collector.files.reading import FileReader
 from collector.model.batch import Batch
+from collector.model.originals import IMPORT
 from collector.model.time import PARIS, to_datetime
 from collector.store.database import Database
 from collector.store.private.server import PrivatePostgres
@@ -60,9 +63,11 @@ def _trial(server: PrivatePostgres, name: str, body: bytes) -> tuple[float, floa
         with database.transaction() as tx:
             tx.execute(_PLAIN)
         began = time.perf_counter()
-        contents = reading.read("history.csv.gz", body, Instructions(), datetime.now(UTC))
+        contents = FileReader.of(PROVIDERS.readers(), Settings()).read(
+            "history.csv.gz", body, datetime.now(UTC)
+        )
         with database.transaction(None) as tx:
-            tally = importing.store(tx, importing.IMPORT, body, contents).tally
+            tally = importing.store(tx, IMPORT, body, contents).tally
         seconds = time.perf_counter() - began
     assert tally.new == len(contents.batch.curves) * _STEPS > 0, contents.detail
     return seconds, _bare_copy(url, contents.batch)

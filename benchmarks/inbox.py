@@ -19,8 +19,9 @@ from collector.enedis.inbox.folders import LocalFolder
 from collector.enedis.inbox.listing import list_inbox
 from collector.enedis.settings import EnedisSettings
 from collector.enedis.worker import EnedisWorker
-from collector.files import importing, reading
-from collector.files.instructions import Instructions
+from collector.files import importing
+from collector.files.reading import FileReader
+from collector.model.originals import IMPORT
 from collector.model.time import floor, to_datetime, to_minute
 from collector.monitor import logs
 from collector.store.database import Database
@@ -109,9 +110,9 @@ def _import_values(database: Database, points: list[str]) -> None:
     ends = [to_datetime(floor(to_minute(now), 5) - 5 * back) for back in range(12, 0, -1)]
     rows = "".join(f"{end.isoformat()};1000\n" for end in ends)
     body = "".join(_HEAD.format(point) + rows for point in points).encode()
-    contents = reading.read("history.csv", body, Instructions(), now)
+    contents = FileReader.of(PROVIDERS.readers(), Settings()).read("history.csv", body, now)
     with database.transaction(None) as tx:
-        stored = importing.store(tx, importing.IMPORT, body, contents)
+        stored = importing.store(tx, IMPORT, body, contents)
     assert stored.tally.new == len(ends) * len(points), contents.detail
 
 

@@ -19,11 +19,11 @@ from benchmarks.hostile import FILES, KEY, REPLIES
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
 from collector.cli.providers import PROVIDERS
+from collector.config.settings import Settings
 from collector.daemon.service import Service
-from collector.model.contents import DocumentState
-from collector.files.importing import read_path
-from collector.files.instructions import Instructions
+from collector.files.reading import FileReader
 from collector.model.batch import Batch
+from collector.model.contents import DocumentState
 from collector.model.errors import Unreadable
 from collector.parsing.json import parse_json
 from collector.rte.soap.reply import read
@@ -97,7 +97,7 @@ def _refused_reply(name: str) -> tuple[float, float]:
     body = REPLIES[name][0]()
     began = time.perf_counter()
     with suppress(Unreadable):
-        read(body, Batch(START)) if body.startswith(b"<") else parse_json(body)
+        read(body, Batch(START)) if body.startswith(b"<") else parse_json(body.decode())
         raise AssertionError(f"{name} was not refused")
     return time.perf_counter() - began, _megabytes("VmHWM")
 
@@ -111,7 +111,8 @@ def _refused_file(body: bytes) -> tuple[float, float]:
 
 def _import(path: Path) -> tuple[float, float]:
     began = time.perf_counter()
-    _, contents = read_path(path, Instructions(keys=(SecretStr(KEY.hex()),)), START)
+    reader = FileReader.of(PROVIDERS.readers(), Settings()).told(keys=(SecretStr(KEY.hex()),))
+    _, contents = reader.read_path(path, START)
     assert contents.state is DocumentState.UNREADABLE
     return time.perf_counter() - began, _megabytes("VmHWM")
 

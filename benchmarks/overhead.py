@@ -16,6 +16,7 @@ from collector.model.values import Series
 from collector.rte.planning.planner import next_call
 from collector.store.multirange import to_sql
 from collector.store.values import series
+from collector.store.values.watermarks import Move, Watermarks
 
 _HOLES = 5
 _GAPS = f"""
@@ -80,8 +81,8 @@ def fragment(rig: Rig) -> None:
                 settled -= Spans.of(start, start + random.randint(1, 20))
             tx.execute(_FOLLOW, (to_sql(asked), now - 2 * DAY, read_at, now, point))
             moves += [
-                series.Move(ids[Series(point, product, 1)], asked, settled, settled, settled)
+                Move(ids[Series(point, product, 1)], asked, settled, settled, settled)
                 for product in history.PRODUCTS
             ]
-        series.move(tx, moves)
+        Watermarks(tx).move(moves)
         tx.execute("ANALYZE")

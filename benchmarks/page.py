@@ -9,6 +9,7 @@ from statistics import median
 from benchmarks import history, overhead
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
+from collector.export.download import values_of
 from collector.model.time import DAY, Window, to_minute, to_text
 from collector.monitor.page import StatusPage
 from collector.monitor.server import Request
@@ -23,7 +24,7 @@ def run(rounds: int = 5) -> list[Result]:
         metrics = rig.context.metrics
         metrics.database_up = True
         page = StatusPage(
-            rig.settings.http, rig.database, metrics, 60, workers=lambda: [rig.worker]
+            rig.settings.http, rig.database, metrics, values_of, 60, workers=lambda: [rig.worker]
         )
 
         def load(**query: str) -> None:

@@ -13,7 +13,8 @@ from collector.monitor import logs
 # Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
 # is heavy only once it runs, so that every other command starts quickly.
 _COMMANDS = (
-    "demo check run status explain files edits replay export migrate compact backup report pg simulate "
+    "demo check run status explain files edits replay export migrate compact backup report pg "
+    "simulate "
     "backfill enedis"
 )
 

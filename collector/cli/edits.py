@@ -68,7 +68,10 @@ def undo(
     with _opened(config) as (_, database), progress() as bar:
         task = bar.add_task("Undoing", total=None)
         edit, undone = undoing.undo(
-            database, edit_id, reason, lambda done, total: bar.update(task, completed=done, total=total)
+            database,
+            edit_id,
+            reason,
+            lambda done, total: bar.update(task, completed=done, total=total),
         )
     what = f"import of {undone.file_name}" if undone.file_name else undone.kind
     values = words.count(undone.value_count, "value")
@@ -104,10 +107,14 @@ def erase(
         "document": found.documents,
     }
     what = f"{', '.join(words.count(n, noun) for noun, n in counts.items())} of {known.code}"
-    out.print(f"Erased {what} (edit {edit.id})" if edit else f"With --yes, this would erase {what}.")
+    out.print(
+        f"Erased {what} (edit {edit.id})" if edit else f"With --yes, this would erase {what}."
+    )
     _print_what_stays(found, settings)
     if known.state != "left" and known.sources != ["import"]:
-        out.print(f"{', '.join(known.sources)} still follows the point, and will store later values.")
+        out.print(
+            f"{', '.join(known.sources)} still follows the point, and will store later values."
+        )
 
 
 def _print_what_stays(found: erasing.Erasure, settings: Settings) -> None:
@@ -116,7 +123,8 @@ def _print_what_stays(found: erasing.Erasure, settings: Settings) -> None:
         sources = ", ".join(sorted({name for name, _ in found.still_archived})[:10])
         out.print(
             f"{len(found.still_archived):,} archived replies or files ({sources}) hold it beside "
-            f"other values. The last goes with the first compaction after {words.clock(gone, '%F %R')}."
+            f"other values. The last goes with the first compaction after "
+            f"{words.clock(gone, '%F %R')}."
         )
     out.print("Backups, and files that are still in an inbox, keep what they hold.")
 

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from datetime import datetime
-from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Annotated, Any
 

@@ -161,7 +161,11 @@ class _Import:
         elif edit:
             self.values += stored.tally
             self.readings += stored.readings or Tally()
-            shown = contents.state if contents.batch.is_empty else summary(stored.tally, stored.readings)
+            shown = (
+                contents.state
+                if contents.batch.is_empty
+                else summary(stored.tally, stored.readings)
+            )
             out.print(f"{one_line(path)}: {', '.join(contents.formats)}: {shown} (edit {edit.id})")
         return _report(path, contents) and not (stored.regression or contents.batch.is_empty)
 
@@ -177,7 +181,9 @@ class _Import:
             self.bar.remove_task(task)
         self.values += tally
         out.print(f"{one_line(path)}: {table.plan.name}: {tally} (edit {edit.id})")
-        if self.opener.given.time_column and (swapped := sorted({*edit.points} & {*self.opener.inverted})):
+        if self.opener.given.time_column and (
+            swapped := sorted({*edit.points} & {*self.opener.inverted})
+        ):
             err.print(
                 f"{', '.join(swapped[:10])}: inverted in the settings, so the views show these "
                 "values in the other direction, as they do the provider's.",
@@ -189,7 +195,9 @@ class _Import:
 def _read(table: "TableReading", bar: Progress) -> None:
     task = bar.add_task("Reading values", total=None)
     try:
-        table.read(lambda done: bar.update(task, completed=(n := table.spool.count), total=n / done))
+        table.read(
+            lambda done: bar.update(task, completed=(n := table.spool.count), total=n / done)
+        )
     finally:
         bar.remove_task(task)
 

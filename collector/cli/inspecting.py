@@ -6,16 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from collector.cli.providers import PROVIDERS
-from collector.model.errors import Unreadable
-from collector.model.time import HOUR, Minute
-from collector.model.values import Series, Stage
 from collector.cli.common import out
-from collector.model.contents import Contents
+from collector.cli.providers import PROVIDERS
 from collector.model.batch import Curve
-from collector.model.errors import one_line
+from collector.model.contents import Contents
+from collector.model.errors import Unreadable, one_line
 from collector.model.indexes import Index, TariffParameter
-from collector.model.time import to_text
+from collector.model.time import HOUR, Minute, to_text
+from collector.model.values import Series, Stage
 
 if TYPE_CHECKING:
     from collector.files.tables.reading import TableReading
@@ -67,23 +65,38 @@ def print_unknown_table(path: Path) -> None:
         out.print(f"\nIt is a table of {len(file.header):,} columns:\n")
         block = next(file.blocks(places), None)
         columns = [
-            [one_line(cell, 40) for cell in (file.header[at], *(block.columns[at][:_ROWS].to_pylist() if block else ()))]
+            [
+                one_line(cell, 40)
+                for cell in (
+                    file.header[at],
+                    *(block.columns[at][:_ROWS].to_pylist() if block else ()),
+                )
+            ]
             for at in places
         ]
         widths = [max(map(len, column)) for column in columns]
         for row in zip(*columns, strict=True):
             out.print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
         command = f"collector import {shlex.quote(str(path))} --time-column <NAME>"
-        rest = "--product <active_withdrawn|active_injected|…> --step <10m> --stamp <start|end> --unit <kW|kWh|…>"
+        rest = (
+            "--product <active_withdrawn|active_injected|…> --step <10m> "
+            "--stamp <start|end> --unit <kW|kWh|…>"
+        )
         out.print("\nFill in each <blank>, and try it with `inspect` in the place of `import`:\n")
         out.print(f"  {command} --value-column <NAME> --point <CODE> {rest}")
-        out.print("\nIf a column names the point, give --point-column <NAME> in the place of --point.")
-        out.print("If each column is a point, give --wide in the place of both and of --value-column.")
+        out.print(
+            "\nIf a column names the point, give --point-column <NAME> in the place of --point."
+        )
+        out.print(
+            "If each column is a point, give --wide in the place of both and of --value-column."
+        )
 
 
 def _print_heading(series: Series) -> None:
     stage = "" if series.stage is Stage.RAW else f", {series.stage}"
-    out.print(f"\n{series.point} {series.product}, every {series.resolution} min{stage}", style="bold")
+    out.print(
+        f"\n{series.point} {series.product}, every {series.resolution} min{stage}", style="bold"
+    )
 
 
 def print_contents(contents: Contents) -> None:

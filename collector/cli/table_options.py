@@ -42,7 +42,9 @@ class Options:
     ] = None
     in_means: Annotated[
         InMeansChoice | None,
-        typer.Option(help='Which way "_in" points in a REST reply. By default, as the settings say.'),
+        typer.Option(
+            help='Which way "_in" points in a REST reply. By default, as the settings say.'
+        ),
     ] = None
     stage: Annotated[
         StageChoice | None, typer.Option(help="For a file that does not state it. By default, raw.")
@@ -81,7 +83,9 @@ class Options:
         of_tables = [k for k, given in vars(self).items() if given and k not in self.told]
         if not of_tables:
             return None
-        lacking = [k for k in ("time_column", "product", "step", "stamp", "unit") if not vars(self)[k]]
+        lacking = [
+            k for k in ("time_column", "product", "step", "stamp", "unit") if not vars(self)[k]
+        ]
         flags = [f"--{key.replace('_', '-')}" for key in lacking]
         if not (self.wide or self.value_column):
             flags.append("--value-column or --wide")
@@ -90,7 +94,9 @@ class Options:
         if flags or not (self.time_column and self.product and self.step and self.unit):
             raise UsageError(f"A table also needs {', '.join(flags)}: nothing about it is guessed.")
         if self.wide and (self.value_column or self.point or self.point_column):
-            raise UsageError("--wide takes the place of --value-column, --point and --point-column.")
+            raise UsageError(
+                "--wide takes the place of --value-column, --point and --point-column."
+            )
         if self.point and self.point_column:
             raise UsageError("Give either --point or --point-column.")
         if len(self.time_column) > 2:
@@ -128,4 +134,6 @@ def _zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo("UTC" if name.upper() == "UTC" else name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise UsageError(f"--timezone {quoted(name)} is no zone such as UTC or Europe/Paris.") from None
+        raise UsageError(
+            f"--timezone {quoted(name)} is no zone such as UTC or Europe/Paris."
+        ) from None

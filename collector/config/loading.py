@@ -84,7 +84,9 @@ def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = Tru
         *merged, written = points_file.merge(
             settings.points_file, settings.points, settings.portfolios
         )
-        settings = settings.model_copy(update=dict(zip(("points", "portfolios"), merged, strict=True)))
+        settings = settings.model_copy(
+            update=dict(zip(("points", "portfolios"), merged, strict=True))
+        )
     settings.origin.codes |= written
     try:
         flatten(settings.portfolios or {})

@@ -16,6 +16,8 @@ class Origin:
     """Each path that the settings name, as it was when they were read."""
     secret_files: set[Path] = field(default_factory=set)
     """Those that a secret was read from, which may include `path` itself."""
+    codes: dict[str, str] = field(default_factory=dict)
+    """The points that labels and portfolios name, as written, by key or by line."""
 
     def note(self, path: Path) -> None:
         self.files[path] = _version(path)

@@ -13,10 +13,10 @@ from collector.config.fields import PointCode
 from collector.config.labels import (
     END_ONE,
     Member,
-    check_max_power,
     PointLabel,
     Portfolio,
     check_coefficient,
+    check_max_power,
     check_name,
     check_whole_minute,
     overlaps,

@@ -110,7 +110,9 @@ class Sheet:
 
     def _read_other_heading(self, line: int, place: int, heading: str) -> None:
         word = simplified(heading)
-        shuffled = [known for known in self._known if len(word) > 3 and sorted(known) == sorted(word)]
+        shuffled = [
+            known for known in self._known if len(word) > 3 and sorted(known) == sorted(word)
+        ]
         cutoff = 0.8 if self._keeps_others else 0.6
         if _NOTES.fullmatch(word):
             self._others[place] = heading
@@ -146,7 +148,9 @@ class Sheet:
 
 
 class Row:
-    def __init__(self, sheet: Sheet, line: int, cells: dict[str, str], others: dict[str, str]) -> None:
+    def __init__(
+        self, sheet: Sheet, line: int, cells: dict[str, str], others: dict[str, str]
+    ) -> None:
         self._sheet, self.line, self.cells = sheet, line, cells
         self.others = others
         """The cells of the columns that are not known, by heading."""

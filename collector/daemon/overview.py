@@ -10,7 +10,7 @@ from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.daemon.provider import Providers
 from collector.daemon.worker import Worker
-from collector.model.status import GapCause, SourceStatus
+from collector.model.status import SourceStatus
 from collector.net.http import Reply, Request
 from collector.schema.sources import sources as source_rows
 from collector.store import daemons, gaps
@@ -52,8 +52,6 @@ class Overview:
             "last_backup": self.last_backup,
             "problems": self.problems,
         }
-
-
 
 
 class _NoTransport:

@@ -1,7 +1,6 @@
 """What a provider gives to the rest of collector. `cli/providers.py` has the list of them."""
 
 from abc import ABC, abstractmethod
-from datetime import datetime
 from typing import TYPE_CHECKING, ClassVar
 
 from collector.config.source import Kinds
@@ -10,7 +9,6 @@ if TYPE_CHECKING:
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
     from collector.files.readers import Readers
-    from collector.store.database import Transaction
 
 
 class Provider(ABC):

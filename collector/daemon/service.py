@@ -8,6 +8,7 @@ from datetime import timedelta
 import structlog
 
 from collector.config import reloading
+from collector.config.codes import mistyped_codes
 from collector.config.exposure import exposed_secrets
 from collector.config.placeholders import placeholders
 from collector.config.settings import Address, Settings
@@ -20,13 +21,14 @@ from collector.daemon.sources import RunningSources
 from collector.daemon.threads import in_thread
 from collector.daemon.watch import DatabaseWatch
 from collector.daemon.worker import Job
+from collector.export.download import values_of
 from collector.model.errors import CollectorError, one_line
 from collector.model.version import VERSION
 from collector.monitor import logs, server
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
 from collector.monitor.routes import routes
-from collector.store import daemons, opening, sources
+from collector.store import daemons, labels, opening, sources
 from collector.store.backup import history
 from collector.store.compaction.compactor import compact
 from collector.store.database import Database, DatabaseDown, DatabaseError
@@ -50,7 +52,9 @@ class _Setup:
         self.settings = settings
         self.workers = providers.workers(context)
         self.tls = server.tls_context(settings.http)
-        self.page = StatusPage(settings.http, database, metrics, workers=lambda: self.workers)
+        self.page = StatusPage(
+            settings.http, database, metrics, values_of, workers=lambda: self.workers
+        )
 
 
 class Service:
@@ -118,7 +122,9 @@ class Service:
     async def _apply(self) -> None:
         setup, is_first = self._setup, self._applied is None
         await in_thread(self._database.require_writable)
-        for change in await in_thread(opening.prepare, self._database, setup.settings, remove=True):
+        for change in await in_thread(
+            opening.prepare, self._database, setup.settings, labels.replace
+        ):
             log.warning(change)
         await self._sources.switch_to(setup.workers)
         self.metrics.follow(list(setup.settings.sources))
@@ -200,5 +206,6 @@ class Service:
 
 def _log_settings(settings: Settings) -> None:
     logs.set_level(settings.log_level)
-    for warning in [*placeholders(settings), *exposed_secrets(settings), *settings.warnings()]:
-        log.warning(warning)
+    for find in (placeholders, exposed_secrets, mistyped_codes, Settings.warnings):
+        for warning in find(settings):
+            log.warning(warning)

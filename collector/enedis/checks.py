@@ -7,14 +7,14 @@ from pathlib import Path
 from collector.daemon.threads import in_thread
 from collector.daemon.worker import Finding
 from collector.enedis import problems
-from collector.enedis.readers import EnedisReaders
 from collector.enedis.inbox.folders import Folder, InboxError
 from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
 from collector.enedis.ordering.service import OrderService
+from collector.enedis.readers import EnedisReaders
 from collector.enedis.source import Source
 from collector.enedis.store import fleet
-from collector.model.contents import Contents, DocumentState
 from collector.files.reading import FileReader
+from collector.model.contents import Contents, DocumentState
 from collector.model.errors import one_line
 from collector.monitor.words import count
 

@@ -7,8 +7,8 @@ from collector.enedis.ordering.service import CredentialHealth, OrderService
 from collector.enedis.source import Source
 from collector.enedis.store import fleet, inboxes, logins, meters
 from collector.enedis.store.fleet import MeterHealth
-from collector.model.contents import DocumentState
 from collector.model.calls import Outcome
+from collector.model.contents import DocumentState
 from collector.model.status import CREDENTIALS_REFUSED, Gauge, SourceStatus
 from collector.model.time import to_datetime
 from collector.monitor.words import clock

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from collector.enedis.source import Source
-from collector.store.documents import NotLoaded
 from collector.enedis.store.fleet import MeterHealth
 from collector.enedis.store.inboxes import RemovalFailures
 from collector.model.contents import DocumentState
 from collector.model.status import Problem
 from collector.model.time import to_minute
 from collector.monitor.words import count, duration
+from collector.store.documents import NotLoaded
 
 _POINTS_NAMED = 3
 _MOST_LINES = 10

@@ -1,6 +1,5 @@
 """Enedis, as the rest of collector sees it."""
 
-from datetime import datetime
 from typing import TYPE_CHECKING, ClassVar
 
 from collector.daemon.provider import Provider
@@ -10,7 +9,6 @@ if TYPE_CHECKING:
     from collector.daemon.context import Context
     from collector.daemon.worker import Worker
     from collector.files.readers import Readers
-    from collector.store.database import Transaction
 
 
 class Enedis(Provider):

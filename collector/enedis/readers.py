@@ -6,14 +6,24 @@ from datetime import datetime
 from typing import Any, ClassVar
 
 from collector.config.settings import Settings
-from collector.enedis.formats import draft, history, ifj, large_meter, others, portal, r4x, r50, r63, r64, r171
-from collector.model.time import PARIS
+from collector.enedis.formats import (
+    draft,
+    history,
+    ifj,
+    large_meter,
+    others,
+    portal,
+    r4x,
+    r50,
+    r63,
+    r64,
+    r171,
+)
 from collector.enedis.settings import EnedisSettings
-from collector.model.contents import UNKNOWN, Contents, DocumentState, Part
 from collector.files.outline import outline
 from collector.files.readers import Naming, Readers
-from collector.model.precedence import Statement, Tally
-from collector.store.database import Transaction
+from collector.model.contents import DocumentState, Part
+from collector.model.time import PARIS
 
 
 class EnedisReaders(Readers):

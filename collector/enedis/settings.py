@@ -148,7 +148,8 @@ class EnedisSettings(EndpointSettings):
         asked = {product for meter in self.meters for product in meter.curves}
         for product in sorted(asked - self.ifj.curves.keys()) if self.ifj else ():
             found.append(
-                f"ifj.curves: {product} is asked for and not mapped, so the net energy of those meters is NULL."
+                f"ifj.curves: {product} is asked for and not mapped, "
+                f"so the net energy of those meters is NULL."
             )
         kinds = {kind for meter in self.meters for kind in meter.data}
         for kind, key in (("index", "indexes"), ("tariff", "tariff")):

@@ -20,8 +20,10 @@ _CHECK_CURSOR = "SELECT FROM metering.changes(%(since)s, %(since)s)"
 _POINTS = """
 (SELECT point, name, membership, injecting, withdrawing FROM metering.points
  LEFT JOIN (SELECT point, range_agg(period) AS membership,
-                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'withdrawn') AS injecting,
-                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'injected') AS withdrawing
+                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'withdrawn')
+                       AS injecting,
+                   range_agg(period) FILTER (WHERE direction IS DISTINCT FROM 'injected')
+                       AS withdrawing
             FROM metering.portfolios, tstzrange(from_ts, to_ts) period
             WHERE name = %(portfolio)s GROUP BY point) m USING (point)
  WHERE (%(points)s::text[] = '{}' OR point = ANY (%(points)s))

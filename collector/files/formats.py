@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from collector.model.contents import Part
 from collector.files.instructions import Instructions
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.parsing.json import parse_json
 from collector.parsing.tables import Table, table_in
 from collector.parsing.text import decode

@@ -1,15 +1,15 @@
 """What it takes to read a file, beyond its bytes."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from pydantic import SecretStr
 
 from collector.config.fields import Section
-from collector.config.settings import Settings
 from collector.model.indexes import Direction
 from collector.model.originals import Stamp
 from collector.model.values import Stage
+
 
 @dataclass(frozen=True)
 class Instructions:
@@ -25,4 +25,3 @@ class Instructions:
     """By point, the kinds of data that a source asks for."""
     delivered: bool = False
     """Whether the file is from a source's inbox."""
-

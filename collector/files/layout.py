@@ -41,6 +41,8 @@ def factor(unit: str, product: Product, step: int) -> float:
     """What turns a number in this unit into the mean of its step. Raises ValueError."""
     fitting = {name.lower(): name for name, (ours, *_) in UNITS.items() if ours == product.unit}
     if unit.strip().lower() not in fitting:
-        raise ValueError(f"{quoted(unit)} is no unit of {product}: use {', '.join(fitting.values())}")
+        raise ValueError(
+            f"{quoted(unit)} is no unit of {product}: use {', '.join(fitting.values())}"
+        )
     _, size, is_energy = UNITS[fitting[unit.strip().lower()]]
     return size * (HOUR / step if is_energy else 1)

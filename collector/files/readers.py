@@ -5,12 +5,10 @@ from datetime import datetime
 from typing import Any, ClassVar, NamedTuple
 
 from collector.config.settings import Settings
-from collector.model.contents import Contents, DocumentState, Part
 from collector.files.formats import Format
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.originals import Original
-from collector.model.precedence import Statement, Tally
-from collector.store.database import Transaction
 
 
 class Naming(NamedTuple):

@@ -12,7 +12,16 @@ from collector.model.errors import Unreadable, one_line, quoted
 from collector.model.indexes import Index, TariffParameter
 from collector.model.spans import Spans
 from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute, to_text
-from collector.model.values import MISSING, SETTLING, Product, Reading, Series, Stage, point_code, rank
+from collector.model.values import (
+    MISSING,
+    SETTLING,
+    Product,
+    Reading,
+    Series,
+    Stage,
+    point_code,
+    rank,
+)
 
 _REASONS_KEPT = 10
 _LONGEST_CODE = 64

@@ -19,7 +19,7 @@ class Statement(NamedTuple):
 
 
 def weight(statement: Statement, reading: Reading, stage: Stage) -> tuple[int, datetime, int]:
-    """The heaviest is stored: better quality, then the later statement. A person's last word holds."""
+    """The heaviest is stored: the better quality, then the later. Of overrides, the later."""
     quality = 0 if stage is Stage.MANUAL else rank(reading[1])
     return quality, statement.stated_at, statement.original
 

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from collector.daemon.worker import Worker
-from collector.model.errors import UsageError, quoted
+from collector.model.follower import Follower
 from collector.model.status import SourceStatus
-from collector.model.time import Minute, Window, floor, to_datetime
-from collector.model.values import SETTLING, point_code
+from collector.model.time import PARIS, Minute, Window, floor, to_datetime
+from collector.model.values import SETTLING, Stage
 from collector.store import explain as queries
 from collector.store import survey
-from collector.store.database import Database, Transaction
+from collector.store.database import Database
 from collector.store.explain import Gap, KnownPoint, LoggedCall, Version
 
 REASONS = {
@@ -23,6 +22,11 @@ REASONS = {
 }
 """Each cause of metering.gaps, in plain words."""
 
+_IN_FILES = {
+    "missing": "The file had no value for it.",
+    "incomplete": "The file holds a value that it does not vouch for.",
+}
+_EXCLUDED = "An override has excluded it. `collector undo` brings it back."
 _STORED = "Its values are in the database."
 _TOO_RECENT = "The provider need not have published it yet."
 _TOO_OLD = (
@@ -53,45 +57,53 @@ class Explanation:
 
 def explain(
     database: Database,
-    workers: Sequence[Worker],
+    workers: Sequence[Follower],
     statuses: Sequence[SourceStatus],
     code_or_name: str,
     minute: Minute,
 ) -> Explanation:
     """Raises UsageError unless exactly one point has this code or name."""
     with database.transaction() as tx:
-        now, point = survey.present(tx), _only_point(tx, code_or_name)
+        now, point = survey.present(tx), queries.only_point(tx, code_or_name)
         scopes = queries.scopes(tx, point.code)
         # Gaps before values: a value that arrives in between is then shown, and not denied.
-        gaps = queries.gaps(tx, point.code, minute)
+        gaps = queries.gaps(tx, point.code, Window(minute, minute + 1))
         versions = queries.versions(tx, point.code, minute)
         calls = queries.calls(tx, point, minute)
+        erasure = queries.erasure(tx, point.code, minute)
+        products = queries.owed_products(tx, point.code)
+        resolutions = queries.resolutions(tx, point.code)
     gaps.sort(key=lambda gap: survey.CAUSES.index(gap.cause))
     values = [version for version in versions if version.replaced_at is None]
     following = [scope for scope in scopes if minute < scope.followed_until]
     is_recent = bool(following) and all(minute >= scope.due_until for scope in following)
 
-    lengths = [value.minutes for value in values] + [scope.resolution for scope in following]
-    length = min(lengths, default=1)
+    counted = [value for value in values if value.counts]
+    lengths = [value.minutes for value in counted] or [gap.resolution for gap in gaps]
+    length = min(lengths or [scope.resolution for scope in following] or resolutions, default=1)
     step = Window(floor(minute, length), floor(minute, length) + length)
 
     expiries: list[Minute | None] = []
-    if gaps:
-        state, reason = gaps[0].cause, REASONS[gaps[0].cause]
+    if any(value.stage == Stage.MANUAL and value.value is None for value in counted):
+        state, reason, gaps = "missing", _EXCLUDED, []
+    elif gaps:
+        state, reason = gaps[0].cause, _reason(gaps[0], counted, calls)
         expiries = [gap.expiry_of(step.start) for gap in gaps if gap.cause == state]
-    elif values and all(value.quality in SETTLING for value in values):
+    elif _has_all(counted, products if is_recent else []):
         state, reason = "stored", _STORED
     elif is_recent:
         state, reason = "not_due", _TOO_RECENT
         expiries = [step.start + scope.reach for scope in following if scope.reach]
-    elif values:
-        # No source answers for this step, so it lacks only what its values say it does.
-        state = "missing" if any(value.value is None for value in values) else "incomplete"
-        reason = REASONS[state]
+    elif counted:
+        state = "missing" if any(value.value is None for value in counted) else "incomplete"
+        reason = _IN_FILES[state]
+    elif erasure:
+        when = f"{erasure.made_at.astimezone(PARIS):%d %b %Y}"
+        state, reason = "not_due", f"{erasure.made_by} erased it on {when}: {erasure.reason}"
     else:
         state, reason = "not_due", _TOO_OLD if following else _LEFT if scopes else _FILES_ONLY
 
-    is_awaited = state != "stored" and (bool(gaps) or is_recent)
+    is_awaited = state != "stored" and (any(gap.source for gap in gaps) or is_recent)
     own = [worker for worker in workers if worker.name in point.sources]
     [attempt] = next_attempts(own, point.code, [step.start]) if is_awaited else [None]
     expiry = min(filter(None, expiries), default=None)
@@ -112,7 +124,7 @@ def explain(
 
 
 def next_attempts(
-    workers: Sequence[Worker], point: str, steps: Sequence[Minute]
+    workers: Sequence[Follower], point: str, steps: Sequence[Minute]
 ) -> list[datetime | None]:
     """For each step, the first time that any source will ask for it."""
     answers = [worker.next_attempts(point, steps) for worker in workers] if steps else []
@@ -122,16 +134,14 @@ def next_attempts(
     ]
 
 
-def _only_point(tx: Transaction, text: str) -> KnownPoint:
-    found = queries.points(tx, point_code(text)) if text.isprintable() else []
-    if not found:
-        raise UsageError(
-            f"There is no point {quoted(text)}. Give a code or a name that metering.points lists."
-        )
-    if len(found) > 1:
-        codes = ", ".join(point.code for point in found)
-        raise UsageError(f"Several points are named {quoted(text)}. Give one's code: {codes}.")
-    return found[0]
+def _has_all(values: list[Version], products: list[str]) -> bool:
+    settled = {value.product for value in values if value.quality in SETTLING}
+    return bool(settled) and settled >= {*products, *(value.product for value in values)}
+
+
+def _reason(gap: Gap, values: list[Version], calls: list[LoggedCall]) -> str:
+    came_in_a_file = not gap.source or (not calls and any(value.file_name for value in values))
+    return (_IN_FILES if came_in_a_file else {}).get(gap.cause) or REASONS[gap.cause]
 
 
 def _problems(statuses: Sequence[SourceStatus], point: KnownPoint) -> list[str]:

@@ -40,12 +40,13 @@ def account(found: Explanation) -> Account:
         ("Gap", f"{gap.cause} from {words.period(gap.window)}: {words.products(gap.products)}")
         for gap in found.gaps
     ]
+    facts += _history(found)
     if found.state != "stored":
         facts.append(("Next attempt", attempt(found.next_attempt, found.now)))
     if found.expires_at:
         label = "Expired" if to_minute(found.expires_at) < found.now else "Expires"
         facts.append((label, words.moment(found.expires_at, found.now)))
-    columns = ["Product", "Value", "Quality", "Source", "Received"]
+    columns = ["Product", "Value", "Quality", "Stage", "From", "Received"]
     sections = [
         Section("Values", columns, [_version(value) for value in found.values]),
         Section("Replaced values", [*columns, "Replaced"], [*map(_version, found.revisions)]),
@@ -67,13 +68,42 @@ def attempt(when: datetime | None, now: Minute) -> str:
     return "with one of the next calls" if to_minute(when) <= now else words.moment(when, now)
 
 
+def _history(found: Explanation) -> list[tuple[str, str]]:
+    """How each value that counts came to be, unless it is simply the first that was sent."""
+    told = []
+    for value in found.values:
+        if not value.counts or not value.received_at:
+            continue
+        when = words.moment(value.received_at, found.now)
+        key = (value.product, value.minutes, value.stage)
+        earlier = [v for v in found.revisions if (v.product, v.minutes, v.stage) == key]
+        if value.stage == "manual":
+            told.append(
+                ("Overridden", f"by {value.made_by}, {when}, in edit {value.edit}: {value.reason}")
+            )
+        elif earlier:
+            first = earlier[0]
+            was = _QUALITIES[first.quality] if first.quality in ("A02", "A05") else _number(first)
+            told.append(("Corrected", f"{when}, by {_origin(value)}: the first value was {was}"))
+    return list(dict.fromkeys(told))
+
+
+def _origin(version: Version) -> str:
+    return f"{version.source} ({version.file_name})" if version.file_name else version.source or ""
+
+
+def _number(version: Version) -> str:
+    return "none" if version.value is None else f"{words.figure(version.value)} {version.unit}"
+
+
 def _version(version: Version) -> list[str]:
     quality = f"{version.quality or 'not stated'} {_QUALITIES.get(version.quality or '', '')}"
     return [
         f"{words.products([version.product])}, {version.minutes} min",
-        "none" if version.value is None else f"{words.figure(version.value)} {version.unit}",
+        _number(version),
         quality.strip(),
-        version.source or "",
+        version.stage + " (hidden)" * (not version.counts and not version.replaced_at),
+        _origin(version),
         words.clock(version.received_at, _SECONDS) if version.received_at else "",
         *([words.clock(version.replaced_at, _SECONDS)] if version.replaced_at else []),
     ]

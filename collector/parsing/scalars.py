@@ -53,7 +53,9 @@ def cell_number(cell: str, *, separator: str, whole: bool) -> float | None:
         return None
     rounded = _SCIENTIFIC.fullmatch(text)
     if rounded and len(rounded[1] or "") < int(rounded[2]):
-        raise ValueError(f"a spreadsheet rounded its value to {quoted(cell)}: use the original file")
+        raise ValueError(
+            f"a spreadsheet rounded its value to {quoted(cell)}: use the original file"
+        )
     if grouped := _GROUPED.fullmatch(text):
         if len(re.findall(r"[.,]", text)) > 1:
             text = text.replace(grouped[1], "")

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
-from collector.parsing.october import Repeated, RepeatedMoment
 from collector.model.errors import quoted
 from collector.model.time import DAY, HOUR, PARIS, Minute, to_datetime, to_minute
+from collector.parsing.october import Repeated, RepeatedMoment
 from collector.parsing.scalars import SLASHED, slashed_date
 
 _DATE = re.compile(rf"([0-9]{{4}})[/.-]([0-9]{{1,2}})[/.-]([0-9]{{1,2}})|{SLASHED}")

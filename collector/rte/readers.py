@@ -3,11 +3,11 @@
 from typing import Any, ClassVar
 
 from collector.config.settings import Settings
-from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.files.readers import Readers
 from collector.model.batch import Batch
 from collector.model.calls import CallFailure
+from collector.model.contents import Part
 from collector.model.errors import Unreadable
 from collector.model.originals import Original
 from collector.parsing.json import parse_json

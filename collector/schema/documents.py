@@ -33,5 +33,9 @@ documents = Table(
     Index(None, "original_id", postgresql_where=text("state IN ('unmapped', 'unreadable')")),
     Index("documents_upper_idx", text("upper(request_id)")),
     Index(None, "point"),
-    Index("documents_original_id_idx1", "original_id", postgresql_where=text("names_to_match IS NOT NULL")),
+    Index(
+        "documents_original_id_idx1",
+        "original_id",
+        postgresql_where=text("names_to_match IS NOT NULL"),
+    ),
 )

@@ -1,4 +1,4 @@
-"""Old gaps, listed once by compaction so that no one works them out again. sql/51_gaps.sql reads it."""
+"""Old gaps, which compaction lists once so that sql/51_gaps.sql need not work them out again."""
 
 from sqlalchemy import BigInteger, Index, Integer, Table, Text
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB

@@ -36,7 +36,10 @@ series = Table(
     required(
         "precedence",
         Integer,
-        Computed("CASE stage WHEN 'raw' THEN 0 WHEN 'validated' THEN 1 ELSE 62 - resolution END", persisted=True),
+        Computed(
+            "CASE stage WHEN 'raw' THEN 0 WHEN 'validated' THEN 1 ELSE 62 - resolution END",
+            persisted=True,
+        ),
     ),
     CheckConstraint("60 % resolution = 0"),
     CheckConstraint("stage IN ('raw', 'validated', 'manual')"),

@@ -6,8 +6,8 @@ import re
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from collector.model.contents import Contents, DocumentState
 from collector.model import limits
+from collector.model.contents import Contents, DocumentState
 from collector.store.database import Transaction
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")

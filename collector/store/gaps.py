@@ -9,7 +9,8 @@ _SUMMARY = """
 SELECT cause, sum(minutes)::bigint, collector.to_ts(min(expires)), sum(lost)::bigint
 FROM (
     SELECT cause, collector.minutes_in(range_agg(steps)) AS minutes,
-           min(lower(promised) + reach) FILTER (WHERE cause NOT IN ('expired', 'refused')) AS expires,
+           min(lower(promised) + reach)
+               FILTER (WHERE cause NOT IN ('expired', 'refused')) AS expires,
            sum(collector.minutes_in(promised) / resolution) FILTER (WHERE cause = 'expired') AS lost
     FROM collector.unlisted_gaps,
          LATERAL (SELECT steps * int4multirange(int4range(first_seen, NULL))) p (promised)

@@ -28,7 +28,8 @@ _ELECT = f"""
 UPDATE {{table}} t SET superseded = loses
 FROM (
     SELECT row_id, NOT is_latest OR read_at = minute AND bool_or(is_latest AND read_at > minute)
-                                        OVER (PARTITION BY point, minute, {{register}}, value) AS loses
+                                        OVER (PARTITION BY point, minute, {{register}}, value)
+                                        AS loses
     FROM (SELECT {{table}}.ctid AS row_id, *,
                  row_number() OVER (PARTITION BY {{key}}
                                     ORDER BY stated_at DESC, original_id DESC) = 1 AS is_latest

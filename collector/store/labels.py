@@ -78,7 +78,9 @@ def add_new(tx: Transaction, settings: Settings) -> list[str]:
     for point, label in stated.points.items():
         old = stored.points.get(point, _Label())
         merged = _Label._make(was or new for was, new in zip(old, label, strict=True))
-        wanted.points[point] = merged._replace(inverted=old.inverted) if point in with_values else merged
+        wanted.points[point] = (
+            merged._replace(inverted=old.inverted) if point in with_values else merged
+        )
     _write(tx, stored, wanted)
     return _pending(wanted, stated)
 
@@ -95,12 +97,14 @@ def inverted(tx: Transaction) -> set[str]:
 
 
 def _late_directions(tx: Transaction, stated: _Labels) -> Iterator[str]:
-    shares = defaultdict(list)
+    shares = defaultdict[str, list[_Share]](list)
     for by_point in stated.portfolios.values():
         for point, its in by_point.items():
             shares[point] += its
     for point, way, first in tx.execute(_LATE_DIRECTIONS, (list(shares),)):
-        if any(s.direction in (None, way) and (not s.since or s.since < first) for s in shares[point]):
+        if any(
+            s.direction in (None, way) and (not s.since or s.since < first) for s in shares[point]
+        ):
             other = "withdrawn" if way == "injected" else "injected"
             start = first.astimezone(PARIS).isoformat()
             yield (
@@ -128,7 +132,9 @@ def _changes(stored: _Labels, stated: _Labels) -> Iterator[tuple[str, str]]:
             yield "remove", f"the portfolio {name!r}"
             continue
         for point in sorted({*by_point, *stated.portfolios[name]}):
-            old, new = (_listed(each.get(point, [])) for each in (by_point, stated.portfolios[name]))
+            old, new = (
+                _listed(each.get(point, [])) for each in (by_point, stated.portfolios[name])
+            )
             if not old:
                 yield "include", f"{point} in {name!r} ({new})"
             elif old != new:

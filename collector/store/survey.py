@@ -5,7 +5,7 @@ from typing import NamedTuple
 from collector.model.spans import Spans
 from collector.model.status import GapCause
 from collector.model.time import Minute, Window
-from collector.model.values import SETTLING, Product, Series
+from collector.model.values import SETTLING, Product, Series, Stage
 from collector.store.database import Transaction
 from collector.store.multirange import from_sql
 
@@ -13,20 +13,24 @@ from collector.store.multirange import from_sql
 _COMPLETENESS = """
 WITH period AS (SELECT int4multirange(int4range(%(start)s, %(end)s)) AS period),
 stored AS MATERIALIZED (
-    SELECT point, max(upper(valued) - resolution) AS newest, range_agg(settled * period) AS settled
-    FROM collector.known_series, period
+    SELECT point, max(valued_until - resolution) AS newest,
+           range_agg(CASE WHEN %(start)s < past_until THEN settled ELSE recent_settled END * period)
+               AS settled
+    FROM collector.stored_steps, period
     WHERE %(point)s::text IS NULL OR point = %(point)s
     GROUP BY point
 ),
 lacking AS (
-    SELECT point, cause, steps FROM collector.gap_steps
+    SELECT point, cause, steps FROM collector.unlisted_gaps
     UNION ALL
-    -- No source answers for a point known from files alone: it lacks only what they say it does.
-    SELECT point, cause, steps
-    FROM collector.series s JOIN collector.watermarks ON series_id = s.id,
-         LATERAL (VALUES ('missing', held - valued),
-                         ('incomplete', valued - settled)) part (cause, steps)
-    WHERE NOT EXISTS (SELECT FROM collector.follows WHERE point = s.point)
+    SELECT point, cause,
+           int4multirange(int4range(collector.to_minute(gap_start), collector.to_minute(gap_end)))
+    FROM collector.listed_gaps
+    JOIN (SELECT * FROM collector.listed_scopes WHERE listed_until > %(start)s ORDER BY source) c
+        USING (source, point, resolution)
+    WHERE gap_end > collector.to_ts(%(start)s) AND gap_start < collector.to_ts(%(end)s)
+    UNION ALL
+    SELECT point, cause, steps FROM stored, period, collector.holes(point, period)
 ),
 gaps AS MATERIALIZED (
     SELECT point, json_object_agg(cause, steps::text) AS by_cause
@@ -37,20 +41,25 @@ gaps AS MATERIALIZED (
     ) causes
     GROUP BY point
 )
-SELECT point, name, site, state, sources, newest, coalesce(settled, '{}')::text,
+SELECT point, name, site, state, sources, attributes, newest, coalesce(settled, '{}')::text,
        coalesce(by_cause, '{}')
 FROM metering.points LEFT JOIN stored USING (point) LEFT JOIN gaps USING (point)
 WHERE %(point)s::text IS NULL OR point = %(point)s
 """
 _CURVES = """
-SELECT s.product, s.minutes, v.starts, v.numbers, v.qualities
-FROM collector.named_series s
+SELECT s.product, s.minutes, s.stage, v.starts, v.numbers, v.qualities, ARRAY(
+           SELECT DISTINCT collector.to_minute(ts) FROM collector.replaced_values
+           WHERE series_id = s.id AND ts >= collector.to_ts(%(start)s)
+             AND ts < collector.to_ts(%(end)s))
+FROM (SELECT array_agg(id) FROM collector.series WHERE point = %(point)s GROUP BY product) p (ids)
+CROSS JOIN collector.stages(p.ids, %(start)s, %(end)s, NULL) own
+JOIN collector.named_series s ON s.id = ANY (own.ids)
 CROSS JOIN LATERAL (
-    SELECT array_agg(collector.to_minute(ts)) AS starts, array_agg(value) AS numbers,
-           array_agg(quality) AS qualities
-    FROM collector.values_of(s.id, %(start)s, %(end)s) WHERE value IS NOT NULL
+    SELECT array_agg(start) AS starts, array_agg(value) AS numbers, array_agg(quality) AS qualities
+    FROM collector.values_of(s.id, %(start)s, %(end)s), collector.to_minute(ts) start
+    WHERE value IS NOT NULL AND own.minutes @> int4range(start, start + s.minutes)
 ) v
-WHERE s.point = %(point)s AND v.starts IS NOT NULL
+WHERE v.starts IS NOT NULL
 """
 _ENERGY = """
 SELECT product, sum(known_energy), sum(known_minutes)
@@ -70,6 +79,7 @@ class Completeness(NamedTuple):
     site: str | None
     state: str
     sources: list[str]
+    attributes: dict[str, str]
     newest: Minute | None
     """The start of its newest value, in the window or not."""
     complete: Spans
@@ -86,6 +96,7 @@ class Step(NamedTuple):
     start: Minute
     value: float
     settled: bool
+    corrected: bool
 
 
 class Energy(NamedTuple):
@@ -114,14 +125,14 @@ def completeness(tx: Transaction, window: Window, point: str | None = None) -> l
 
 
 def curves(tx: Transaction, point: str, window: Window) -> dict[Series, list[Step]]:
-    """The steps that have a value, in order."""
+    """The steps that have a value, in order. Each minute is shown at its highest stage."""
+    found: dict[Series, list[Step]] = {}
     rows = tx.execute(_CURVES, window._asdict() | {"point": point}, binary=True)
-    return {
-        Series(point, Product(product), step): sorted(
-            map(Step, starts, numbers, (quality in SETTLING for quality in qualities))
-        )
-        for product, step, starts, numbers, qualities in rows
-    }
+    for product, step, stage, starts, numbers, qualities, replaced in rows:
+        settled = (quality in SETTLING for quality in qualities)
+        steps = map(Step, starts, numbers, settled, map(set(replaced).__contains__, starts))
+        found[Series(point, Product(product), step, Stage(stage))] = sorted(steps)
+    return found
 
 
 def energies(tx: Transaction, point: str, window: Window) -> dict[str, Energy]:

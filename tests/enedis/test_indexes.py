@@ -8,11 +8,10 @@ import pytest
 
 from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings, StorageSettings
-from collector.enedis.store import documents
 from collector.files import importing
-from collector.files.replay import replay
+from collector.files.replay import Replayer
 from collector.model.precedence import Tally
-from collector.store import archive
+from collector.store import archive, documents
 from collector.store.compaction.compactor import compact
 from tests.support.analysis import expire, when
 from tests.support.enedis_files import IFJ_NAME, MAPPING, PRM, ifj, r64_csv, r64_json, read, zipped
@@ -46,7 +45,10 @@ def replay_all(database, mapping=None):
     )
     with database.transaction() as tx:
         ids = archive.find(tx, None, None, None)
-    results = [replay(database, settings, each) for each in archive.fetch(database, ids)]
+    results = [
+        Replayer(database, PROVIDERS.readers(), settings).replay(each)
+        for each in archive.fetch(database, ids)
+    ]
     assert not any(result.regressed for result in results)
     return sum((result.readings or Tally() for result in results), Tally())
 

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 from lxml import html
 
+from collector.export.download import values_of
 from collector.model.time import to_minute
 from collector.monitor.explain import explain
 from collector.monitor.page import StatusPage
@@ -16,7 +17,9 @@ def test_a_meter_is_found_by_its_provider_and_shows_its_requests_and_files(rig):
     [(file_name,)] = rig.sql("SELECT file_name FROM metering.documents")
     metrics = rig.context.metrics
     metrics.database_up, metrics.statuses = True, [worker.status()]
-    page = StatusPage(rig.settings.http, rig.database, metrics, 60, workers=lambda: [worker])
+    page = StatusPage(
+        rig.settings.http, rig.database, metrics, values_of, 60, workers=lambda: [worker]
+    )
 
     def read(**query):
         return html.fromstring(page(Request(query, {"host": "localhost"})).body.decode())

@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
-from collector.files.replay import replay
+from collector.files.replay import Replayer
 from collector.model.originals import Original
 from collector.model.time import to_minute
 from collector.store import archive
@@ -148,7 +149,7 @@ def test_a_reply_that_is_unreadable_on_replay_takes_nothing_back(database, sql):
     statement = archive_reply(database, rest_reply("1", "2")[:-9])
     store(database, curve(START, [1]), again=statement)
     [archived] = archive.fetch(database, [statement.original])
-    assert replay(database, Settings(), archived).regressed
+    assert Replayer(database, PROVIDERS.readers(), Settings()).replay(archived).regressed
     assert sql(VALUES) == [("active_withdrawn", 1)]
 
 

@@ -6,7 +6,8 @@ import psycopg
 import pytest
 from structlog.testing import capture_logs
 
-from collector.files.replay import replay
+from collector.cli.providers import PROVIDERS
+from collector.files.replay import Replayer
 from collector.model.status import CREDENTIALS_REFUSED
 from collector.model.time import to_minute
 from collector.rte import cycle
@@ -126,7 +127,9 @@ def test_a_replay_stores_no_placeholder_either(story, url, sql):
     with run.store.database.transaction() as tx:
         originals = archive.find(tx, None, None, None)
     for archived in archive.fetch(run.store.database, originals):
-        tally = replay(run.store.database, run.settings, archived).tally
+        tally = (
+            Replayer(run.store.database, PROVIDERS.readers(), run.settings).replay(archived).tally
+        )
         assert (tally.new, tally.corrected) == (0, 0)
     assert len(originals) > 2
     assert sql("SELECT DISTINCT quality FROM metering.measurements") == [("A04",)]

@@ -8,9 +8,10 @@ from io import BytesIO
 from openpyxl import Workbook
 from pydantic import SecretStr
 
+from collector.cli.providers import PROVIDERS
 from collector.enedis.formats.settings import IfjMapping
-from collector.files import reading
 from collector.files.instructions import Instructions
+from collector.files.reading import FileReader
 from collector.model.time import to_text
 from collector.simulator.enedis.delivery import encrypt
 
@@ -181,7 +182,7 @@ def encrypted(plain, key=KEY):
 def read(body, name="file", *, keys=(), mapping=None, **told):
     mappings = (IfjMapping(**mapping),) if mapping else ()
     instructions = Instructions(tuple(map(SecretStr, keys)), mappings, **told)
-    return reading.read(name, body, instructions, NOW)
+    return FileReader(PROVIDERS.readers(), instructions).read(name, body, NOW)
 
 
 def rows(contents):

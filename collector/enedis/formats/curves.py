@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import TypeAlias
 
-from collector.parsing.october import UNKNOWN_PASS, Repeated, place_second_pass
 from collector.enedis.formats.settings import Stamp
 from collector.model.batch import Batch, Curve, LastValue
 from collector.model.errors import Unreadable
 from collector.model.time import Minute
 from collector.model.values import Product, Stage
+from collector.parsing.october import UNKNOWN_PASS, Repeated, place_second_pass
 
 Timing: TypeAlias = Callable[[list[Minute]], Iterable[tuple[int, Stamp]]]
 """From the rows' times, each row's step and the end of it that its time marks."""

@@ -12,11 +12,11 @@ import jmespath
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.steps import STEPS
-from collector.parsing.times import french_times
 from collector.files.outline import leaves
 from collector.model.values import Product
 from collector.parsing.json import identifier
 from collector.parsing.scalars import to_number
+from collector.parsing.times import french_times
 
 _MOST_CURVES = 12
 _MOST_LABELS = 8

@@ -10,12 +10,12 @@ from collector.enedis.formats.codes import text
 from collector.enedis.formats.mapping import MappingReader
 from collector.enedis.formats.r6x import flow_of, objects
 from collector.enedis.formats.settings import IfjMapping
-from collector.parsing.times import created_at
-from collector.model.contents import DocumentState, Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
+from collector.model.contents import DocumentState, Part
 from collector.model.errors import one_line
 from collector.parsing.scalars import to_prm
+from collector.parsing.times import created_at
 from collector.parsing.xml import as_json
 
 NO_MAPPING = (

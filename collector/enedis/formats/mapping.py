@@ -10,17 +10,17 @@ import jmespath
 from collector.enedis.formats import codes, steps
 from collector.enedis.formats.codes import text
 from collector.enedis.formats.curves import Rows
-from collector.parsing.october import Repeated
 from collector.enedis.formats.registers import StatedRegister
 from collector.enedis.formats.settings import IfjMapping, Stamp
-from collector.parsing.times import french_times
-from collector.model.contents import Part
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.errors import one_line, quoted
 from collector.model.indexes import TariffParameter
 from collector.model.time import Minute
 from collector.model.values import Product
+from collector.parsing.october import Repeated
 from collector.parsing.scalars import to_number, to_prm
+from collector.parsing.times import french_times
 
 _METER_STEPS = (5, 10)
 """Those of the meters that Infra-J serves."""

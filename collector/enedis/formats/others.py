@@ -6,10 +6,10 @@ from collector.enedis.formats import portal
 from collector.enedis.formats.codes import skeleton
 from collector.enedis.formats.r6x import flow_of
 from collector.enedis.formats.sheets import TIME, first_row
-from collector.model.contents import DocumentState, Part
 from collector.files.formats import File, Format
 from collector.model import limits
 from collector.model.batch import Batch
+from collector.model.contents import DocumentState, Part
 from collector.parsing.xml import as_json, check_xml
 
 _FLOWS = {

@@ -1,12 +1,12 @@
 """R171, the daily indexes of meters above 36 kVA, in XML."""
 
 from collector.enedis.formats.registers import StatedRegister
-from collector.parsing.times import Times, created_at
-from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.errors import quoted
 from collector.parsing.scalars import to_number, to_prm
+from collector.parsing.times import Times, created_at
 from collector.parsing.xml import Element, fields, iter_xml, local_name
 
 _TAGS = ("grandeurPhysique", "grandeurMetier", "typeCalendrier", "codeClasseTemporelle", "unite")

@@ -2,13 +2,13 @@
 
 from collector.enedis.formats import codes, stamps
 from collector.enedis.formats.curves import Rows, every
-from collector.parsing.times import Times, created_at
-from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.errors import quoted
 from collector.model.values import Stage
 from collector.parsing.scalars import to_number, to_prm
+from collector.parsing.times import Times, created_at
 from collector.parsing.xml import Element, fields, iter_xml, local_name
 
 _MEASURE = ("Grandeur_Metier", "Grandeur_Physique", "Unite_Mesure")

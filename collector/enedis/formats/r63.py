@@ -11,15 +11,24 @@ from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.curves import Rows
 from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
 from collector.enedis.formats.settings import Stamp
-from collector.enedis.formats.sheets import LIKELIHOOD, PERIOD_END, STAGE, TIME, VALUE, CsvFile, header_of, period_end
-from collector.parsing.times import Times
-from collector.model.contents import Part
+from collector.enedis.formats.sheets import (
+    LIKELIHOOD,
+    PERIOD_END,
+    STAGE,
+    TIME,
+    VALUE,
+    CsvFile,
+    header_of,
+    period_end,
+)
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.errors import Unreadable, quoted
-from collector.model.values import Stage
 from collector.model.time import Minute
+from collector.model.values import Stage
 from collector.parsing.scalars import iso_minutes, to_prm
+from collector.parsing.times import Times
 
 _CURVE = ("Identifiant PRM", "Grandeur métier", "Grandeur physique", "Unité")
 _ROW = ("Horodate", "Valeur", "Pas", "Nature")
@@ -58,7 +67,9 @@ class NaturedRows(Rows):
             for step, nature in kinds
         }
         if not (otherwise := next(filter(None, shown.values()), told)):
-            raise Unreadable(f"both kinds of meter have its step, and no row has a nature. {stamps.ASK}")
+            raise Unreadable(
+                f"both kinds of meter have its step, and no row has a nature. {stamps.ASK}"
+            )
         return ((kind[0], shown[kind] or otherwise) for kind in self._kinds)
 
 

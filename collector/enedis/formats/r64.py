@@ -8,12 +8,12 @@ from collector.enedis.formats.codes import skeleton, text
 from collector.enedis.formats.r6x import flow_of, listed, objects, value_of
 from collector.enedis.formats.registers import StatedRegister, note_last_index
 from collector.enedis.formats.sheets import LIKELIHOOD, PERIOD_END, TIME, VALUE, CsvFile, header_of
-from collector.parsing.times import Times
-from collector.model.contents import Part
 from collector.files.formats import File, Format
 from collector.model.batch import Batch
+from collector.model.contents import Part
 from collector.model.errors import quoted
 from collector.parsing.scalars import to_prm
+from collector.parsing.times import Times
 
 _WHAT = ("Identifiant PRM", "Grandeur physique", "Grandeur métier", "Unité")
 _TIME_CLASS = "Identifiant classe temporelle"

@@ -5,10 +5,10 @@ from datetime import datetime
 
 from collector.enedis.formats import codes
 from collector.enedis.formats.sheets import period_end
-from collector.model.time import DAY, to_minute
 from collector.model.batch import Batch, LastValue
 from collector.model.errors import quoted
 from collector.model.indexes import Calendar, Index, Quantity, Register
+from collector.model.time import DAY, to_minute
 
 # For each unit that a file may state: ours, and how many of ours it makes. Ours comes first.
 _ENERGY = {"KWH": ("kWh", 1.0), "WH": ("kWh", 1e-3), "MWH": ("kWh", 1e3)}

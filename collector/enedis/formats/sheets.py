@@ -1,17 +1,16 @@
 """A CSV file, as Enedis wrote it or as a spreadsheet saved it again."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 
 from collector.enedis.formats.codes import skeleton
-from collector.parsing.times import Times, is_day_first
-from collector.model.time import Minute
 from collector.files.formats import File
 from collector.model.batch import Batch
-from collector.model.errors import Unreadable, quoted
+from collector.model.errors import Unreadable
+from collector.model.time import Minute
 from collector.parsing.scalars import AmbiguousNumber, LostDigits, cell_number, to_prm
+from collector.parsing.times import Times, is_day_first
 
 PRM = skeleton("Identifiant PRM")
 TIME = skeleton("Horodate")
@@ -79,7 +78,15 @@ class CsvFile:
         at = next((self.header[label] for label in skeletons if label in self.header), None)
         return lambda row: row[at] if at is not None and at < len(row) else ""
 
-    def reject(self, row: list[str], error: ValueError, batch: Batch, *, any_good: bool, line: int | None = None) -> None:
+    def reject(
+        self,
+        row: list[str],
+        error: ValueError,
+        batch: Batch,
+        *,
+        any_good: bool,
+        line: int | None = None,
+    ) -> None:
         """Count a row that gave no value, unless it is blank, a header, a note or a total."""
         words = [cell.strip().lower() for cell in row if cell.strip()]
         numeric = any(word[0].isdigit() or word[-1].isdigit() for word in words)

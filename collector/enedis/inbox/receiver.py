@@ -8,8 +8,8 @@ from pydantic import SecretStr
 from collector.enedis.inbox.folders import Folder, InboxError
 from collector.enedis.inbox.listing import InboxFile, list_inbox, open_inbox, reason
 from collector.enedis.inbox.removal import remove_loaded
-from collector.enedis.source import Source
 from collector.enedis.readers import EnedisReaders
+from collector.enedis.source import Source
 from collector.enedis.store import deliveries, inboxes, meters
 from collector.files import importing
 from collector.files.reading import FileReader
@@ -98,7 +98,9 @@ class Receiver:
         if obstacle:
             # metering.documents lists only what is archived, so a placeholder is.
             placeholder = b"\0".join([self._name.encode(), file.path])
-            self._store(file, placeholder, self.reader.refused(file.name, obstacle, now), replay=False)
+            self._store(
+                file, placeholder, self.reader.refused(file.name, obstacle, now), replay=False
+            )
             return
         with self._source.transaction() as tx:
             meters.lock(tx)

@@ -35,7 +35,7 @@ GROUP BY point, resolution ORDER BY 5
 
 
 def match(tx: Transaction, original_id: int | None = None) -> None:
-    """Follow up one file, or those that an import or a replay has stored. Call `meters.lock` first."""
+    """Follow up one file, or those that an import or a replay stored. Hold `meters.lock`."""
     for row in tx.execute(_UNMATCHED, (original_id,)).fetchall():
         _match(tx, Delivery(*row))
 
@@ -43,7 +43,9 @@ def match(tx: Transaction, original_id: int | None = None) -> None:
 def _match(tx: Transaction, file: Delivery) -> None:
     """Close its request. The steps that an IFJ document lacks become `missing`."""
     answered = requests.deliver(tx, file)
-    tx.execute(_MATCHED, (answered[0].request_id if answered else file.request_id, file.original_id))
+    tx.execute(
+        _MATCHED, (answered[0].request_id if answered else file.request_id, file.original_id)
+    )
     if not file.is_ifj or DocumentState(file.state).is_waiting:
         return
     if answered or file.source != IMPORT:

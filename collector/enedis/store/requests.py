@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ARRAY, Text, any_, func, literal, select
 
-from collector.model.contents import Contents, DocumentState
+from collector.model.contents import DocumentState
 from collector.schema.enedis import enedis_meters as meters
 from collector.schema.enedis import enedis_requests as requests
 from collector.store.database import Transaction

@@ -71,7 +71,9 @@ def open_table(path: Path, is_header: IsHeader | None) -> TableFile | None:
             with path.open("rb") as file:
                 members = unwrap(path.name, file.read(limits.FILE_BYTES + 1), ())
             texts = {m.name: _opener(m.body) for m in members if encoding_of(m.body[:4096])}
-        found = {name: t for name, opener in texts.items() if (t := _Csv(path, opener)).find(is_header)}
+        found = {
+            name: t for name, opener in texts.items() if (t := _Csv(path, opener)).find(is_header)
+        }
     if len(found) > 1 and is_header:
         first, second, *_ = map(quoted, found)
         raise Unreadable(f"both {first} and {second} hold such a table: keep one")
@@ -179,7 +181,9 @@ class _Csv(TableFile):
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(data),
-                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                arrow_csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(data) + 1
+                ),
                 arrow_csv.ParseOptions(self.separator, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted

@@ -39,7 +39,11 @@ def distinct(cells: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
 def read_each(cells: pa.Array, read: Callable[[str], float | None]) -> Column:
     """Read each distinct text once. A ValueError makes it a flaw."""
     texts, places = distinct(cells)
-    values, flaws, reasons = np.full(len(texts), np.nan), np.full(len(texts), -1, np.int32), []
+    values, flaws, reasons = (
+        np.full(len(texts), np.nan),
+        np.full(len(texts), -1, np.int32),
+        list[str](),
+    )
     for place, text in enumerate(texts):
         try:
             values[place] = read(text)
@@ -63,7 +67,10 @@ class TimeReader:
     def __init__(self, day_first: Callable[[], bool], zone: tzinfo) -> None:
         self._times = Times(day_first, zone)
         self._in_utc, self._elsewhere = Times(zone=UTC), Times(zone=timezone(timedelta(hours=1)))
-        self._day, self._clock = lru_cache(40_000)(self._read_day), lru_cache(40_000)(self._read_clock)
+        self._day, self._clock = (
+            lru_cache(40_000)(self._read_day),
+            lru_cache(40_000)(self._read_clock),
+        )
 
     def read(self, cells: pa.Array) -> Column:
         # Few dates and few clock times make up all the rows.

@@ -42,13 +42,13 @@ def as_export(
         file = blocks.open_table(path, plans.is_export)
     except Unreadable:
         return None
-    return file and TableReading(file, plans.of_export(file.header, inverted, stage), now)
+    return TableReading(file, plans.of_export(file.header, inverted, stage), now) if file else None
 
 
 def store(
     database: Database, path: Path, table: TableReading, told: str, progress: Callable[[int], None]
 ) -> tuple[Tally, Edit]:
-    """`told` is all that the user said of it. `progress` is told how many more values are stored."""
+    """`told` is all that the user said of it. `progress` hears how many more values are stored."""
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").digest()
     with database.transaction() as tx:
@@ -72,7 +72,13 @@ def store(
         count = tally.new + tally.corrected + tally.unchanged + tally.overruled
         name = one_line(path.name, 255)
         edit = log.record(
-            tx, "import", points, table.window, count, file_name=name, original_id=statement.original
+            tx,
+            "import",
+            points,
+            table.window,
+            count,
+            file_name=name,
+            original_id=statement.original,
         )
     return tally + Tally(rejected=table.batch.rejected, overruled=table.batch.overruled), edit
 

@@ -147,7 +147,9 @@ def of_export(header: list[str], inverted: Collection[str], stage: Stage) -> Pla
     if "removed" in header:
         raise Unreadable("it is an export of changes. Export values, with --from and --to")
     # A workbook's `ts` has no offset.
-    times, zone = (header.index("utc_time"), UTC) if "utc_time" in header else (header.index("ts"), PARIS)
+    times, zone = (
+        (header.index("utc_time"), UTC) if "utc_time" in header else (header.index("ts"), PARIS)
+    )
     values = [ValueColumn(at, fixed(found)) for at, found in wide.items()]
     if not wide:
         keys = tuple(header.index(name) for name in (*_OF_VALUES, "stage") if name in header)

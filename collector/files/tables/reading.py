@@ -96,7 +96,9 @@ class TableReading:
         targets, factors, steps = self._targets(block, column)
         is_blank = np.isnan(numbers.values) & (numbers.flaws < 0)
         # A row with neither a time nor a number is blank, a note, or the header again.
-        keep = ~asides & ((times.flaws < 0) | ~np.isnan(numbers.values) | self._has_digits(block, times))
+        keep = ~asides & (
+            (times.flaws < 0) | ~np.isnan(numbers.values) | self._has_digits(block, times)
+        )
         keep &= ~is_blank | (targets.flaws < 0) & self.plan.blank_is_missing
         for read in (targets, times, numbers):
             self._reject(block, keep, read.flaws >= 0, lambda row, c=read: c.reasons[c.flaws[row]])
@@ -105,7 +107,10 @@ class TableReading:
         values = np.nan_to_num(numbers.values * factors, posinf=np.inf, neginf=-np.inf)
         earliest, latest = self.batch.plausible
         for is_wrong, why in [
-            ((starts < earliest) | (starts >= latest), "its time is too far in the past or the future"),
+            (
+                (starts < earliest) | (starts >= latest),
+                "its time is too far in the past or the future",
+            ),
             (starts % steps != 0, "its time is not on a multiple of the step"),
             (np.abs(values) > limits.MAGNITUDE, "its value is not a number within ±10⁹"),
         ]:
@@ -139,7 +144,11 @@ class TableReading:
         if column.keys:
             keys = (block.columns[at] for at in column.keys)
             texts, places = distinct(compute.binary_join_element_wise(*keys, _JOINT))
-        found, flaws, reasons = np.ones((len(texts), 3)), np.full(len(texts), -1, np.int32), []
+        found, flaws, reasons = (
+            np.ones((len(texts), 3)),
+            np.full(len(texts), -1, np.int32),
+            list[str](),
+        )
         for place, text in enumerate(texts):
             try:
                 cells = text.split(_JOINT, len(column.keys) - 1) if column.keys else []
@@ -170,7 +179,11 @@ class TableReading:
         return np.asarray(np.array([*map(self._qualities.index, codes)])[places])
 
     def _reject(
-        self, block: Block, keep: NDArray[np.bool_], is_wrong: NDArray[np.bool_], why: Callable[..., str]
+        self,
+        block: Block,
+        keep: NDArray[np.bool_],
+        is_wrong: NDArray[np.bool_],
+        why: Callable[..., str],
     ) -> None:
         rows = np.flatnonzero(keep & is_wrong)
         keep[rows] = False

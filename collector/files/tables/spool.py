@@ -12,7 +12,13 @@ from collector.model.errors import CollectorError, Unreadable
 from collector.model.time import DAY, HOUR, Minute
 
 RECORD = np.dtype(
-    [("start", "i4"), ("thousandths", "i8"), ("quality", "u1"), ("is_repeated", "?"), ("line", "u4")]
+    [
+        ("start", "i4"),
+        ("thousandths", "i8"),
+        ("quality", "u1"),
+        ("is_repeated", "?"),
+        ("line", "u4"),
+    ]
 )
 
 _SPAN = 64 * DAY

@@ -1,6 +1,6 @@
 """Read the query of an address, and write links."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from urllib.parse import urlencode
@@ -26,7 +26,7 @@ class Query:
             raise BadAddress(f"{key} must be at most {_LONGEST_TEXT} printable characters.")
         return text
 
-    def choice(self, key: str, choices: Mapping[str, object]) -> str:
+    def choice(self, key: str, choices: Collection[str]) -> str:
         text = self.text(key)
         if text and text not in choices:
             raise BadAddress(f"{key} must be one of {', '.join(choices)}.")
@@ -65,7 +65,7 @@ def paris_day(minute: Minute) -> date:
     return datetime.fromtimestamp(minute * 60, PARIS).date()
 
 
-def link(*parts: Mapping[str, object], **fields: object) -> str:
+def link(*parts: Collection[str], **fields: object) -> str:
     """Relative, so that the page works under any path of a proxy. Empty fields are left out."""
     merged = {key: value for part in (*parts, fields) for key, value in part.items()}
     return "?" + urlencode({key: value for key, value in merged.items() if value}, safe=":")

@@ -5,9 +5,8 @@ from datetime import UTC, datetime
 from typing import TypeVar
 
 from collector.config.settings import HttpSettings
-from collector.daemon.worker import Worker
-from collector.export import formats
 from collector.model.errors import UsageError
+from collector.model.follower import Follower
 from collector.model.time import Minute, to_minute
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import access, headline, heatmap, point, search
@@ -23,7 +22,7 @@ from collector.store.database import Database
 T = TypeVar("T")
 
 _POINTS_ON_A_PAGE = 50
-_DOWNLOADS = {"csv": formats.Format.CSV, "excel-fr": formats.Format.EXCEL_FR}
+_DOWNLOADS = ("csv", "excel-fr")
 
 
 class StatusPage:
@@ -32,13 +31,14 @@ class StatusPage:
         settings: HttpSettings,
         database: Database,
         metrics: Metrics,
+        export: point.Export,
         patience: float = 4.0,
         *,
-        workers: Callable[[], Sequence[Worker]] = list,
+        workers: Callable[[], Sequence[Follower]] = list,
     ) -> None:
         """After `patience` seconds, a page is shown without what the database was asked for."""
         self._settings, self._database, self._metrics = settings, database, metrics
-        self._workers, self._reader = workers, Reader(patience)
+        self._export, self._workers, self._reader = export, workers, Reader(patience)
 
     def __call__(self, request: Request) -> Response:
         if refusal := access.refusal(self._settings, request):
@@ -101,8 +101,8 @@ class StatusPage:
         )
 
     def _download(self, query: Query) -> Response:
-        form = _DOWNLOADS[query.choice("format", _DOWNLOADS)]
-        name, body = self._read(lambda: point.download(self._database, query, form))
+        form = query.choice("format", _DOWNLOADS)
+        name, body = self._read(lambda: point.download(self._database, query, self._export, form))
         attachment = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(200, body, "text/csv; charset=utf-8", attachment)
 

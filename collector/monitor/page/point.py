@@ -1,23 +1,19 @@
 """Gather what one point's page shows, and the file that it offers."""
 
-import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from collector.daemon.worker import Worker
-from collector.export import formats
-from collector.export import queries as export
-from collector.export.selection import Selection
 from collector.model.errors import UsageError
+from collector.model.follower import Follower
 from collector.model.status import SourceStatus
-from collector.model.time import FOREVER, Minute, Window, to_datetime
+from collector.model.time import FOREVER, Minute, Window
 from collector.model.values import point_code
-from collector.monitor import explain
+from collector.monitor import explain, words
 from collector.monitor.explain import Explanation
 from collector.monitor.page import chart, period
-from collector.monitor.page.address import Query, paris_day
+from collector.monitor.page.address import Query
 from collector.monitor.page.paging import Page, page_of
 from collector.store import explain as queries
 from collector.store import survey
@@ -25,6 +21,9 @@ from collector.store.database import Database, Transaction
 from collector.store.explain import Gap
 
 _GAPS_ON_A_PAGE = 20
+
+Export = Callable[[Transaction, str, Window, str], bytes]
+"""Writes the values of a point over a window, in a format of `collector export`."""
 
 
 class PointView(NamedTuple):
@@ -46,7 +45,7 @@ class PointView(NamedTuple):
 
 
 def gather(
-    database: Database, workers: Sequence[Worker], statuses: Sequence[SourceStatus], query: Query
+    database: Database, workers: Sequence[Follower], statuses: Sequence[SourceStatus], query: Query
 ) -> PointView:
     """Raises UsageError if there is no such point."""
     code, meanings = point_code(query.text("point")), query.repeated_time("at")
@@ -57,7 +56,9 @@ def gather(
         point = _known(tx, shown.window, code)
         curves = survey.curves(tx, code, shown.window)
         energies = survey.energies(tx, code, shown.window)
-        every_gap = sorted(_gaps(tx, code), key=lambda gap: _most_urgent_first(gap, now))
+        every_gap = queries.gaps(tx, code, Window(0, FOREVER))
+
+    every_gap.sort(key=lambda gap: _most_urgent_first(gap, now))
     gaps = page_of(every_gap, query.page_number("gaps"), _GAPS_ON_A_PAGE)
     following = [worker for worker in workers if worker.name in point.sources]
     explanation = None
@@ -78,17 +79,15 @@ def gather(
     )
 
 
-def download(database: Database, query: Query, form: formats.Format) -> tuple[str, bytes]:
-    """The name and content of a file with the period's values, as `collector export` writes it."""
-    code, file = point_code(query.text("point")), io.BytesIO()
+def download(database: Database, query: Query, export: Export, form: str) -> tuple[str, bytes]:
+    """The name and content of a file with the period's values."""
+    code = point_code(query.text("point"))
     with database.transaction() as tx:
         window = period.chosen(query, survey.present(tx), None).window
         _known(tx, window, code)
-        selection = Selection(to_datetime(window.start), to_datetime(window.end), [code])
-        with export.read(tx, selection) as table:
-            formats.write(table, form, file)
-    name = re.sub(r"[^A-Za-z0-9-]", "_", f"{code}_{paris_day(window.start)}")
-    return f"{name}.csv", file.getvalue()
+        body = export(tx, code, window, form)
+    start, end = (words.clock(minute, "%Y-%m-%d_%H%M") for minute in window)
+    return re.sub(r"[^A-Za-z0-9-]", "_", f"{code}_{start}_to_{end}_{form}") + ".csv", body
 
 
 def _known(tx: Transaction, window: Window, code: str) -> survey.Completeness:
@@ -97,15 +96,7 @@ def _known(tx: Transaction, window: Window, code: str) -> survey.Completeness:
     raise UsageError(f"No source follows {code}, and it has no values.")
 
 
-def _gaps(tx: Transaction, code: str) -> list[Gap]:
-    if queries.scopes(tx, code):
-        return queries.gaps(tx, code)
-    # metering.gaps leaves out a point known from files alone, but the files can say what it lacks.
-    [point] = survey.completeness(tx, Window(0, FOREVER), code)
-    return [Gap(gap, cause, [], None, None) for cause, spans in point.gaps.items() for gap in spans]
-
-
-def _attempts(workers: Sequence[Worker], code: str, gaps: Sequence[Gap]) -> list[datetime | None]:
+def _attempts(workers: Sequence[Follower], code: str, gaps: Sequence[Gap]) -> list[datetime | None]:
     """A gap's first step may be about to expire while its last is still worth a call."""
     ends = [step for gap in gaps for step in (gap.window.start, gap.window.end - gap.resolution)]
     times = explain.next_attempts(workers, code, ends)

@@ -31,10 +31,13 @@ SELECT f.point, f.since, f.first_seen, f.until, f.state,
        w.products, w.settled, w.heard_until, w.valued_until
 FROM collector.follows f
 CROSS JOIN LATERAL (
-    SELECT array_agg(product) AS products, array_agg(settled::text) AS settled,
-           max(upper(held)) AS heard_until, max(upper(valued)) AS valued_until
-    FROM collector.known_series s
-    WHERE s.point = f.point AND s.resolution = f.resolution AND s.is_owed
+    SELECT array_agg(product) AS products,
+           array_agg((settled + coalesce((
+               SELECT range_agg(settled) FROM collector.stored_steps
+               WHERE (point, product) = (s.point, s.product) AND stage <> 'raw'), '{}')
+           )::text) AS settled,
+           max(held_until) AS heard_until, max(valued_until) AS valued_until
+    FROM collector.owed_series s WHERE s.point = f.point AND s.resolution = f.resolution
 ) w
 WHERE f.source = %(source)s AND f.resolution = %(step)s
   AND (f.changed >= %(after)s::xid8

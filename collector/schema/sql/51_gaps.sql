@@ -110,3 +110,44 @@ COMMENT ON COLUMN metering.gaps.cause IS
 COMMENT ON COLUMN metering.gaps.expires_at IS
     'When the provider forgets the first step. NULL if it never does.';
 
+
+-- What a point lacks where no source answers for it: between its first and last stored steps, and
+-- wherever a person has excluded a value. Totals need both directions of active power. Any other
+-- product is looked for only on the days between its own first and last.
+CREATE OR REPLACE FUNCTION collector.holes(code text, period int4multirange)
+RETURNS TABLE (product text, resolution integer, cause text, steps int4multirange)
+LANGUAGE sql STABLE PARALLEL SAFE
+BEGIN ATOMIC
+    SELECT product, resolution, part.cause, part.steps
+    FROM (
+        SELECT product, min(resolution) AS resolution,
+               int4multirange(int4range(min(min(held_from)) OVER (), max(max(held_until)) OVER ()))
+                   * period * int4multirange(CASE WHEN product LIKE 'active%' THEN '(,)' ELSE int4range(
+                       collector.to_minute(date_trunc('day', collector.to_ts(min(held_from)),
+                                                      'Europe/Paris')),
+                       collector.to_minute(date_trunc('day', collector.to_ts(max(held_until) - 1),
+                                                      'Europe/Paris')) + 1440) END)
+                   - range_agg(CASE WHEN lower(period) < past_until THEN settled
+                                    ELSE recent_settled END) AS unsettled,
+               range_agg(CASE WHEN lower(period) < past_until THEN valued
+                              ELSE recent_valued END * period) AS valued,
+               coalesce(range_agg((held - valued) * period) FILTER (WHERE stage = 'manual'), '{}')
+                   AS excluded
+        FROM collector.stored_steps WHERE point = code AND held_until IS NOT NULL GROUP BY product
+    ) s
+    CROSS JOIN LATERAL (
+        SELECT CASE WHEN isempty(unsettled) THEN unsettled ELSE unsettled - coalesce((
+            SELECT range_agg(steps) FROM (
+                SELECT c.scope + int4multirange(int4range(
+                           least(coalesce(upper(c.scope), f.since), f.until), f.until))
+                FROM collector.scopes c JOIN collector.follows f USING (source, point, resolution)
+                WHERE point = code
+                UNION ALL
+                SELECT steps FROM collector.erased_minutes WHERE point = code
+            ) others (steps)), '{}') END
+        OFFSET 0
+    ) own (lacking)
+    CROSS JOIN LATERAL (VALUES ('missing', lacking - valued + excluded),
+                               ('incomplete', lacking * valued - excluded)) part (cause, steps)
+    WHERE NOT isempty(part.steps);
+END;

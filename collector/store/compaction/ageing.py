@@ -16,7 +16,8 @@ SET past_held = past_held + recent_held * past, recent_held = recent_held - past
     past_settled = past_settled + recent_settled * past, recent_settled = recent_settled - past,
     past_until = %(cut)s, changed = pg_current_xact_id()
 FROM (SELECT int4multirange(int4range(NULL, %(cut)s))) t (past)
-WHERE series_id IN (SELECT series_id FROM collector.watermarks JOIN collector.series ON id = series_id
+WHERE series_id IN (SELECT series_id FROM collector.watermarks
+                    JOIN collector.series ON id = series_id
                     WHERE point = ANY (%(points)s) AND past_until < %(cut)s
                     ORDER BY 1 FOR NO KEY UPDATE OF watermarks)
 """
@@ -43,7 +44,7 @@ WITH found AS MATERIALIZED (
     LATERAL (SELECT least(%(cut)s, past_until)) t (cut),
     LATERAL (SELECT coalesce(min(lower(run)), cut)
              FROM unnest((SELECT range_agg(gap) FROM found f WHERE (f.source, f.point, f.resolution)
-                                                               = (c.source, c.point, c.resolution))) run
+                                                        = (c.source, c.point, c.resolution))) run
              WHERE run @> cut - 1) bound (until)
     WHERE point = ANY (%(points)s) AND bound.until > listed_until
 ), old AS MATERIALIZED (
@@ -52,8 +53,10 @@ WITH found AS MATERIALIZED (
     DELETE FROM collector.listed_gaps g USING lists l
     WHERE (g.source, g.point, g.resolution, 0) = (l.source, l.point, l.resolution, l.listed_until)
 ), added AS (
-    INSERT INTO collector.listed_gaps (gap_start, gap_end, resolution, source, point, cause, products)
-    SELECT collector.to_ts(lower(gap)), collector.to_ts(upper(gap)), resolution, source, point, cause,
+    INSERT INTO collector.listed_gaps
+        (gap_start, gap_end, resolution, source, point, cause, products)
+    SELECT collector.to_ts(lower(gap)), collector.to_ts(upper(gap)), resolution, source, point,
+           cause,
            array_agg(product)
     FROM old GROUP BY gap, resolution, source, point, cause
 )
@@ -63,7 +66,8 @@ SELECT source, point, resolution, until,
                            until),
        (SELECT coalesce(jsonb_object_agg(cause, minutes), '{}') FROM (
             SELECT cause, sum(minutes) AS minutes FROM (
-                SELECT key, value::bigint FROM jsonb_each_text(listed_minutes) WHERE listed_until > 0
+                SELECT key, value::bigint FROM jsonb_each_text(listed_minutes)
+                WHERE listed_until > 0
                 UNION ALL
                 SELECT cause, collector.minutes_in(range_agg(gap)) FROM old o
                 WHERE (o.source, o.point, o.resolution) = (l.source, l.point, l.resolution)

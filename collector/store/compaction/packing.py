@@ -8,8 +8,8 @@ from collector.model.time import DAY, HOUR, Minute, Window, ceil, floor, to_date
 from collector.store.compaction.encoding import Versions, encode
 from collector.store.database import Transaction
 from collector.store.values import series
-from collector.store.values.watermarks import Watermarks
 from collector.store.values.rows import PACK_SPAN
+from collector.store.values.watermarks import Watermarks
 
 # Collection waits for a series while it is being packed, so one transaction does little.
 _STEPS_AT_ONCE = 4 * DAY

@@ -2,15 +2,15 @@
 
 from datetime import datetime
 
+from collector.model.spans import Spans
 from collector.model.time import DAY, Minute, Window, floor, to_datetime
+from collector.store import documents, indexes
 from collector.store.compaction import packing
 from collector.store.compaction.packing import Piece
 from collector.store.database import Transaction
-from collector.model.spans import Spans
-from collector.store import documents, indexes
 from collector.store.values import rows
-from collector.store.values.watermarks import Move, Watermarks
 from collector.store.values.rows import PACK_SPAN
+from collector.store.values.watermarks import Move, Watermarks
 
 # Collection waits for a series while its values are deleted, so one transaction does little.
 _STEPS_AT_ONCE = 31 * DAY

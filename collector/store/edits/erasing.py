@@ -24,7 +24,8 @@ WHERE point = %(point)s AND bound %% resolution <> 0 AND held @> bound ORDER BY 
 """
 _COUNT = f"""
 SELECT (SELECT coalesce(sum((upper(run) - lower(run)) / resolution), 0)
-        FROM collector.stored_steps, unnest(held * multirange({_STEPS})) run WHERE point = %(point)s),
+        FROM collector.stored_steps, unnest(held * multirange({_STEPS})) run
+        WHERE point = %(point)s),
        (SELECT count(*) FROM collector.replaced_values WHERE {_IN_RANGE}),
        (SELECT count(*) FROM collector.indexes WHERE {_READ_IN_RANGE})
        + (SELECT count(*) FROM collector.tariff_parameters WHERE {_READ_IN_RANGE})
@@ -53,7 +54,8 @@ WITH holdings (id, is_erased, is_more) AS NOT MATERIALIZED (
     SELECT id FROM collector.documents JOIN collector.originals ON id = original_id
     WHERE point = %(point)s AND {_STEPS} && CASE WHEN hints ? 'window'
         THEN int4range((hints -> 'window' ->> 0)::integer, (hints -> 'window' ->> 1)::integer)
-        ELSE int4range(collector.to_minute(stated_at) - 1440, collector.to_minute(stated_at) + 1) END
+        ELSE int4range(collector.to_minute(stated_at) - 1440, collector.to_minute(stated_at) + 1)
+        END
 )
 SELECT id, EXISTS (SELECT FROM holdings WHERE id = o.id AND is_more), body IS NOT NULL,
        coalesce(file_name, source), received_at,
@@ -101,7 +103,8 @@ _DELETIONS = (
     "UPDATE collector.documents SET body = NULL WHERE original_id = ANY (%(shared)s)",
     # The row stays, so that an inbox does not load the file again.
     "UPDATE collector.originals SET body = NULL, counts = '{}' WHERE id = ANY (%(sole)s)",
-    "INSERT INTO collector.erasures VALUES (%(edit)s, %(point)s, int4range(nullif(%(start)s, 0), %(end)s))",
+    "INSERT INTO collector.erasures "
+    "VALUES (%(edit)s, %(point)s, int4range(nullif(%(start)s, 0), %(end)s))",
 )
 
 

@@ -59,7 +59,9 @@ class BulkWriter:
         series_id, steps = self._ids[series], steps.within(0, self.until)
         if not steps.starts:
             return
-        extent = Window(floor(steps.starts[0], PACK_SPAN), floor(steps.starts[-1], PACK_SPAN) + PACK_SPAN)
+        extent = Window(
+            floor(steps.starts[0], PACK_SPAN), floor(steps.starts[-1], PACK_SPAN) + PACK_SPAN
+        )
         held = self._past.lock([series_id], *extent)[series_id]
         free, shared = [], Steps([], [], [])
         for start, part in steps.by_pack():
@@ -101,11 +103,13 @@ class BulkWriter:
             self._in_calendar[step] |= Spans.of(*extent)
         versions = ((start, *part, [self._receipt] * len(part.starts)) for start, part in parts)
         packing.save(self._tx, series_id, versions, self._legends)
-        starts, doubts = [], {}
+        starts, doubts = [], dict[Minute, int | None]()
         for _, part in parts:
             starts += part.starts
             if not SETTLING.issuperset(part.qualities):
-                doubts |= {s: v for s, v, quality in zip(*part, strict=True) if quality not in SETTLING}
+                doubts |= {
+                    s: v for s, v, quality in zip(*part, strict=True) if quality not in SETTLING
+                }
         held = Spans.of_steps(starts, step)
         missing = Spans.of_steps((start for start, value in doubts.items() if value is None), step)
         settled = held - Spans.of_steps(doubts, step)

@@ -59,6 +59,8 @@ def best(
                 found[series_id, start].append((Statement(*who), (value, quality)))
     winners = nothing()
     for (series_id, start), rivals in found.items():
-        statement, reading = max(rivals, key=lambda rival: weight(*rival, stages[series_id]))
+        statement, reading = max(
+            rivals, key=lambda rival: weight(rival[0], rival[1], stages[series_id])
+        )
         winners[statement][series_id][start] = reading
     return winners

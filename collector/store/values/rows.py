@@ -84,8 +84,6 @@ class Receipt(NamedTuple):
     at: datetime
 
 
-
-
 def read(tx: Transaction, wanted: Mapping[int, Spans]) -> dict[int, Versions]:
     if not wanted:
         return {}

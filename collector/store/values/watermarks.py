@@ -22,8 +22,9 @@ SELECT FROM collector.series WHERE id = ANY(%(ids)s) AND %(start)s < {_NOW} - {_
 ORDER BY id FOR NO KEY UPDATE
 """
 _READ = """
-SELECT series_id, (CASE WHEN %(start)s < past_until THEN past_held + recent_held ELSE recent_held END
-                   * int4multirange(int4range(%(start)s, %(end)s)))::text
+SELECT series_id,
+       (CASE WHEN %(start)s < past_until THEN past_held + recent_held ELSE recent_held END
+        * int4multirange(int4range(%(start)s, %(end)s)))::text
 FROM collector.watermarks WHERE series_id = ANY(%(ids)s)
 """
 _LOCK = f"{_READ} ORDER BY series_id FOR NO KEY UPDATE"

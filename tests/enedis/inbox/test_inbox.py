@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from collector.enedis.store import documents
 from collector.files import reading
+from collector.store import documents
 from tests.support.enedis_files import KEY, PRM, encrypted, ifj, r4x, r63_json, zipped
 
 SEALED = encrypted(zipped({"curve.xml": r4x(1, 2, 3)}))

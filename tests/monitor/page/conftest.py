@@ -5,6 +5,7 @@ import httpx
 import pytest
 
 from collector.config.settings import Address, HttpSettings
+from collector.export.download import values_of
 from collector.model.status import SourceStatus
 from collector.monitor import server
 from collector.monitor.metrics import Metrics
@@ -27,7 +28,7 @@ def serve(database, metrics):
 
         def start(database=database, patience=60, workers=list, **settings):
             page = StatusPage(
-                HttpSettings(**settings), database, metrics, patience, workers=workers
+                HttpSettings(**settings), database, metrics, values_of, patience, workers=workers
             )
             address = stack.enter_context(server.serve(Address("127.0.0.1", 0), {"/": page}))
             client = httpx.Client(base_url=f"http://{address}/", timeout=90)

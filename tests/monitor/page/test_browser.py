@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from collector.config.settings import Address, HttpSettings
+from collector.export.download import values_of
 from collector.monitor import server
 from collector.monitor.page import StatusPage
 from tests.support import autumn, fleet
@@ -147,7 +148,7 @@ def test_an_open_tab_follows_the_daemon_keeps_what_is_typed_and_says_when_it_has
 ):
     fleet.follow(sql, 3)
     listen = Address("127.0.0.1", free_port())
-    routes = {"/": StatusPage(HttpSettings(), database, metrics, patience=60)}
+    routes = {"/": StatusPage(HttpSettings(), database, metrics, values_of, patience=60)}
     page = browser.new_page(**DESKTOP)
     page.clock.install()
     headline = page.get_by_role("heading", level=1)
