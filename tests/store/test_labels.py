@@ -28,7 +28,7 @@ portfolios.solar.members = [{ point = "C" }]
 def apply(database):
     def run(text, remove=False):
         with database.transaction() as tx:
-            return labels.apply(
+            return labels.replace(
                 tx,
                 loading.parse(text.encode(), Path("config.toml"), PROVIDERS.kinds),
                 remove=remove,

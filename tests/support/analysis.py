@@ -16,7 +16,7 @@ from tests.support.values import at
 def configure(database, text):
     """Apply the [points] and [portfolios] of some settings."""
     with database.transaction() as tx:
-        labels.apply(tx, loading.parse(text.encode(), Path("config.toml"), PROVIDERS.kinds))
+        labels.replace(tx, loading.parse(text.encode(), Path("config.toml"), PROVIDERS.kinds))
 
 
 def pack(database):

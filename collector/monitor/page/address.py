@@ -65,7 +65,7 @@ def paris_day(minute: Minute) -> date:
     return datetime.fromtimestamp(minute * 60, PARIS).date()
 
 
-def link(*parts: Collection[str], **fields: object) -> str:
+def link(*parts: Mapping[str, object], **fields: object) -> str:
     """Relative, so that the page works under any path of a proxy. Empty fields are left out."""
     merged = {key: value for part in (*parts, fields) for key, value in part.items()}
     return "?" + urlencode({key: value for key, value in merged.items() if value}, safe=":")
