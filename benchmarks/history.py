@@ -45,7 +45,9 @@ FROM replies r, LATERAL (
 """
 _EXTENT = ", collector.to_minute(ts), collector.to_minute(ts + %(run)s), %(id_ranges)s"
 HOLD = """
-UPDATE collector.watermarks SET held = held + m, valued = valued + m, settled = settled + m
+UPDATE collector.watermarks
+SET recent_held = recent_held + m, recent_valued = recent_valued + m,
+    recent_settled = recent_settled + m
 FROM int4multirange(int4range(%s, %s)) m
 """
 _SHIFTS = "generate_series(1440, %(days)s * 1440, 1440) shift"

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from collector.cli.common import ConfigOption, app, read_settings
+from collector.config.image import in_image
 from collector.model.errors import UsageError, quoted
-from collector.model.version import in_image
 from collector.store.backup import direct
 
 _NEED_A_SESSION = ("pg_dump", "pg_dumpall", "pg_restore")

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from collector.config.fields import leaves, share_with_daemon
+from collector.config.image import in_image
 from collector.config.settings import Settings
-from collector.model.version import in_image
 
 _KEY_BYTES = 2**20
 

@@ -68,7 +68,7 @@ class Replayer:
                 stored = importing.store(
                     tx, source, original.body, contents, known.hints, allow_fewer=self.allow_fewer
                 )
-        gave_nothing = stored.was and stored.was.is_waiting and not known.counts
+        gave_nothing = stored.was not in (None, DocumentState.LOADED) and not known.counts
         regression = None if gave_nothing else stored.regression
         outcome = (contents.state, contents.detail, stored.tally, regression, stored.readings)
         return Replayed(name, *outcome)

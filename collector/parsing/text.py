@@ -14,8 +14,8 @@ class NotText(Unreadable):
 def decode(data: bytes) -> str:
     """Text as editors save it, without its byte order mark. Raises NotText."""
     try:
-        return data.decode(encoding_of(data) or "")
-    except (LookupError, UnicodeDecodeError):
+        return data.decode(encoding_of(data) or "utf-8")
+    except UnicodeDecodeError:
         raise NotText(NOT_TEXT) from None
 
 
@@ -24,6 +24,6 @@ def encoding_of(data: bytes) -> str | None:
     import chardet
 
     found = chardet.detect(
-        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
+        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="cp1252"
     )
     return found["encoding"]

@@ -68,8 +68,11 @@ def are_current(tx: Transaction) -> bool:
 
 def remove(tx: Transaction) -> None:
     """Stub the public ones, and drop the private ones that no table or outsider uses."""
+    # PL/pgSQL would refuse an argument that has the name of a column, which SQL allows.
+    tx.execute("SET LOCAL check_function_bodies = off")
     for (stub,) in tx.execute(_STUBS, {"names": public_names()}).fetchall():
         tx.execute(stub)
+    tx.execute("SET LOCAL check_function_bodies = on")
     drops = [drop for drop, _ in tx.execute(_DROPS)]
     while drops != (left := [drop for drop in drops if not _dropped(tx, drop)]):
         drops = left

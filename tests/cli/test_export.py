@@ -27,11 +27,11 @@ def config(database, url, tmp_path):
 def test_csv_has_a_row_per_value_with_its_quality(config):
     series = f"{POINT},Four à chaux; 2,active_withdrawn,30"
     assert collector("export", *DAY, config=config).stdout.splitlines() == [
-        "point,name,product,minutes,ts,value,unit,quality",
-        f"{series},2025-10-26T02:00:00+02:00,1234567.891,kW,A04",
-        f"{series},2025-10-26T02:30:00+02:00,,kW,A02",
-        f"{series},2025-10-26T02:00:00+01:00,-0.001,kW,A03",
-        f"{series},2025-10-26T02:30:00+01:00,4,kW,",
+        "point,name,product,minutes,ts,value,unit,quality,stage",
+        f"{series},2025-10-26T02:00:00+02:00,1234567.891,kW,A04,raw",
+        f"{series},2025-10-26T02:30:00+02:00,,kW,A02,raw",
+        f"{series},2025-10-26T02:00:00+01:00,-0.001,kW,A03,raw",
+        f"{series},2025-10-26T02:30:00+01:00,4,kW,,raw",
     ]
 
 
@@ -47,9 +47,9 @@ def test_french_excel_has_a_bom_semicolons_and_decimal_commas(config, tmp_path):
     path = tmp_path / "out.csv"
     collector("export", *DAY, "--format", "excel-fr", "--output", path, config=config)
     assert path.read_bytes().decode().split("\r\n")[:2] == [
-        "\ufeffpoint;name;product;minutes;ts;value;unit;quality;paris_time",
+        "\ufeffpoint;name;product;minutes;ts;value;unit;quality;paris_time;stage",
         f'{POINT};"Four à chaux; 2";active_withdrawn;30;2025-10-26T02:00:00+02:00;1234567,891;kW;'
-        "A04;2025-10-26 02:00:00",
+        "A04;2025-10-26 02:00:00;raw",
     ]
 
 

@@ -70,7 +70,7 @@ def test_wide_energy_has_a_column_for_each_point_and_product(export):
             f"{POINT} =Kiln reactive_withdrawn (kvarh)",
         ],
         ["2025-10-26T02:00:00+02:00", "", "", "1"],
-        ["2025-10-26T02:00:00+01:00", "10", "35", "2"],
+        ["2025-10-26T02:00:00+01:00", "6", "35", "2"],
     ]
 
 
@@ -166,7 +166,9 @@ def test_since_writes_what_changed_and_prints_the_next_cursor(export, database, 
         return capsys.readouterr().err.removeprefix("Next cursor: ").strip()
 
     header, *rows = export("--since 0")
-    assert ",".join(header) == "change,point,name,product,minutes,ts,value,unit,quality,removed"
+    assert ",".join(header) == (
+        "change,point,name,product,minutes,ts,value,unit,quality,removed,stage"
+    )
     assert len(rows) == 10
     first = cursor()
     assert export(f"--since {first}") == [header]
@@ -174,7 +176,7 @@ def test_since_writes_what_changed_and_prints_the_next_cursor(export, database, 
     store(database, curve("2025-10-26T00:30", [21], step=30))
     configure(database, SETTINGS + "points.outsider.inverted = true")
     rows = export(f"--since {first}")[1:]
-    assert [(row[1], row[3], row[6], row[-1]) for row in rows] == [
+    assert [(row[1], row[3], row[6], row[-2]) for row in rows] == [
         (POINT, "active_withdrawn", "21", "false"),
         ("outsider", "active_injected", "7", "false"),
         ("outsider", "active_withdrawn", "", "true"),

@@ -5,6 +5,7 @@ from zipfile import ZipFile
 import pytest
 from lxml import etree
 
+from collector.cli.providers import PROVIDERS
 from collector.report.bundle import Report
 from collector.report.masking import Mask
 from collector.report.skeleton import skeleton
@@ -54,7 +55,8 @@ def test_report_shows_what_was_unreadable_and_nothing_that_was_planted(tmp_path,
         )
         sources = {
             "acierie": soap(simulator, history="2h", points=points),
-            "bellerive": {"kind": "enedis", "inbox": inbox, "keys": [KEY], "poll_every": "100ms"},
+            "bellerive": {"kind": "enedis", "inbox": inbox, "keys": [KEY], "poll_every": "100ms"}
+            | {"client_id": CLIENT_ID, "client_secret": CLIENT_SECRET, "url": simulator.url},
         }
         http = {"listen": "127.0.0.1:0", "password": PASSWORD}
         config = write_settings(tmp_path, url, labels, sources=sources, http=http)
@@ -110,7 +112,7 @@ def test_any_text_gives_a_skeleton_of_bounded_size(unit):
 def test_report_is_made_whatever_is_broken(tmp_path, is_valid):
     url = f"postgresql://galopeau@127.0.0.1:{free_port()}/quincampoix"
     config = write_settings(tmp_path, url, "" if is_valid else "galopeau = 1")
-    files = Report(config).files
+    files = Report(config, PROVIDERS).files
     assert ("settings.json" in files) == is_valid
     assert ("cannot be reached" if is_valid else "is not a setting") in files["failures.txt"]
     assert not re.search("galopeau|quincampoix", "".join(files.values()))

@@ -19,9 +19,9 @@ def test_check_passes_only_while_a_daemon_lives_and_needs_no_secret(tmp_path, ur
             eventually(lambda: is_read(sql, ago(minutes=30), 3))
             shown = json.loads(collector("status", "--check", "--json", config=config).stdout)
             assert [(d["pid"], d["version"]) for d in shown["daemons"]] == [(process.pid, VERSION)]
-            assert {"unread", "doubtful", "refused"} <= shown["sources"][0]["gap_minutes"].keys()
+            assert {"unread", "missing", "refused"} <= shown["sources"][0]["gap_minutes"].keys()
             process.kill()
-    sql("UPDATE collector.watermarks SET settled = '{}'")
+    sql("UPDATE collector.watermarks SET recent_settled = '{}'")
     text = collector("status", "--check", config=config, expect=1).stdout
     assert "No daemon is running" in text
     assert "caught up" not in text

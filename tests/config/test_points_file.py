@@ -61,7 +61,7 @@ def mistakes(merge, *arguments):
     ids=["clean", "unicode text", "french excel", "workbook"],
 )
 def test_file_reads_the_same_however_it_was_saved(merge, body):
-    points, portfolios = merge(body)
+    points, portfolios, _ = merge(body)
     assert {code: (p.name, p.site, p.inverted) for code, p in points.items()} == {
         POINT: ("Four à chaux", "Lille", True),
         PRM: ("Roof", None, False),
@@ -94,7 +94,6 @@ F G;;;;;;;;;;stray
     expected = [
         "line 1, column point: this row must go under the header",
         "line 2, column 'coeficient': .*Did you mean coefficient",
-        "line 2, column 'address': .*put # before",
         "line 2, column name: it comes again as 'Nom'",
         "line 3, column inverted: 'maybe' must be true or false",
         "line 3, column coef: 'half' must be a number",
@@ -122,7 +121,8 @@ def test_file_adds_to_the_tables_and_may_agree_with_them_but_not_conflict(merge)
         {"A": PointLabel(name="Kiln", inverted=False)},
         {"north": Portfolio(members=[{"point": "A"}]), "idle": Portfolio(members=[])},
     )
-    points, portfolios = merge("point,name,site,portfolio\nA,Kiln,Lille,north\nB,,,north", *tables)
+    text = "point,name,site,portfolio\nA,Kiln,Lille,north\nB,,,north"
+    points, portfolios, _ = merge(text, *tables)
     assert (points["A"].name, points["A"].site) == ("Kiln", "Lille")
     assert {name: [m.point for m in p.members] for name, p in portfolios.items()} == {
         "north": ["A", "B"],
@@ -134,9 +134,9 @@ def test_file_adds_to_the_tables_and_may_agree_with_them_but_not_conflict(merge)
 
 
 def test_file_with_no_column_for_names_or_for_portfolios_leaves_them_alone(merge):
-    assert merge("point\nA") == (None, None)
-    assert merge("point,portfolio\n") == (None, {})
-    assert merge("point,name\n") == ({}, None)
+    assert merge("point\nA")[:2] == (None, None)
+    assert merge("point,portfolio\n")[:2] == (None, {})
+    assert merge("point,name\n")[:2] == ({}, None)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_docs_name_every_key():
             "sources.speed.token_url must start with https://",
         ),
         (VALID.replace("rte-soap", "soap"), 'sources.speed.kind must be "rte-soap"'),
-        (VALID.replace("speed", "import"), "sources.import is the name of imported values"),
+        (VALID.replace("speed", "import"), "sources.import is the source of what"),
         (SOAP, "sources.speed.client_secret is missing: add it, or client_secret_file"),
         (
             SOAP + 'client_secret_file = "/absent"',

@@ -13,6 +13,7 @@ from collector.files.replay import Replayer
 from collector.model.precedence import Tally
 from collector.store import archive, documents
 from collector.store.compaction.compactor import compact
+from collector.store.migrating import MIGRATIONS
 from tests.support.analysis import expire, when
 from tests.support.enedis_files import IFJ_NAME, MAPPING, PRM, ifj, r64_csv, r64_json, read, zipped
 
@@ -49,7 +50,7 @@ def replay_all(database, mapping=None):
         Replayer(database, PROVIDERS.readers(), settings).replay(each)
         for each in archive.fetch(database, ids)
     ]
-    assert not any(result.regressed for result in results)
+    assert not any(result.regression for result in results)
     return sum((result.readings or Tally() for result in results), Tally())
 
 
@@ -109,6 +110,7 @@ def as_the_first_release_left(sql, database, name, body, kept, *, is_ifj, state,
         "UPDATE collector.documents SET (is_ifj, state, detail, body) = (%s, %s, NULL, %s::jsonb)",
         *(is_ifj, state, json.dumps(kept)),
     )
+    sql((MIGRATIONS / "versions/0003_release_1_2/12_documents.sql").read_text().split(";")[0])
     if not archived:
         sql("UPDATE collector.originals SET body = NULL")
     return original.original

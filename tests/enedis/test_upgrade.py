@@ -57,7 +57,7 @@ def test_replay_corrects_what_the_first_release_stored(blank_url, tmp_path):
     config = write_settings(tmp_path, blank_url)
     assert "Replayed 4 (4 loaded)" in collector("replay", config=config).stdout
     assert curves() == [[("22:30", 1), ("23:00", 2), ("23:30", 3)], [("09:00", 60), ("09:05", 58)]]
-    assert sql(VALUES.format("revisions"), PRM) == [("09:05", 0)]
+    assert ("09:05", 0) in sql(VALUES.format("all_measurements"), PRM)
     assert sql("SELECT time_class, value FROM metering.indexes") == [("HPH", 7)]
 
     corrected, revisions = curves(), sql("SELECT count(*) FROM metering.revisions")

@@ -83,7 +83,10 @@ def test_importing_again_with_another_option_takes_back_the_mistake(save, tmp_pa
     collector("import", *paths, "--stamp", "start", config=config)
     assert sql(VALUES)[-1] == ("active_injected", 2)
 
-    collector("import", *paths, "--stamp", "end", "--in-means", "withdrawn", config=config)
+    mended = ("import", *paths, "--stamp", "end", "--in-means", "withdrawn")
+    assert "run `collector undo 2` first" in collector(*mended, config=config, expect=1).stderr
+    collector("undo", 2, "--reason", "wrong direction", config=config)
+    collector(*mended, config=config)
     assert "0 corrected" in collector("replay", config=config).stdout
     assert sql(VALUES) == [("active_withdrawn", value) for value in (5, 6, 1, 2)]
     assert sql("SELECT min(ts) FROM metering.measurements") == [(at("2026-01-14T23:00"),)]
@@ -98,7 +101,7 @@ def test_inspect_helps_to_write_the_mapping_that_replay_then_uses(save, tmp_path
     outline = collector("inspect", path, config=config).stdout
     assert "points[].v 2 × 4, 5" in " ".join(outline.split())
     assert sql("SELECT count(*) FROM collector.originals") == [(0,)]
-    assert "no mapping" in collector("import", path, config=config).stderr
+    assert "no mapping" in collector("import", path, config=config, expect=1).stderr
     assert sql("SELECT state, body ->> 'note', body -> 'odd' FROM metering.documents") == [
         ("unmapped", "\ufffd\ufffd", None)
     ]
@@ -109,7 +112,7 @@ def test_inspect_helps_to_write_the_mapping_that_replay_then_uses(save, tmp_path
 
     # With the key gone, what was loaded stays.
     lost = collector("replay", config=write_settings(tmp_path, url), expect=1)
-    assert "could be read before" in lost.stderr
+    assert "it was loaded, and is now unreadable" in lost.stderr
     # So it does when the meter's curve is no longer asked for, and its mapping is gone.
     indexes = source_table("https://enedis.invalid", tmp_path) | source | {"ifj": None}
     sources = {"sites": indexes | {"meters": [meter(data=["index"])]}}
@@ -149,7 +152,7 @@ def test_a_reply_that_is_unreadable_on_replay_takes_nothing_back(database, sql):
     statement = archive_reply(database, rest_reply("1", "2")[:-9])
     store(database, curve(START, [1]), again=statement)
     [archived] = archive.fetch(database, [statement.original])
-    assert Replayer(database, PROVIDERS.readers(), Settings()).replay(archived).regressed
+    assert Replayer(database, PROVIDERS.readers(), Settings()).replay(archived).regression
     assert sql(VALUES) == [("active_withdrawn", 1)]
 
 
@@ -175,8 +178,8 @@ def test_inspect_drafts_a_mapping_for_xml_and_lists_indexes(save, tmp_path):
 
 
 @pytest.mark.parametrize(("flow", "said"), [("R99", "no load curve"), ("R65", "daily energies")])
-def test_import_keeps_other_enedis_json_and_exits_0(save, tmp_path, url, sql, flow, said):
+def test_import_keeps_other_enedis_json_and_exits_1(save, tmp_path, url, sql, flow, said):
     path = save("ENEDIS.json", b'{"header": {"codeFlux": "%s"}, "mesures": []}' % flow.encode())
-    result = collector("import", path, config=write_settings(tmp_path, url))
+    result = collector("import", path, config=write_settings(tmp_path, url), expect=1)
     assert said in result.stderr
     assert sql("SELECT state FROM metering.documents") == [("stored",)]

@@ -17,7 +17,8 @@ FROM metering.measurements WHERE point = %s GROUP BY resolution ORDER BY min(ts)
 def test_the_real_samples_give_their_known_figures(samples, tmp_path, url, sql):
     config = write_settings(tmp_path, url)
     paths = [*sorted((samples / "enedis").iterdir()), samples / "rte-guide/reply.xml"]
-    assert collector("import", *paths, config=config).stderr == ""
+    [where] = collector("import", *paths, config=config).stderr.splitlines()
+    assert where.startswith("Importing into the database")
 
     sums = """SELECT product, count(*), count(value), sum(value) FROM metering.measurements
               WHERE point = '30001642617347' AND (ts < '2022-02-01 23:00Z') = %s
@@ -78,8 +79,8 @@ def test_the_files_that_were_misread_give_their_figures(
     paths = sorted((samples / "enedis-faults").iterdir(), reverse=not reworked_first)
     sources = {"sites": {"kind": "enedis", "stamp": "end"}} if reworked_first else {}
     config = write_settings(tmp_path, url, sources=sources)
-    result = collector("import", *paths, config=config)
-    assert "10 files, 0 with errors" in result.stdout
+    result = collector("import", *paths, config=config, expect=1)
+    assert "10 files, 1 with errors" in result.stdout
     assert "Data Connect, which collector does not load" in result.stderr
     expected = {
         "09900000000011": [(60, 8, 3.48, "2024-05-14T02:00"), (30, 8, 4.12, "2024-05-14T22:00")],
@@ -93,10 +94,8 @@ def test_the_files_that_were_misread_give_their_figures(
     for point, curves in expected.items():
         assert sql(CURVES, point) == [(*figures, at(start)) for *figures, start in curves]
     assert sql("SELECT value FROM metering.indexes ORDER BY read_at") == [(7000,), (7500,)]
-    replaced = sql("SELECT point, quality FROM metering.revisions")
-    assert replaced == ([] if reworked_first else [("30009900000041", "A04")] * 4)
+    assert sql("SELECT FROM metering.revisions") == []
+    stages = "SELECT stage, count(*) FROM metering.all_measurements WHERE point = %s GROUP BY 1"
+    assert sorted(sql(stages, "30009900000041")) == [("raw", 6), ("validated", 6)]
     # The portal's export comes twice, as CSV and as a workbook.
     assert result.stdout.count("Enedis portal export: 0 new, 0 corrected, 6 unchanged") == 1
-    assert (
-        "0 new, 0 corrected, 2 unchanged, 0 rejected, 4 overruled" in result.stdout
-    ) == reworked_first

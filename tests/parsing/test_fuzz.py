@@ -11,6 +11,7 @@ from collector.model.errors import Unreadable
 from collector.net.http import Reply
 from collector.net.oauth import read_token
 from collector.parsing.json import parse_json
+from collector.parsing.text import decode
 from collector.rte.rest import reply as rest_reply
 from tests.rte.rest.test_messages import api
 from tests.rte.soap.test_messages import API
@@ -42,7 +43,7 @@ TOKEN = {"access_token": "abc", "expires_in": 7200, "refresh_token": "def"}
         pytest.param(REST, lambda body, batch: api().read(Reply(200, body), batch), id="REST"),
         pytest.param(
             REST,
-            lambda body, batch: rest_reply.read(parse_json(body), batch, "injected"),
+            lambda body, batch: rest_reply.read(parse_json(decode(body)), batch, "injected"),
             id="saved REST",
         ),
         pytest.param(

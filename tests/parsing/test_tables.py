@@ -34,9 +34,14 @@ def test_windows_1252_comes_back_however_short_or_odd(text):
     assert decode(text.encode("cp1252")) == text
 
 
-def test_bytes_in_no_known_encoding_are_refused():
+def test_mac_roman_is_told_from_windows_1252():
+    text = "point;name\n30000000000001;Relève de l'été à Besançon\n"
+    assert decode(text.encode("mac-roman")) == decode(text.encode("cp1252")) == text
+
+
+def test_bytes_that_are_no_text_are_refused():
     with pytest.raises(Unreadable, match="save it as UTF-8"):
-        decode(b"rel\x8fve")
+        decode(bytes(range(256)))
 
 
 @pytest.mark.parametrize("separator", ";,\t|")

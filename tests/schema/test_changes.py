@@ -37,7 +37,7 @@ def test_columns_are_those_of_measurements(url):
             [(c.name, c.type_code) for c in connection.execute(f"SELECT * FROM {name}").description]
             for name in ("metering.changes(0)", "metering.measurements")
         )
-    assert ours[1:-1] == theirs
+    assert [*ours[1:-2], ours[-1]] == theirs
 
 
 def test_writer_that_commits_late_is_not_skipped_and_holds_up_nobody(database, sql):

@@ -37,7 +37,7 @@ def test_value_that_straddles_a_boundary_is_spread_over_its_minutes(database, sq
 
 def test_last_power_is_held_for_no_longer_than_asked_even_from_before_the_range(database, sql):
     store(database, curve(START, [30, 60, (999, "A05"), None]))
-    assert energy(sql, "10:45", "11:30") == [(15, 15, 15, 0), (2, 2, 2, 13), (None, 0, 0, 15)]
+    assert energy(sql, "10:45", "11:30") == [(15, 15, 15, 0), (None, 2, 2, 13), (None, 0, 0, 15)]
     assert energy(sql, "11:15", "11:30", hold="1000 years") == [(15, 15, 15, 0)]
 
 
@@ -54,16 +54,16 @@ def test_position_names_who_is_estimated_and_who_is_missing(database, sql):
     store(database, curve(START, [60] * 15, point="B", product="active_injected"))
     assert position(sql) == [
         (0, 0, [], []),
-        (-15 + 10, 10 + 10, ["A", "B"], ["B"]),
+        (None, 10 + 10, ["A", "B"], ["B"]),
         (None, 0, [], ["A", "B"]),
     ]
 
 
-def test_direction_counts_as_zero_before_its_first_value(database, sql):
+def test_direction_is_missing_before_its_first_value(database, sql):
     configure(database, 'portfolios.north.members = [{ point = "A" }]')
     store(database, curve(START, [60] * 45, point="A"))
     store(database, curve("2025-03-01T10:30", [120] * 10, point="A", product="active_injected"))
-    assert position(sql) == [(-15, 0, [], []), (-15, 0, [], []), (15, 10, ["A"], [])]
+    assert position(sql) == [(None, 0, [], ["A"]), (None, 0, [], ["A"]), (15, 10, ["A"], [])]
 
 
 def test_empty_range_has_no_row(database, sql):

@@ -1,7 +1,6 @@
 """The estimates against a model that shares nothing with them but docs/estimates.md."""
 
 import itertools
-from collections import defaultdict
 from datetime import timedelta
 from fractions import Fraction
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from tests.support.values import at, curve, store
 START = at("2025-10-25T23:00")  # Its last two hours are both 02:00 in Paris.
 MINUTES = 180
 SIGNS = {"active_injected": 1, "active_withdrawn": -1}
+WAYS = ("injected", "withdrawn")
 
 
 class Value(NamedTuple):
@@ -49,7 +49,7 @@ def powers(values, minutes, hold):
 def energy_model(values, minutes, hold):
     known, estimated = powers(values, minutes, hold)
     return (
-        float(sum(known + estimated) / 60) if known or estimated else None,
+        float(sum(known + estimated) / 60) if len(known + estimated) == len(minutes) else None,
         float(sum(map(abs, estimated)) / 60),
         len(estimated),
         len(minutes) - len(known) - len(estimated),
@@ -58,18 +58,21 @@ def energy_model(values, minutes, hold):
 
 def position_model(curves, memberships, minutes, hold):
     terms, doubt, estimated_points, missing_points = [], 0, set(), set()
-    for point, coefficient, since, until in memberships:
+    for point, coefficient, since, until, direction in memberships:
         part = range(max(minutes.start, since), min(minutes.stop, until))
-        for product, sign in SIGNS.items():
-            known, estimated = powers(curves[point, product], part, hold)
-            terms += [power * sign * Fraction(str(coefficient)) for power in known + estimated]
-            doubt += sum(abs(power * Fraction(str(coefficient))) for power in estimated)
+        had = [product for product in SIGNS if (point, product) in curves]
+        # A member that needs no direction of its own, as it has none, is missing too.
+        for product in [f"active_{direction}"] if direction else had or SIGNS:
+            known, estimated = powers(curves.get((point, product), []), part, hold)
+            weight = SIGNS[product] * Fraction(str(coefficient))
+            terms += [power * weight for power in known + estimated]
+            doubt += sum(abs(power * weight) for power in estimated)
             if estimated:
                 estimated_points.add(point)
             if len(known + estimated) < len(part):
                 missing_points.add(point)
     return (
-        float(sum(terms) / 60) if terms or not missing_points else None,
+        None if missing_points else float(sum(terms) / 60),
         float(doubt / 60),
         sorted(estimated_points),
         sorted(missing_points),
@@ -95,15 +98,17 @@ def test_estimates_agree_with_an_independent_model(database, url):
 
     def read_curves(connection, points):
         """From the rows of `measurements`, which the tests of the writer vouch for."""
-        curves = defaultdict(list)
-        for point, product, ts, resolution, value in connection.execute(
-            "SELECT point, product, ts, resolution, value FROM metering.measurements "
-            "WHERE point = ANY (%s) AND value IS NOT NULL AND quality IS DISTINCT FROM 'A05'",
+        curves = {}
+        for point, product, ts, resolution, value, quality in connection.execute(
+            "SELECT point, product, ts, resolution, value, quality FROM metering.measurements "
+            "WHERE point = ANY (%s)",
             (points,),
         ):
             first = (ts - START) // timedelta(minutes=1)
             minutes = frozenset(range(first, first + resolution.seconds // 60))
-            curves[point, product].append(Value(minutes, Fraction(str(value))))
+            values = curves.setdefault((point, product), [])
+            if value is not None and quality != "A05":
+                values.append(Value(minutes, Fraction(str(value))))
         return curves
 
     @settings(max_examples=30)
@@ -114,20 +119,24 @@ def test_estimates_agree_with_an_independent_model(database, url):
         first=st.sampled_from([0, 60, 120]),
         change=st.integers(1, MINUTES - 1),
         packed=st.booleans(),
+        directions=st.lists(st.sampled_from([None, None, *WAYS]), min_size=3, max_size=3),
+        begun=st.sets(st.tuples(st.sampled_from("AB"), st.sampled_from(list(SIGNS)))),
     )
-    def check(connection, replies, step, hold, first, change, packed):
+    def check(connection, replies, step, hold, first, change, packed, directions, begun):
         number, history = next(numbers), []
         a, b = points = [f"A{number}", f"B{number}"]
-        memberships = [(a, 1, -9, change), (a, -0.3, change, 999), (b, 2.5, change // 2, 170)]
+        periods = [(a, 1, -9, change), (a, -0.3, change, 999), (b, 2.5, change // 2, 170)]
+        memberships = [(*period, way) for period, way in zip(periods, directions, strict=True)]
         members = ", ".join(
-            f'{{point="{point}", coefficient={share}, from={time(since)}, to={time(until)}}}'
-            for point, share, since, until in memberships
+            f'{{point="{point}", coefficient={share}, from={time(since)}, to={time(until)}'
+            + (f', direction="{way}"}}' if way else "}")
+            for point, share, since, until, way in memberships
         )
         configure(database, f"portfolios.north.members = [{members}]")
-        # Every direction has begun, and long enough ago for its first value not to be held.
-        for point, product in itertools.product(points, SIGNS):
-            resolution = replies[0][2]
-            store(database, curve(time(-600), [1], point=point, product=product, step=resolution))
+        # These began too long ago for their first value to be held. The others begin late or never.
+        for member, product in sorted(begun):
+            series = {"point": f"{member}{number}", "product": product, "step": replies[0][2]}
+            store(database, curve(time(-600), [1], **series))
         for member, product, resolution, start, readings in replies:
             series = {"point": f"{member}{number}", "product": product, "step": resolution}
             store(database, curve(time(start), readings, **series))
@@ -146,8 +155,8 @@ def test_estimates_agree_with_an_independent_model(database, url):
                 (*bounds, points, as_of, f"{hold} minutes"),
             )
             assert found.fetchall() == [
-                energy_model(curves[series], minutes, hold)
-                for series in itertools.product(points, SIGNS)
+                energy_model(curves.get(series, []), minutes, hold)
+                for series in sorted(history[-1][1])
                 for minutes in steps
             ]
             found = connection.execute(

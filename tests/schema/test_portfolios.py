@@ -50,23 +50,22 @@ def test_direction_that_appears_later_leaves_earlier_answers_as_they_were(databa
 
 
 @pytest.mark.parametrize("packed", [False, True])
-def test_direction_counts_as_0_before_its_first_value_but_a_whole_member_does_not(
-    database, sql, packed
-):
+def test_direction_is_missing_before_its_first_value_unless_it_joins_then(database, sql, packed):
     configure(database, '[portfolios.north]\nmembers = [{ point = "A" }]')
     store(database, curve(START, [40] * 60, point="A"))
     store(database, curve("2025-03-01T10:20", [60] * 25, point="A", product="active_injected"))
-    [(before,)] = sql("SELECT now()")
-    expected = [(None, 0, ["A"]), (-10, -10, []), (0, 0, []), (5, 5, []), (None, -10, ["A"])]
-    quarters = {"start": "2025-03-01T09:45", "end": "2025-03-01T11:00"}
-    assert net(sql, **quarters) == expected
-
-    # A backfill moves the first value, but not as of an earlier time.
-    store(database, curve("2025-02-01", [60], point="A", product="active_injected"))
     if packed:
         pack(database)
-    assert net(sql) == [(None, -10, ["A"])]
-    assert net(sql, as_of=before, **quarters) == expected
+    hour = {"start": START, "end": "2025-03-01T10:45"}
+    assert net(sql, **hour) == [(None, -10, ["A"]), (None, 0, ["A"]), (5, 5, [])]
+    configure(
+        database,
+        """portfolios.north.members = [
+            { point = "A", direction = "withdrawn" },
+            { point = "A", direction = "injected", from = 2025-03-01T10:20:00Z },
+        ]""",
+    )
+    assert net(sql, **hour) == [(-10, -10, []), (0, 0, []), (5, 5, [])]
 
 
 def test_direction_that_a_replay_takes_back_leaves_earlier_answers_as_they_were(database, sql):

@@ -38,6 +38,9 @@ CALLS = {
     "changes": "0",
     "last_change": "",
     "energy": HOUR,
+    "compare_stages": HOUR,
+    "anomalies": HOUR.partition(",")[2],
+    "member_energy": f"'north', {HOUR}",
     "estimated_energy": HOUR,
     "portfolio": f"'north', {HOUR}",
     "estimated_portfolio": f"'north', {HOUR}",
@@ -73,6 +76,8 @@ def test_reader_can_use_every_view_and_function(database, sql, reader):
     store(database, curve("2025-03-01T10:00", [2] * 12, step=5))
     sources = [name for (name,) in sql(RELATIONS, "metering")]
     sources += [f"metering.{name}({CALLS[name]})" for (name,) in sql(FUNCTIONS)]
+    # It runs on until the present.
+    sources[sources.index("metering.positions")] += " WHERE ts < '2025-03-02Z'"
     for source in sources:
         rows = reader.execute(f"SELECT * FROM {source}").fetchall()
         assert len(rows) == len(sql(f"SELECT * FROM {source}"))

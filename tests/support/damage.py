@@ -10,6 +10,6 @@ def every_cause(sql):
         WHERE point LIKE '%2';
         UPDATE collector.follows SET refused = int4multirange(int4range(upper(asked) - 900, NULL))
         WHERE point LIKE '%4';
-        UPDATE collector.watermarks SET valued = held
+        UPDATE collector.watermarks SET recent_valued = recent_held
         WHERE series_id IN (SELECT id FROM collector.series WHERE point LIKE '%6');
     """)

@@ -11,7 +11,7 @@ INSERT INTO collector.labels SELECT point, 'Site ' || right(point, 4) FROM colle
 INSERT INTO collector.series (point, product, resolution)
 SELECT point, kind || way, 1 FROM collector.follows,
        unnest(ARRAY['active_', 'reactive_']) kind, unnest(ARRAY['injected', 'withdrawn']) way;
-INSERT INTO collector.watermarks (series_id, held, valued, settled)
+INSERT INTO collector.watermarks (series_id, recent_held, recent_valued, recent_settled)
 SELECT id, asked, asked - holes, asked - holes
 FROM collector.series JOIN collector.follows USING (point), right(point, 4) digits,
      LATERAL (SELECT coalesce(range_agg(int4range(m, m + 1 + digits::integer / 100)), '{{}}') holes

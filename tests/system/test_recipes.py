@@ -9,10 +9,11 @@ import pytest
 
 from collector.cli import export  # noqa: F401 (it adds its command)
 from collector.cli.common import app
+from collector.model.values import Stage
 from tests.enedis.test_indexes import load
 from tests.support.analysis import configure, pack, when
 from tests.support.commands import write_settings
-from tests.support.enedis_files import r63_csv, r64_csv
+from tests.support.enedis_files import r64_csv
 from tests.support.manual import blocks
 from tests.support.values import POINT, at, curve, store
 
@@ -89,7 +90,7 @@ def test_live_position(url, database):
         *[(-2000, 0, 0, [])] * 4,
         *[(-2000, 500, 1, [])] * 3,
         (-2000, 1000 + 500, 2, []),
-        (-1500, 1500, 1, [OTHER]),
+        (None, 1500, 1, [OTHER]),
     ]
 
 
@@ -145,13 +146,16 @@ def test_what_changed(recipe):
     ]
 
 
-def test_raw_against_reworked_values(recipe, database):
-    # A raw value bears the end of its step, and a reworked one the start.
-    raw = [f"2026-01-15 {time}:00;{w};B;PT30M" for time, w in (("00:30", 8000), ("01:00", 0))]
-    best = [f"2026-01-15 {time}:00;{w};R;PT30M" for time, w in (("00:00", 8000), ("00:30", 6000))]
-    for stage, rows in (("BRUT", raw), ("BEST", best)):
-        load(database, r63_csv(*rows, what=f"PA;CONS;{stage};W"), f"{stage}.csv")
-    assert recipe("Raw against reworked values") == [(at("2026-01-14T23:30"), 0, 6, "A04", 3)]
+def test_raw_position_against_the_validated_one(recipe, database, sql):
+    [(start,)] = sql(
+        "SELECT date_trunc('day', date_trunc('day', now(), %s) - interval '12 hours', %s)",
+        *["Europe/Paris"] * 2,
+    )
+    for point in (POINT, OTHER):
+        store(database, curve(start, [100] * 24, point=point, step=5))
+        store(database, curve(start, [120] * 9, point=point, step=10, stage=Stage.VALIDATED))
+    found = recipe("Yesterday's raw position against the validated one")
+    assert [row[1:] for row in found[:3]] == [(-200, -240), (-200, None), (None, None)]
 
 
 def test_curve_against_the_indexes(recipe, database):

@@ -4,8 +4,8 @@ import os
 import subprocess
 from pathlib import Path
 
+from collector.config.image import in_image
 from collector.model.errors import CollectorError, one_line
-from collector.model.version import in_image
 from collector.store.database import Database
 from collector.store.private import binaries
 

@@ -6,8 +6,8 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
+from collector.config.image import in_image
 from collector.model.errors import CollectorError
-from collector.model.version import in_image
 
 _OLDEST_VERSION = 15
 _PLACES = ("lib/postgresql/*/bin", "pgsql-*/bin")

@@ -11,7 +11,7 @@ BEGIN
     IF outdated IS NULL THEN
         RETURN;
     END IF;
-    SELECT coalesce(jsonb_agg(found), '[]') INTO users FROM (
+    SELECT coalesce(jsonb_agg(dependent), '[]') INTO users FROM (
         SELECT format('DROP %s %s', kind, c.oid::regclass) AS removal,
                format('CREATE %s%s %s%s AS %s', CASE relkind WHEN 'v' THEN 'OR REPLACE ' END, kind,
                       c.oid::regclass, ' WITH (' || array_to_string(reloptions, ', ') || ')',
@@ -28,7 +28,7 @@ BEGIN
         FROM pg_proc
         WHERE oid IN (SELECT objid FROM pg_depend
                       WHERE classid = 'pg_proc'::regclass AND refobjid = outdated)
-    ) found;
+    ) dependent;
 
     SELECT string_agg(removal || ';', E'\n'), string_agg(creation || ';', E'\n') INTO before, after
     FROM jsonb_to_recordset(users) AS u (removal text, creation text, is_allowed boolean)

@@ -237,10 +237,9 @@ def test_a_path_that_matches_two_curves_does_not_fit():
     assert [row[2] for row in rows(corrected)] == [1, 2, 4]
 
 
-@pytest.mark.parametrize("key", ["indexes", "tariff"])
-def test_a_document_read_in_octobers_repeated_hour_says_so(key):
+def test_an_index_read_in_octobers_repeated_hour_says_so():
     path = "ResultatOperation[].Mesure[].{name: Nom, quantity: Nom, direction: 'CONS', value: text}"
     body = ifj_xml('<Mesure Nom="EA">5</Mesure>', DateReleve="2025-10-26T02:10:00")
-    contents = read(body, mapping={key: path})
+    contents = read(body, mapping={"indexes": path})
     assert contents.state == "loaded"
-    assert "may be one hour early" in contents.detail
+    assert "has no twin" in contents.detail

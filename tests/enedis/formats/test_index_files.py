@@ -77,7 +77,7 @@ def test_a_date_that_reads_both_ways_is_refused_where_no_table_can_tell(form):
 def test_a_reading_in_octobers_repeated_hour_is_kept_with_a_warning(form):
     doubtful = read(form("2025-10-26T02:37:56;D;HPH;1;0"))
     assert indexes(doubtful)[0][0] == "2025-10-26T00:37:56"
-    assert "may be one hour early" in doubtful.detail
+    assert "has no twin" in doubtful.detail
     certain = read(form("2025-10-26T02:37:56+01:00;D;HPH;1;0", "2025-10-26T03:00:01;D;HPH;1;0"))
     assert (indexes(certain)[0][0], certain.detail) == ("2025-10-26T01:37:56", None)
 

@@ -1,7 +1,5 @@
 """R63, R4x and the historique CSV."""
 
-import gzip
-
 import pytest
 
 from tests.support.enedis_files import history_csv, r4x, r50, r63_csv, r63_json, read, refusal, rows
@@ -103,7 +101,7 @@ def test_one_bad_row_is_rejected_and_the_rest_are_kept(r63):
     )
     assert [row[2:] for row in rows(contents)] == [(1, "A04"), (None, "A02")]
     assert contents.batch.rejected == 3
-    assert "skips in March" in contents.detail
+    assert "clocks skip in spring" in contents.detail
 
 
 def test_energies_are_never_read_as_powers():
@@ -154,12 +152,15 @@ def test_history_takes_a_few_evenly_spaced_rows_among_closer_ones_for_holes():
     assert {row[1] for row in rows(read(history(*times)))} == {10}
 
 
-def test_history_that_stops_in_a_row_days_early_may_still_be_arriving_in_an_inbox():
+@pytest.mark.parametrize("delivered", [False, True])
+def test_last_value_of_a_file_that_stops_in_a_row_days_early_is_left_out(delivered):
     cut = history("00:00", "00:10").replace(b"16/01/2026", b"20/01/2026")[:-3]
-    assert "still being uploaded" in refusal(read(cut, delivered=True))
-    for whole in (cut + b"00\n", gzip.compress(cut), history("00:00", "00:10").rstrip()):
-        assert read(whole, delivered=True).state == "loaded"
-    assert read(cut).state == "loaded"
+    contents = read(cut, delivered=delivered)
+    assert (len(rows(contents)), contents.batch.rejected) == (1, 1)
+    assert "may be cut inside this last value" in contents.detail
+    for whole in (cut + b"00\n", history("23:40", "23:50").rstrip()):
+        contents = read(whole, delivered=delivered)
+        assert (len(rows(contents)), contents.batch.rejected) == (2, 0)
 
 
 def test_history_with_one_row_needs_its_step_stated():

@@ -18,6 +18,7 @@ from tests.support.enedis_files import (
 )
 
 AT_TEN = "2026-01-15 11:00:00;1000;{};PT{}M;0".format
+HALF_HOURS = ("15T08:00", "15T08:30", "15T09:00", "15T09:30", "15T10:00")
 
 
 def history(*clocks, **options):
@@ -68,12 +69,13 @@ def test_signs_that_contradict_each_other_are_said_aloud():
 
 def test_only_a_ten_minute_curve_with_no_sign_follows_the_stamp():
     assert steps(read(r63_csv(AT_TEN("", 10)), stamp="end")) == [("15T09:50", 10)]
-    assert steps(read(r63_csv(AT_TEN("", 10)))) == [("15T10:00", 10)]
+    assert steps(read(r63_csv(AT_TEN("", 10)), stamp="start")) == [("15T10:00", 10)]
+    assert "--stamp" in refusal(read(r63_csv(AT_TEN("", 10))))
 
 
 def test_ten_minute_rows_go_with_the_other_steps_of_their_curve():
-    linky = history("15T09:00", "15T09:30", "15T10:00", "15T10:10", "15T10:20")
-    assert steps(read(linky))[2:] == [("15T09:30", 30), ("15T10:00", 10), ("15T10:10", 10)]
+    linky = history(*HALF_HOURS, "15T10:10", "15T10:20")
+    assert steps(read(linky))[4:] == [("15T09:30", 30), ("15T10:00", 10), ("15T10:10", 10)]
     large = history("15T09:00", "15T09:10", "15T09:20", "15T09:25", "15T09:30")
     assert steps(read(large))[:3] == [("15T09:00", 10), ("15T09:10", 10), ("15T09:20", 5)]
 
@@ -85,8 +87,8 @@ def test_a_few_holes_at_its_end_do_not_make_a_linky_of_a_ten_minute_curve():
 
 
 def test_a_meter_changed_for_the_other_kind_is_read_each_in_its_way():
-    body = history("15T09:00", "15T09:30", "15T10:00", "15T14:00", "15T14:05", "15T14:10")
-    assert steps(read(body))[2:4] == [("15T09:30", 30), ("15T14:00", 5)]
+    body = history(*HALF_HOURS, "15T14:00", "15T14:05", "15T14:10")
+    assert steps(read(body))[4:6] == [("15T09:30", 30), ("15T14:00", 5)]
 
 
 @pytest.mark.parametrize(("old", "new"), [(60, 30), (30, 60), (30, 15), (10, 5), (5, 10)])
@@ -184,17 +186,14 @@ def test_r50_is_in_watts_and_doubts_a_value_by_its_likelihood():
     ],
 )
 def test_each_format_says_whether_its_curve_is_reworked(raw, reworked):
-    assert [curve.reworked for body in (raw, reworked) for curve in read(body).batch] == [
-        False,
-        True,
-    ]
+    stages = [curve.series.stage for body in (raw, reworked) for curve in read(body).batch]
+    assert stages == ["raw", "validated"]
 
 
-def test_within_one_file_a_reworked_value_wins_but_a_missing_one_replaces_nothing():
+def test_each_stage_within_one_file_keeps_its_own_values():
     raw = [f"2026-01-15 10:{minute}:00;0;R;PT5M;0" for minute in (10, 15, 20)]
     best = ["2026-01-15 10:10:00;7000;E;PT5M;0", "2026-01-15 10:15:00;;E;PT5M;0"]
     raw, best = r63_csv(*raw), r63_csv(*best, what="PA;CONS;BEST;W")
     for body in (zipped({"a.csv": best, "b.csv": raw}), best + raw, raw + best):
-        contents = read(body)
-        assert [row[2:] for row in rows(contents)] == [(7, "A03"), (0, "A04"), (0, "A04")]
-        assert [(c.reworked, len(c.raw_steps)) for c in contents.batch] == [(True, 2)]
+        found = {c.series.stage: [*c.readings.values()] for c in read(body).batch}
+        assert found == {"raw": [(0, "A04")] * 3, "validated": [(7, "A03"), (None, "A02")]}

@@ -64,8 +64,10 @@ def test_bad_files_hold_up_no_other_and_can_be_dismissed(rig, reader, monkeypatc
         huge.truncate(2**30)
     (rig.inbox / "energy.json").write_bytes(r63_json(flow="R65"))
     (rig.inbox / "z.zip").write_bytes(SEALED)
-    real = reading.read
-    monkeypatch.setattr(reading, "read", lambda n, *a: 1 / 0 if n == "crash.xml" else real(n, *a))
+    real = reading.FileReader.read
+    monkeypatch.setattr(
+        reading.FileReader, "read", lambda r, n, *a: 1 / 0 if n == "crash.xml" else real(r, n, *a)
+    )
     rig.poll()
     assert rig.sql(VALUES) == [(1,), (2,), (3,)]
     listed = dict(rig.sql("SELECT file_name, coalesce(detail, state) FROM metering.documents"))
@@ -74,7 +76,7 @@ def test_bad_files_hold_up_no_other_and_can_be_dismissed(rig, reader, monkeypatc
         "crash.xml": "ZeroDivisionError",
         "link.zip": "a link",
         "pipe": "a device",
-        "huge.zip": "larger than 128 MiB",
+        "huge.zip": "larger than 384 MiB",
         "energy.json": "R65",
     }.items():
         assert words in listed[name]

@@ -68,7 +68,7 @@ def test_a_token_serves_until_it_expires_while_refreshes_fail_ever_more_rarely(r
         assert asyncio.run(worker.login.token()) == first
     assert rig.simulator.faults.fired["enedis_token", "503"] == 5
     rig.wait(minutes=5)
-    with pytest.raises(NoToken, match="HTTP_503"):
+    with pytest.raises(NoToken, match="service_unavailable"):
         asyncio.run(worker.login.token())
     assert worker.status().down_since
 

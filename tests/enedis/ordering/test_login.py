@@ -84,7 +84,7 @@ def test_a_failed_refresh_is_tried_again_after_a_pause(rig):
     rig.wait(hours=4)
     rig.simulator.faults.queue("enedis_token", Fault.status(503))
     assert [rig.ask(), rig.ask()] == [False, False]
-    assert "HTTP_503" in rig.problems()
+    assert "service_unavailable" in rig.problems()
     assert refreshes(rig) == 1
     rig.wait(seconds=10)
     rig.collect()

@@ -136,7 +136,8 @@ def test_worst_first_goes_by_the_share_that_is_complete_whatever_the_cause(serve
     sql("""
         UPDATE collector.follows SET asked = '{}', since = upper(asked) - 60,
                                      first_seen = upper(asked) - 60 WHERE point LIKE '%3';
-        UPDATE collector.watermarks SET held = '{}', valued = '{}', settled = '{}'
+        UPDATE collector.watermarks
+        SET recent_held = '{}', recent_valued = '{}', recent_settled = '{}'
         WHERE series_id IN (SELECT id FROM collector.series WHERE point LIKE '%3')
     """)
     page = read(serve())

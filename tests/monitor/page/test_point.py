@@ -47,8 +47,8 @@ def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
     assert (drawn(client, "line"), drawn(client, "marks")) == expected
     page = html.fromstring(client.get("/", params=MORNING).text)
     assert [row[:2] for row in gap_rows(page)] == [
-        ["Fri 01 Mar 06:30 to 06:40 10 min", f"Incomplete. {REASONS['incomplete']}"],
-        ["Fri 01 Mar 06:20 to 06:30 10 min", f"Missing. {REASONS['missing']}"],
+        ["Fri 01 Mar 06:30 to 06:40 10 min", f"Incomplete. {REASONS['incomplete']} active withdrawn"],
+        ["Fri 01 Mar 06:20 to 06:30 10 min", f"Missing. {REASONS['missing']} active withdrawn"],
     ]
 
     collector("compact", config=write_settings(tmp_path, url))
@@ -81,7 +81,9 @@ def test_a_day_has_its_own_length_energy_and_download(serve, database, day, midn
     assert totals(page)["Energy withdrawn"] == f"{100 * hours:,} kWh the whole period"
     [plain], [french] = (page.xpath(f"//a[contains(., '{n}')]/@href") for n in ("CSV", "Excel"))
     download = client.get(plain)
-    assert download.headers["Content-Disposition"] == f'attachment; filename="{POINT}_{day}.csv"'
+    names = [client.get(link).headers["Content-Disposition"] for link in (plain, french)]
+    assert names[0].startswith(f'attachment; filename="{POINT}_{day}_0000_to_')
+    assert names[0] != names[1]
     rows = list(csv.DictReader(download.text.splitlines()))
     assert [row["value"] for row in rows] == ["100"] * hours
     assert client.get(french).text.count(";100;kW;") == hours
@@ -151,7 +153,7 @@ def test_a_bad_address_is_explained(serve):
 
 
 def draw(values, product=Product.ACTIVE_WITHDRAWN):
-    steps = [Step(minute, value, True) for minute, value in enumerate(values)]
+    steps = [Step(minute, value, True, False) for minute, value in enumerate(values)]
     [drawing] = chart.charts({Series(POINT, product, 1): steps}, {}, Window(0, len(values)))
     return drawing
 

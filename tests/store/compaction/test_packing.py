@@ -19,14 +19,16 @@ ROWS = "SELECT count(*) FROM collector.value_rows"
 def everything(sql, moments):
     """All that an analyst can see."""
     views = sql("SELECT viewname FROM pg_views WHERE schemaname = 'metering'")
-    sources = [name for (name,) in views]
+    sources = [name for (name,) in views if name != "positions"]
+    # It runs on until the present.
+    sources.append("positions WHERE ts < '2025-03-02Z'")
     for moment in ["NULL", *(f"'{moment}'" for moment in moments)]:
         sources += [
             f"as_of({moment})",
             f"energy('10 minutes', {RANGE}, NULL, {moment})",
             f"portfolio('all', '1 hour', {RANGE}, {moment})",
         ]
-    rows = "SELECT array_agg(to_jsonb(t) - 'age' ORDER BY t) FROM metering.{} t"
+    rows = "SELECT array_agg(to_jsonb(t) - 'age' ORDER BY t) FROM (SELECT * FROM metering.{}) t"
     return {source: sql(rows.format(source)) for source in sources}
 
 

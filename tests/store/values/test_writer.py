@@ -1,14 +1,13 @@
 from datetime import UTC, datetime, timedelta
 
 import psycopg
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from collector.model.batch import Batch
 from collector.model.precedence import Tally
 from collector.model.time import to_datetime, to_minute
-from collector.model.values import Product
+from collector.model.values import Product, Stage
 from collector.store.compaction import retention
 from tests.support.values import at, curve, store
 
@@ -115,26 +114,16 @@ def test_overlapping_replies_that_are_all_read_a_step_later_leave_no_hole(databa
     assert sql(CURRENT) == [(value, "A04") for value in range(8)]
 
 
-def test_reworked_curve_replaces_raw_values_of_better_quality_but_not_with_holes(database, sql):
+def test_validated_curve_hides_raw_values_of_better_quality_but_not_with_holes(database, sql):
     store(database, curve(START, [1, 2, 3]), stated_at=T2)
-    _, tally = store(database, curve(START, [(5, "A03"), None, 3], reworked=True), stated_at=T1)
-    assert tally == Tally(corrected=1, overruled=1, unchanged=1)
+    validated = curve(START, [(5, "A03"), None, 3], stage=Stage.VALIDATED)
+    assert store(database, validated, stated_at=T1)[1] == Tally(new=3)
     assert sql(CURRENT) == [(5, "A03"), (2, "A04"), (3, "A04")]
-    assert sql("SELECT value FROM metering.revisions") == [(1,)]
-
-
-@pytest.mark.parametrize("first", [1, 2], ids=["confirmed", "replaced"])
-def test_reworked_value_still_wins_once_its_file_has_left_the_archive(database, sql, first):
-    store(database, curve(START, [first]), stated_at=T1)
-    store(database, curve(START, [1], reworked=True), stated_at=T2, file="reworked.csv")
-    with database.transaction() as tx:
-        retention.drop_originals(tx, datetime.now(UTC))
-    assert store(database, curve(START, [(9, "A01")]), stated_at=T3)[1] == Tally(overruled=1)
-    assert sql(CURRENT) == [(1, "A04")]
+    assert sql("SELECT FROM metering.revisions") == []
 
 
 def test_raw_steps_of_a_file_that_is_partly_reworked_stay_raw(database, sql):
-    both = curve(START, [3], reworked=True, into=curve(START, [1, 2]))
+    both = curve(START, [3], stage=Stage.VALIDATED, into=curve(START, [1, 2]))
     store(database, both, stated_at=T1)
     store(database, curve(START, [8, 9]), stated_at=T2)
     assert sql(CURRENT) == [(3, "A04"), (9, "A04")]
@@ -150,7 +139,9 @@ def test_new_month_does_not_wait_for_an_open_reader(database, url, sql):
 
 RANKS = {"A01": 5, "A04": 4, None: 3, "A03": 2, "A06": 2, "A05": 1, "Z99": 1, "A02": 0}
 reading = st.tuples(st.sampled_from([1.0, 2.0]), st.sampled_from(list(RANKS)))
-reply = st.tuples(st.booleans(), st.dictionaries(st.integers(0, 3), reading))
+reply = st.tuples(
+    st.sampled_from([Stage.RAW, Stage.VALIDATED]), st.dictionaries(st.integers(0, 3), reading)
+)
 
 
 def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(database, sql):
@@ -168,11 +159,9 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
         for index, mended in [*((index, None) for index in order), *replays]:
             said[index] = said[index] if mended is None else mended
             batch = Batch(at("2025-05-01"))
-            reworked, readings = said[index]
+            stage, readings = said[index]
             for step, reading in readings.items():
-                batch.curve(point, Product.VOLTAGE, 1, reworked=reworked).add(
-                    first + step, *reading
-                )
+                batch.curve(point, Product.VOLTAGE, 1, stage).add(first + step, *reading)
             replayed = statements.get(index)
             statements[index], tally = store(
                 database, batch, stated_at=T1 + timedelta(minutes=index), again=replayed
@@ -181,25 +170,25 @@ def test_any_order_of_statements_and_replays_ends_at_the_best_and_latest(databas
             changes += tally.corrected
 
         best, weights = {}, {}
-        for reworked, readings in said:
+        for stage, readings in said:
             for step, (value, quality) in readings.items():
-                weight = RANKS[quality] + 10 * (reworked and quality != "A02")
-                if weight >= weights.get(step, 0):
-                    weights[step] = weight
-                    best[step] = (None if quality == "A02" else value, quality)
+                if RANKS[quality] >= weights.get((step, stage), 0):
+                    weights[step, stage] = RANKS[quality]
+                    best[step, stage] = (None if quality == "A02" else value, quality)
         with database.transaction() as tx:
 
             def rows(query):
                 return tx.execute(query, (point,)).fetchall()
 
             assert rows(
-                "SELECT ts, value, quality FROM metering.measurements WHERE point = %s ORDER BY ts"
-            ) == [(to_datetime(first + step), *best[step]) for step in sorted(best)]
+                "SELECT ts, stage, value, quality FROM metering.all_measurements "
+                "WHERE point = %s ORDER BY ts, stage"
+            ) == [(to_datetime(first + key[0]), key[1], *best[key]) for key in sorted(best)]
             if all(mended is None for _, mended in replays):
                 assert len(rows("SELECT FROM metering.revisions WHERE point = %s")) == changes
             assert rows(
-                "SELECT generate_series(lower(run), upper(run) - 1) FROM collector.watermarks, "
-                "unnest(settled) run, collector.series WHERE id = series_id AND point = %s"
-            ) == [(first + step,) for step in sorted(best) if RANKS[best[step][1]] > 1]
+                "SELECT generate_series(lower(run), upper(run) - 1), stage "
+                "FROM collector.stored_steps, unnest(settled) run WHERE point = %s ORDER BY 1, 2"
+            ) == [(first + step, stage) for step, stage in sorted(best) if weights[step, stage] > 1]
 
     check()

@@ -107,8 +107,8 @@ def test_analysts_views_functions_and_grants_survive_every_upgrade(old, blank_ur
     old("REFRESH MATERIALIZED VIEW desk.totals")
     assert answers(blank_url, expected) == expected
 
-    edit("40_measurements.sql", "r.source, r.received_at\n", "r.source, r.received_at, 7 AS new\n")
-    edit("40_measurements.sql", "source, received_at\n", "source, received_at, 7\n")
+    edit("40_measurements.sql", "       s.stage\n", "       s.stage, 7 AS new\n")
+    edit("40_measurements.sql", "received_at, stage\n", "received_at, stage, 7\n")
     assert migrate(blank_url)
     assert old("SELECT DISTINCT new FROM metering.as_of('2999-01-01Z')") == [(7,)]
     assert answers(blank_url, expected) == expected
