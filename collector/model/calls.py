@@ -70,6 +70,8 @@ class Call:
     """Empty for the whole perimeter."""
     specimen: str | None = None
     """For a sandbox, the number of the canned reply to ask for."""
+    reason: str | None = None
+    """Why it is made, in words."""
 
 
 @dataclass(eq=False)
@@ -112,3 +114,5 @@ class CallRecord:
     """Why it brought nothing, in words."""
     points: tuple[str, ...] = ()
     """Those asked for. Empty for a whole perimeter."""
+    reason: str | None = None
+    """Why it was made, in words."""

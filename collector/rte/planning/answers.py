@@ -1,121 +1,166 @@
-"""What an answered call teaches. "No data" is an answer too."""
+"""What an answered call teaches. "No data" is an answer too, unless it is known to be false."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
-from collector.model.batch import Batch, Curve
-from collector.model.calls import Call, Purpose
+from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import DAY, FOREVER, HOUR
+from collector.model.time import DAY, FOREVER, HOUR, Minute, Window
 from collector.rte.planning import (
-    enrolment,
-    frontier,
+    failures,
     live,
     mandates,
     obstacles,
+    perimeter,
     rereads,
-    search,
-    sizes,
+    reviews,
+    strikes,
 )
-from collector.rte.planning.coverage import Coverage, Point
-from collector.rte.planning.memory import NO_DATA, Direction
-from collector.rte.planning.policy import SOAP_REACH
+from collector.rte.planning.coverage import Coverage, Heard, Point
+from collector.rte.planning.memory import CLEAR, Direction, Frontier
+from collector.rte.planning.needs import LIVE_REASONS, PROBES, Reason
 from collector.rte.planning.situation import Situation
 
+Reply = Mapping[str, Heard]
 
-def after_answer(s: Situation, call: Call, batch: Batch) -> Coverage:
-    """The coverage once the batch is stored. `s.now` is when the call was planned."""
-    heard: dict[str, list[Curve]] = defaultdict(list)
-    for curve in batch:
-        if curve.series.resolution == s.policy.step:
-            heard[curve.series.point].append(curve)
-
-    answered = _answered(s, call, batch)
-    s = frontier.observe(s, call, batch)
-    points = dict(s.coverage.points)
-    if call.points:
-        for code in points.keys() & call.points:
-            point = mandates.after_answer(s, points[code], call.window)
-            points[code] = _read(s, point, call, heard)
-    else:
-        points |= {c: enrolment.new_point(s, c, call.window) for c in heard if c not in points}
-        points = {code: _in_perimeter(s, point, call, heard) for code, point in points.items()}
-        is_held = any(point.complete.overlaps(*call.window) for point in s.points)
-        error = NO_DATA if s.is_survey(call) and is_held else s.memory.survey_error
-        answered = live.surveyed(answered, call, None if heard else error)
-    answered = answered.remembering(
-        frontier=s.frontier, live_reads=live.reads_after(s, call, points)
-    )
-    return replace(answered.coverage, points=points)
+_UNHEARD = Heard(0, 0, {})
 
 
-def after_comparison(s: Situation, call: Call, batch: Batch, direction: Direction) -> Coverage:
+def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
+    """The coverage once the reply is stored. `s.now` is when the call was planned."""
+    if not reply and _is_false(s, call):
+        return failures.after_failure(s, call, failures.NO_DATA)
+    if not call.points:
+        s = perimeter.after_answer(s, call.window, reply)
+    asked = [s.coverage.points[c] for c in call.points if c in s.coverage.points]
+    asked = asked if call.points else s.points
+    s, window = _answered_part(s, call, asked, reply)
+    changed, frontiers, moved_at = {}, dict(s.memory.frontiers), s.memory.moved_at
+    for point in asked:
+        before, heard = s.frontier(point), reply.get(point.code, _UNHEARD)
+        if heard is _UNHEARD and not call.points and point.code in s.memory.omitted:
+            continue
+        if heard is _UNHEARD and reply and point.complete.overlaps(*window):
+            # It was left out, which says nothing of its steps. It waits for its next turn.
+            if window.end >= before.newest and call.reason is not Reason.WANTED:
+                frontiers[point.code] = before._replace(read_at=s.instant)
+                continue
+            if len(reply) > 1 and call.reason in (Reason.REVIEW, Reason.LAST_REVIEW):
+                continue
+        after = frontiers[point.code] = live.after_answer(s, point, window, heard.valued_until)
+        moved_at = s.instant if after.newest > before.newest else moved_at
+        admitted = mandates.after_answer(s, point, window) if call.points else point
+        if (read := _read(s, admitted, window, heard, before, after)) is not point:
+            changed[point.code] = read
+    s = s.with_points(changed).remembering(frontiers=frontiers, moved_at=moved_at)
+    return _answered(s, call, reply).coverage
+
+
+def after_comparison(s: Situation, call: Call, reply: Reply, direction: Direction) -> Coverage:
     """A comparison stores nothing, so it covers nothing."""
-    return _answered(s, call, batch).remembering(direction=direction, compared_at=s.now).coverage
+    return _answered(s, call, reply).remembering(direction=direction, compared_at=s.instant).coverage
 
 
-def _answered(s: Situation, call: Call, batch: Batch) -> Situation:
-    """An answer ends a run of failures. It is a success unless values were due and none came."""
-    has_values = any(curve.valued for curve in batch)
-    if has_values or (call.window.start >= s.mature and not s.frontier.is_lost):
-        s = replace(s, coverage=replace(s.coverage, last_success=s.now))
-    if has_values and call.purpose is not Purpose.PROBE:
-        s = s.remembering(answered_shape=(len(call.points), call.window.minutes))
-    s = search.after_answer(s, call, has_values=has_values)
-    s = obstacles.after_answer(sizes.after_answer(s, call), call, has_values=has_values)
-    return s.recovered().remembering(called_at=s.now)
+def _is_false(s: Situation, call: Call) -> bool:
+    """Whether "no data" is a failure."""
+    if call.reason is Reason.RETRY and (tried := obstacles.tried_by(s, call)):
+        return tried.is_empty and (tried.point is not None or _known(s, call) > 0)
+    suspects = s.suspects(live=call.reason in LIVE_REASONS)
+    if any(suspects.get(code, CLEAR).is_empty for code in call.points):
+        return call.reason is not Reason.CONTROL or _known(s, call) > 0
+    if len(call.points) > 1 and call.window.start < s.present - DAY:
+        if not any(point.valued_until for point in s.points):
+            return call.reason in LIVE_REASONS
+    # A file may have brought values that the provider never had.
+    needed = {Reason.WANTED: FOREVER, Reason.REVIEW: 2, Reason.LAST_REVIEW: 2}
+    return _known(s, call) >= needed.get(Reason(call.reason or Reason.WANTED), 1)
 
 
-def _in_perimeter(s: Situation, point: Point, call: Call, heard: dict[str, list[Curve]]) -> Point:
-    """A point, after a reply that holds whichever points the perimeter has today."""
-    curves = heard.get(point.code, [])
-    if point.has_left:
-        if all(curve.held.end <= point.until for curve in curves):
-            # A repair may bring later values, and a hole among those is a gap like any other.
-            is_repaired = s.policy.has_repairer and point.valued_until > point.until
-            return replace(point, until=point.valued_until) if is_repaired else point
-        point = replace(point, until=FOREVER)
-    if curves:
-        return _read(s, mandates.readmitted(s, point), call, heard)
-    point = _read(s, point, call, heard)
-    # A dead or late meter may be left out of replies too, so it is sought until its last chance.
-    absent = (point.asked | point.refused).within(point.heard_until, s.mature)
-    is_sought = point.heard_until > s.present - SOAP_REACH + HOUR and not point.is_refused
-    is_telling = heard and call.window.start >= point.heard_until
-    is_gone = absent.minutes >= DAY and is_telling and not is_sought
-    return enrolment.left(point) if is_gone else point
+def _known(s: Situation, call: Call) -> int:
+    """How many of the call's points are known to have values in its window."""
+    points = [s.coverage.points[c] for c in call.points] if call.points else s.points
+    return sum(not p.is_refused and p.complete.overlaps(*call.window) for p in points)
 
 
-def _read(s: Situation, before: Point, call: Call, heard: dict[str, list[Curve]]) -> Point:
-    settled, curves = dict(before.settled), heard.get(before.code, [])
-    for curve in curves:
-        settled[curve.series.product] = settled.get(curve.series.product, NOTHING) | curve.settled
-    point = replace(
-        before,
-        settled=settled,
-        heard_until=max((before.heard_until, *(curve.held.end for curve in curves))),
-        valued_until=max((before.valued_until, *(c.valued.end for c in curves if c.valued))),
-        backfill_pending=(before.backfill_pending - Spans.of(*call.window)).within(
-            s.oldest, FOREVER
+def _answered_part(
+    s: Situation, call: Call, asked: list[Point], reply: Reply
+) -> tuple[Situation, Window]:
+    """A reply may stop short of its window. What follows then counts as not asked for."""
+    (start, end), span = call.window, s.memory.span
+    stop = min(end, max((heard.held_until for heard in reply.values()), default=0))
+    if stop <= start:
+        return s, call.window
+    is_cut = stop < end and any(point.valued_until > stop for point in asked)
+    may_be_cut = is_cut or stop - start >= span.proven
+    span = span.after_answer(stop - start)
+    if is_cut and stop - start >= min(span.proven, s.block // 2):
+        span = span.after_failure(stop - start + s.policy.step)
+    return s.remembering(span=span), Window(start, stop if may_be_cut else end)
+
+
+def _read(
+    s: Situation, point: Point, window: Window, heard: Heard, before: Frontier, after: Frontier
+) -> Point:
+    settled = point.settled
+    for product, steps in heard.settled.items():
+        if (more := settled.get(product, NOTHING) | steps) != settled.get(product):
+            settled = settled | {product: more}
+    pending = point.backfill_pending
+    facts = {
+        "settled": settled,
+        "heard_until": max(point.heard_until, heard.held_until),
+        "valued_until": max(point.valued_until, heard.valued_until),
+        "asked": _asked(s, point, window, heard, before, after),
+        "backfill_pending": pending and (pending - Spans.of(*window)).within(s.oldest, FOREVER),
+        "reviewed": reviews.after_answer(s, point, window, point.reviewed, reviews.REVIEW_AGE),
+        "last_reviewed": reviews.after_answer(
+            s, point, window, point.last_reviewed, reviews.LAST_REVIEW_AGE
         ),
-        reviewed=rereads.reviewed_after(s, before, call, is_empty=not heard),
-    )
-    point = rereads.after_answer(s, before, _with_asked(s, point, call), call)
+    }
+    if changes := {name: fact for name, fact in facts.items() if fact != getattr(point, name)}:
+        point = replace(point, **changes)  # type: ignore[arg-type]
+    point = rereads.after_answer(s, point, window)
     return mandates.without_stale_disputes(s, point).labelled()
 
 
-def _with_asked(s: Situation, point: Point, call: Call) -> Point:
-    # Cutting at `mature` also takes back what a clock that ran ahead has claimed.
-    asked = (point.asked | Spans.of(*call.window)).within(0, s.mature)
+def _asked(
+    s: Situation, point: Point, window: Window, heard: Heard, before: Frontier, after: Frontier
+) -> Spans:
+    asked = point.asked
+    # When the newest value moves, what was asked beyond the old one may have been asked too early.
+    limit: Minute = before.newest if after.newest > before.newest else s.present
+    if asked and asked.end > limit:
+        asked = asked.within(0, limit)
+    end = min(window.end, max(after.newest, point.valued_until, s.mature(after)))
+    steps = Spans.of(window.start, end)
+    # Settled steps need no asking, so the point's row is rewritten only hourly while all is well.
+    is_recent = asked and asked.start <= window.start and end - asked.end < HOUR
+    if is_recent and heard.settled.keys() >= point.settled.keys() and heard.settled:
+        if all(not steps - settled for settled in heard.settled.values()):
+            return asked
+    asked |= steps
     if len(asked.edges) > 2:
-        # Settled steps need no asking, and counting them in keeps this set in few pieces.
-        asked |= point.complete.within(asked.start, asked.end)
-    # For the same reason, the point's row is rewritten only hourly while all is settled.
-    is_same = asked and point.asked and asked.start == point.asked.start
-    if (
-        is_same
-        and 0 <= asked.end - point.asked.end < HOUR
-        and not asked - point.asked - point.complete
-    ):
-        return point
-    return replace(point, asked=asked)
+        # Counting them in keeps this set in few pieces.
+        asked |= point.complete.within(max(asked.start, s.recent), asked.end)
+    return asked
+
+
+def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
+    """An answer ends a run of failures. It is a success unless values were due and none came."""
+    memory, points = s.memory, len(call.points) or len(s.points)
+    is_success = any(heard.valued_until for heard in reply.values())
+    if is_success or call.window.start >= s.newest_step.end:
+        s = replace(s, coverage=replace(s.coverage, last_success=s.now))
+    s = obstacles.after_answer(strikes.after_answer(s, call), call)
+    is_hole = call.reason in (Reason.HOLE, Reason.EXPIRING)
+    is_work = call.reason not in PROBES
+    return s.remembering(
+        called_at=s.instant,
+        trouble=None,
+        points=memory.points.after_answer(points),
+        volume=memory.volume.after_answer(points * call.window.minutes if reply else 0),
+        pace=memory.pace.after_answer(failures.pace(s)),
+        answered_share=0.99 * memory.answered_share + 0.01 if is_work else memory.answered_share,
+        live_at=s.instant if call.reason is Reason.LIVE else memory.live_at,
+        hole_read_at=s.instant if is_hole else memory.hole_read_at,
+    )

@@ -10,16 +10,19 @@ from collector.model.spans import NOTHING, Spans
 from collector.model.status import PointState
 from collector.model.time import FOREVER, HOUR, Minute
 from collector.model.values import Product
-from collector.rte.planning.memory import Memory
+from collector.rte.planning.memory import Instant, Memory
 
 _SILENT_AFTER = 2 * HOUR
 
 
 class Reread(NamedTuple):
-    """When one block's doubtful steps were last asked for, and how often they were read again."""
+    """When half an hour's doubtful steps are next asked for."""
 
-    asked_at: datetime
-    times: int
+    due_at: Instant
+    asked_at: Instant = 0
+    times: int = 0
+    resume: Minute = 0
+    """Where a round that one call could not finish goes on."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Point:
     """Where it left."""
     state: PointState = PointState.ACTIVE
     asked: Spans = NOTHING
-    """Asked for when mature, and answered."""
+    """Asked for when they should have been published, and answered."""
     backfill_range: Spans = NOTHING
     """All that `collector backfill` ever wanted."""
     backfill_pending: Spans = NOTHING
@@ -47,20 +50,20 @@ class Point:
     """Refused windows: each holds at least one step outside the mandate."""
     refused: Spans = NOTHING
     """Outside the mandate. It runs to FOREVER while the point is refused outright."""
-    rereads: dict[Minute, Reread] = field(default_factory=dict)
-    """By block, for those with doubtful steps that are still worth a call."""
-    reviewed: Minute = 0
-    """Up to where settled steps were read a second time."""
     tried_at: datetime | None = None
     """When it was last found refused."""
-    is_straggler: bool = False
-    """Whether its values come, but long after those of the other points."""
-    aside: Spans = NOTHING
-    """Steps that make calls fail. `Situation.points` fills this in, and it is not stored."""
+    rereads: dict[Minute, Reread] = field(default_factory=dict)
+    """By half-hour."""
+    reviewed: Minute = 0
+    """Up to where settled steps were read a second time."""
+    last_reviewed: Minute = 0
+    """And a third time, just before they expire."""
 
     # The rest comes from the watermarks, which every source and import moves.
     settled: dict[Product, Spans] = field(default_factory=dict)
     """For each product that the point was ever seen to have."""
+    covered: Spans = NOTHING
+    """Steps that need no raw value: they are validated, overridden or erased."""
     heard_until: Minute = 0
     """The end of the newest step in any reply, missing values included."""
     valued_until: Minute = 0
@@ -74,27 +77,12 @@ class Point:
     @cached_property
     def lacking(self) -> Spans:
         scope = Spans.of(self.since, self.until) | self.backfill_range
-        return scope - self.refused - self.complete
-
-    @cached_property
-    def never_asked(self) -> Spans:
-        """It runs to FOREVER while the point is followed."""
-        return self.lacking - self.asked
+        return scope - self.refused - self.covered - self.complete
 
     @cached_property
     def unread(self) -> Spans:
-        """What has yet to be asked for, or is wanted again."""
-        return self.never_asked | (self.backfill_pending - self.refused)
-
-    @cached_property
-    def unread_from(self) -> Minute:
-        """From where nothing at all has been read."""
-        return self.never_asked.edges[-2] if FOREVER - 1 in self.never_asked else FOREVER
-
-    @cached_property
-    def holes(self) -> Spans:
-        """What was passed over on the way to `unread_from`."""
-        return self.never_asked.within(0, self.unread_from)
+        """What has yet to be asked for, or is wanted again. It runs to FOREVER while followed."""
+        return (self.lacking - self.asked) | (self.backfill_pending - self.refused)
 
     @cached_property
     def doubtful(self) -> Spans:
@@ -107,23 +95,34 @@ class Point:
 
     @cached_property
     def barred(self) -> Spans:
-        """Steps that would make a whole call fail."""
-        return self.refused | self.disputed | self.aside
+        """Steps for which the provider would refuse a whole call."""
+        return self.refused | self.disputed
 
-    @cached_property
+    @property
     def is_refused(self) -> bool:
         return self.refused.edges[-1:] == (FOREVER,)
 
-    @cached_property
+    @property
     def has_left(self) -> bool:
         return self.until != FOREVER
 
     def labelled(self) -> "Point":
         """With its state brought up to date."""
-        state = PointState.SILENT if self.silence.minutes >= _SILENT_AFTER else PointState.ACTIVE
+        is_silent = self.asked and self.asked.end > self.valued_until
+        is_silent = is_silent and self.silence.minutes >= _SILENT_AFTER
+        state = PointState.SILENT if is_silent else PointState.ACTIVE
         if self.has_left or self.is_refused:
             state = PointState.LEFT if self.has_left else PointState.REFUSED
         return self if state is self.state else replace(self, state=state)
+
+
+class Heard(NamedTuple):
+    """What a reply holds of one point."""
+
+    held_until: Minute
+    """The end of its last step, missing values included."""
+    valued_until: Minute
+    settled: dict[Product, Spans]
 
 
 @dataclass(frozen=True)

@@ -1,31 +1,24 @@
 """Which points a source follows, and which ranges a person has asked it for."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import timedelta
 
 from collector.model.spans import Spans
 from collector.model.status import PointState
-from collector.model.time import FOREVER, Minute, Window, ceil, floor, to_minute
-from collector.rte.planning import repair
+from collector.model.time import FOREVER, Minute, ceil, floor, to_minute
+from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.coverage import Coverage, Point
-from collector.rte.planning.memory import Frontier
+from collector.rte.planning.memory import Memory
 from collector.rte.planning.policy import MARGIN
-from collector.rte.planning.rereads import REVIEW_AGE
+from collector.rte.planning.reviews import REVIEW_AGE
 from collector.rte.planning.situation import Situation
 
-_IDLE = timedelta(minutes=10)
 
-
-def new_point(s: Situation, code: str, seen_in: Window | None = None) -> Point:
+def new_point(s: Situation, code: str) -> Point:
     """A point seen for the first time is unread over the whole history."""
     now = to_minute(s.now)
-    return Point(
-        code,
-        since=min(_since(s, now), seen_in.start if seen_in else now),
-        first_seen=now,
-        reviewed=floor(now - REVIEW_AGE, s.policy.step),
-    )
+    reviewed = floor(now - REVIEW_AGE, s.policy.step)
+    return Point(code, _since(s, now), now, reviewed=reviewed, last_reviewed=s.present)
 
 
 def _since(s: Situation, first_seen: int) -> int:
@@ -46,9 +39,6 @@ def enrol(s: Situation, *, new_history: bool = False) -> Coverage:
             if code not in points or (own.since, own.until) != (other.since, until):
                 marks = {name: getattr(other, name) for name in _SHARED}
                 points[code] = replace(own, until=until, **marks)
-        if repair.is_standing_by(s) and s.has_passed(s.memory.failed_at, s.memory.back_off + _IDLE):
-            # It would have tried again by now if it had any work, so its troubles are history.
-            s = s.recovered().remembering(frontier=Frontier())
     elif s.policy.points:
         named = set(s.policy.points)
         points |= {code: new_point(s, code) for code in s.policy.points if code not in points}
@@ -62,12 +52,27 @@ def enrol(s: Situation, *, new_history: bool = False) -> Coverage:
     return replace(s.coverage, points=points)
 
 
-_SHARED = ("since", "settled", "heard_until", "valued_until")
+_SHARED = ("since", "settled", "covered", "heard_until", "valued_until")
 
 
 def _repaired_until(s: Situation, own: Point, other: Point) -> Minute:
     """A point may have published until it was found gone, and only REST still serves that."""
     return max(other.until, own.until if own.has_left else s.present)
+
+
+def restarted(memory: Memory, settings: Mapping[str, str]) -> Memory:
+    """Without what an edited setting bears on. A mended secret ends any wait, too."""
+    edited = {key for key, digest in memory.settings.items() if settings.get(key) != digest}
+    if edited & {"kind", "url", "resolution"}:
+        memory = Memory()
+    if edited & {"call_interval", "quota_group", "client_id"}:
+        memory = replace(memory, pace=Ceiling())
+    if "call_timeout" in edited:
+        memory = replace(memory, volume=Ceiling())
+    if edited & {"in_means", "repairs"}:
+        memory = replace(memory, direction="unchecked", compared_at=0)
+    trouble = memory.trouble and memory.trouble._replace(wait=0)
+    return replace(memory, trouble=trouble, settings=dict(settings))
 
 
 def left(point: Point) -> Point:

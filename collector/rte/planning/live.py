@@ -1,131 +1,153 @@
-"""Reading the newest steps."""
+"""The newest steps. Each point has a frontier of its own, so that no meter waits for another."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from collections.abc import Iterator
+from math import sqrt
 
-from collector.model.calls import Call, Purpose
 from collector.model.spans import Spans
-from collector.model.time import Minute, Window, floor
+from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
 from collector.rte.planning.coverage import Point
-from collector.rte.planning.policy import LAST_CHANCE_AGE
+from collector.rte.planning.memory import CLEAR, Frontier
+from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import Situation
 
-_NEVER = datetime.min.replace(tzinfo=UTC)
-_FEW_PASSES = 5
+_COLLECTED_EVERY = 5
+_SILENT_AFTER = 70
+"""Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
+_LONGEST_WAIT = 2 * HOUR
 
 
-def read(s: Situation, period: timedelta) -> Call | None:
-    """A call for the points that have waited longest, if any has waited for the period."""
-    if due := _waiting(s, period):
-        return _call(s, due)
-    is_empty = s.is_whole and not any(_is_open(s, point) for point in s.points)
-    if is_empty and s.has_passed(s.memory.surveyed_at, period):
-        return s.call(Purpose.LIVE, s.resume, s.present, ())
-    return None
+def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
+    """The points that have waited for a period, longest first, and suspects last.
 
-
-def read_again(s: Situation) -> Call | None:
-    """With a slot to spare, read the points that may have published something since."""
-    wait = min(50 * s.policy.interval, timedelta(seconds=55))
-    # A dead meter would hold the window back, and the others' newest steps out of it.
-    due = [
-        point
-        for point in _waiting(s, wait)
-        if (start := place(s, point)) < s.present and start - 1 not in point.doubtful
-    ]
-    return _call(s, due) if due else None
-
-
-def without_waste(s: Situation, call: Call) -> Call:
-    """Between the guard's calls, every live read starts afresh, and would save the guard nothing.
-
-    A window that is all mature, on a fixed grid, saves it one call: so the backlog still shrinks.
+    One that has stalled waits for that share of the time since its last value, if that is longer.
     """
-    start = floor(s.mature - s.block, s.block)
-    is_afresh = call.window.start == s.resume and start >= s.horizon
-    return replace(call, window=Window(start, start + s.block)) if is_afresh else call
+    now, suspects, due = s.instant, s.memory.live_suspects, []
+    for point in s.points:
+        frontier = s.frontier(point)
+        newest, delay, empty_from, read_at, moved_at = frontier
+        if read_at > now + 1:
+            due_at = 0.0
+        elif empty_from <= newest:
+            due_at = read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
+        elif empty_from == FOREVER:
+            due_at = min(newest + delay, read_at) + period
+        else:
+            due_at = read_at
+        if due_at <= now and not point.has_left:
+            strikes = max(1, suspects.get(point.code, CLEAR).strikes)
+            due.append((strikes, due_at, point.code, point, frontier))
+    due.sort()
+    usual_period = s.live_period()
+    for *_, point, frontier in due:
+        start, end, reason = _steps(s, point, frontier, usual_period)
+        if start < s.horizon or point.barred or s.memory.obstacles:
+            if not (window := s.first_open(point, Spans.of(start, end), 0, end)):
+                continue
+            start, end = window
+        yield Need(start, end, (point.code,), reason)
 
 
-def survey(s: Situation) -> Call | None:
-    """Where calls name their points, one step of the whole perimeter shows which there are."""
-    wait = timedelta(hours=1) if s.points else 10 * s.policy.interval
-    if s.policy.follows_perimeter and not s.is_whole and s.has_passed(s.memory.surveyed_at, wait):
-        return Call(Purpose.PROBE, s.newest_step, ())
-    return None
+def _steps(
+    s: Situation, point: Point, frontier: Frontier, period: float
+) -> tuple[Minute, Minute, Reason]:
+    step, start = s.policy.step, _next_step(s, point, frontier)
+    if frontier.is_sought and frontier.empty_from - start > s.block:
+        # A short delay is likelier than a long one, so the middle is that of the ages' logarithms.
+        age = sqrt((s.present - start) * max(s.present - frontier.empty_from, s.block))
+        start = max(start, min(floor(s.present - int(age), step), frontier.empty_from - s.block))
+        return start, min(start + step, s.present), Reason.DELAY
+    if frontier.is_sought:
+        return start, min(max(frontier.empty_from, start + step), s.present), Reason.DELAY
+    if frontier.is_stalled:
+        # With its last value in the window, "no data" shows as false.
+        start -= step if start == point.valued_until and s.block > step else 0
+        end = start + 2 * step if s.policy.limits.reach else s.present
+        return min(start, s.present - step), min(end, s.present), Reason.STALLED
+    end = min(s.present, max(start + step, _expected(s, frontier)))
+    if end - start <= s.block + 2 * period:
+        return min(start, end - step), end, Reason.LIVE
+    # It is far behind, so the newest steps come first, and leave a hole.
+    if s.load > 0.5:
+        # No call may be wasted: a full window on a fixed grid leaves holes of whole windows.
+        start = floor(end - _COLLECTED_EVERY - s.block, s.block)
+        return start, start + s.block, Reason.LIVE
+    return floor(end - max(int(period), 2 * _COLLECTED_EVERY), step), end, Reason.LIVE
 
 
-def survey_past(s: Situation) -> Call | None:
-    """A point that joins the perimeter and publishes very late shows only in an old step."""
-    start = floor(s.present - LAST_CHANCE_AGE, s.policy.step)
-    is_possible = s.policy.follows_perimeter and not s.memory.survey_error
-    is_due = is_possible and s.has_passed(s.memory.past_surveyed_at, timedelta(hours=1))
-    if is_due and start not in s.postponed and any(p.since <= start for p in s.points):
-        return Call(Purpose.RECHECK, Window(start, start + s.policy.step), ())
-    return None
+def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
+    """The first step after its last value that may be asked for."""
+    start = max(frontier.newest, point.valued_until, s.recent, s.horizon)
+    if point.barred or s.memory.obstacles:
+        following = Spans.of(start, FOREVER) - s.closed(point)
+        return following.start if following else start
+    return start
 
 
-def surveyed(s: Situation, call: Call, error: str | None) -> Situation:
-    """Any call for the whole perimeter serves as a survey."""
-    if call.window.start <= s.present - LAST_CHANCE_AGE:
-        return s.remembering(past_surveyed_at=s.now)
-    is_new = call.purpose in (Purpose.LIVE, Purpose.PROBE)
-    return s.remembering(surveyed_at=s.now, survey_error=error) if is_new else s
+def _expected(s: Situation, frontier: Frontier) -> Minute:
+    """Its values should end just before this."""
+    return ceil(int(s.instant) - frontier.delay + _COLLECTED_EVERY, s.policy.step)
 
 
-def place(s: Situation, point: Point) -> Minute:
-    """Where live reading takes a point up: at its first unread step that is not too far behind."""
-    for start, end in point.unread.within(s.behind - 1, s.present):
-        if start >= s.behind or end == s.present:
-            steps = Spans.of(start if start >= s.behind else s.resume, end) - s.postponed
-            if steps:
-                return steps.start
-    return s.present
+def published_until(s: Situation, point: Point) -> Minute:
+    """The end of the steps that are out, and that live reading will not come to."""
+    frontier = s.frontier(point)
+    newest = max(frontier.newest, point.valued_until, s.recent)
+    resume = floor(_expected(s, frontier) - s.block, s.policy.step)
+    is_far_behind = resume - newest > 2 * s.live_period()
+    return resume if is_far_behind and not (frontier.is_stalled or frontier.is_sought) else newest
 
 
-def reads_after(
-    s: Situation, call: Call, after: Mapping[str, Point]
-) -> tuple[tuple[datetime, tuple[str, ...]], ...]:
-    """When each point counts as last read live, once a call has been answered."""
-    if call.purpose is not Purpose.LIVE:
-        return s.memory.live_reads
-    live_at = dict(s.live_at)
-    for code in after.keys() & (call.points or after):
-        point = s.coverage.points.get(code) or Point(code, after[code].since, s.present)
-        if place(s, point) >= call.window.start:
-            # A first read looks well behind. If it came back full, a second gets the newest steps.
-            was_first = point.unread_from < s.behind or code not in live_at
-            was_full = call.window.end <= min(after[code].valued_until, s.present - 1)
-            again = was_first and was_full and s.passes <= _FEW_PASSES
-            live_at[code] = s.now - s.live_period(catching_up=True) if again else s.now
-    reads = defaultdict(list)
-    for code, moment in sorted(live_at.items()):
-        reads[moment].append(code)
-    return tuple((moment, tuple(codes)) for moment, codes in reads.items())
+def silent(s: Situation) -> Iterator[Need]:
+    """A meter that has stopped may come back with a hole, at its usual delay."""
+    return _beyond_last_value(s, _SILENT_AFTER, s.live_period(), s.block)
 
 
-def _waiting(s: Situation, period: timedelta) -> list[Point]:
-    recent = {c for at, codes in s.memory.live_reads if not s.has_passed(at, period) for c in codes}
-    return [point for point in s.points if point.code not in recent and _is_open(s, point)]
+def silent_soon(s: Situation) -> Iterator[Need]:
+    """The same, for a call that has room. It only ever fills one up."""
+    return _beyond_last_value(s, 0, 0, s.block)
 
 
-def _is_open(s: Situation, point: Point) -> bool:
-    return not (point.has_left or (point.barred and point.barred.end > s.behind))
+def silent_past(s: Situation) -> Iterator[Need]:
+    """The rest of a silence, so that each of its steps is named as missing."""
+    return _beyond_last_value(s, _SILENT_AFTER, s.block, FOREVER)
 
 
-def _call(s: Situation, due: list[Point]) -> Call:
-    chosen = s.companions(s.resume, _longest_waiting(s, due))
-    start = min(place(s, point) for point in chosen)
-    if len(chosen) < s.group:
-        # Room that is left goes to whoever is next, which also brings split groups back together.
-        codes = {point.code for point in chosen}
-        chosen += _longest_waiting(
-            s, (p for p in s.points if p.code not in codes and _is_open(s, p))
-        )
-    # With nothing unread the call is still made: it shows that the source is alive.
-    return s.call(Purpose.LIVE, start if start < s.present else s.resume, s.present, chosen)
+def _beyond_last_value(s: Situation, silence: float, least: float, back: int) -> Iterator[Need]:
+    found = []
+    for point in s.points:
+        frontier = s.frontier(point)
+        if frontier.is_stalled and s.has_passed(frontier.moved_at, silence):
+            end = s.mature(frontier)
+            window = s.first_open(point, point.unread, max(point.valued_until, end - back), end)
+            if window and (window.minutes >= least or (back > s.block and window.end < end)):
+                found.append(Need(*window, (point.code,), Reason.SILENT))
+    return iter(sorted(found))
 
 
-def _longest_waiting(s: Situation, points: Iterable[Point]) -> list[Point]:
-    return sorted(points, key=lambda point: (s.live_at.get(point.code, _NEVER), point.code))
+def after_answer(s: Situation, point: Point, window: Window, valued_until: Minute) -> Frontier:
+    """The point's frontier, once its values in a window are known to end at some minute, or at 0."""
+    before, now = s.frontier(point), s.instant
+    newest, delay, empty_from, read_at, moved_at = before
+    start = _next_step(s, point, before)
+    is_news = valued_until > newest
+    if not is_news and window.end <= start < s.present:
+        return before
+    follows_on = window.start <= start
+    if is_news:
+        newest, moved_at = valued_until, now
+    if valued_until >= window.end and window.end < s.present:
+        if before.is_sought and empty_from > newest:
+            return Frontier(newest, delay, empty_from, now, moved_at)
+        if before.is_sought or before.is_stalled or newest >= _expected(s, before):
+            # It has published more than was thought, so one more window may be there already.
+            delay = max(0, int(now) - newest - s.block)
+        return Frontier(newest, delay, FOREVER, now, moved_at)
+    if not (is_news or follows_on):
+        if before.is_stalled or (before.is_sought and empty_from < window.start):
+            return before
+        return Frontier(newest, delay, window.start, now, moved_at)
+    # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
+    has_moved = follows_on and read_at and not before.is_sought
+    if is_news and (has_moved or now - newest <= delay + s.block):
+        delay = max(0, int(now) - newest)
+    return Frontier(newest, delay, newest, now, moved_at or now)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime, timedelta
 
-from collector.model.calls import Call, Purpose
+from collector.model.calls import Call, CallFailure, Fault
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER, HOUR, Minute, Window, floor, to_minute
+from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute
+from collector.rte.planning import strikes
 from collector.rte.planning.coverage import Point
+from collector.rte.planning.memory import CLEAR, Instant
+from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
 from collector.rte.planning.situation import Situation
 
 _SHORT = 6 * HOUR
@@ -15,23 +17,28 @@ _FADING = 20
 """Minutes from expiry within which the edge of a mandate is not worth a search: whole steps."""
 
 
-def unsure(s: Situation, point: Point) -> Spans:
+def sure(s: Situation, point: Point, steps: Spans) -> Spans:
+    """Those of some unread steps that an ordinary call may ask for."""
+    return steps - _unsure(s, point) if point.barred else steps
+
+
+def _unsure(s: Situation, point: Point) -> Spans:
     """The unread runs that may hold the edge of a mandate, which only probes can find."""
     refused = point.refused.within(s.oldest + _FADING, FOREVER)
     runs = (run for run in point.unread if run.start - 1 in refused or run.end in refused)
     return Spans(tuple(edge for run in runs for edge in run)) | (point.unread & point.disputed)
 
 
-def settle_disputes(s: Situation) -> Call | None:
+def disputes(s: Situation) -> list[Need]:
     """Look inside a refused window for one step that is outside the mandate."""
     step = s.policy.step
 
     def probe(point: Point) -> Window | None:
         for start, end in point.disputed.within(s.horizon, FOREVER):
             unread = point.unread.within(start, end)
-            if start in unread and start < s.mature:
+            if start in unread and start < s.newest_step.end:
                 return Window(start, start + step)
-            if unread and end <= s.mature:
+            if unread and end <= s.newest_step.end:
                 if end - step in unread:
                     return Window(end - step, end)
                 half = max(step, floor((unread.end - unread.start) // 2, step))
@@ -41,11 +48,11 @@ def settle_disputes(s: Situation) -> Call | None:
     return _probe(s, [point for point in s.points if point.disputed], probe)
 
 
-def find_edges(s: Situation) -> Call | None:
+def edges(s: Situation) -> list[Need]:
     """Halve each unread run that touches a refused step, newest first."""
 
     def probe(point: Point) -> Window | None:
-        runs = list((unsure(s, point) - point.disputed).within(s.horizon, s.mature))
+        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, s.newest_step.end))
         if not runs:
             return None
         middle = floor(sum(runs[-1]) // 2, s.policy.step)
@@ -54,38 +61,50 @@ def find_edges(s: Situation) -> Call | None:
     return _probe(s, [point for point in s.points if point.refused], probe)
 
 
-def try_again(s: Situation) -> Call | None:
+def retries(s: Situation) -> list[Need]:
     """Ask if a refused point is allowed now."""
-    refused = (point for point in s.points if point.is_refused and not point.has_left)
-    points = [point for point in refused if try_again_at(s, point) <= s.now]
-    return _probe(s, points, lambda _: s.newest_step)
+    refused = [point for point in s.points if point.is_refused and not point.has_left]
+    wait = _retry_wait(s, len(refused))
+    due = [point for point in refused if s.has_passed(_tried_at(point), wait)]
+    return _probe(s, due, lambda _: s.newest_step)
 
 
-def try_again_at(s: Situation, point: Point) -> datetime:
-    """Daily, or hourly where one call serves every refused point."""
-    wait = timedelta(hours=1 if s.policy.limits.names_culprits else 24)
-    return (
-        point.tried_at + wait
-        if point.tried_at and not s.has_passed(point.tried_at, wait)
-        else s.now
-    )
+def retry_at(s: Situation, point: Point) -> Instant:
+    return _tried_at(point) + _retry_wait(s, sum(other.is_refused for other in s.points))
+
+
+def _retry_wait(s: Situation, refused: int) -> int:
+    """One call an hour serves them all on REST, and one of them on SOAP."""
+    return HOUR if s.policy.limits.names_culprits else min(refused * HOUR, DAY)
+
+
+def _tried_at(point: Point) -> Instant:
+    return point.tried_at.timestamp() / 60 if point.tried_at else 0
 
 
 def _probe(
     s: Situation, points: list[Point], probe: Callable[[Point], Window | None]
-) -> Call | None:
-    wishes = [(p, w) for p in points if (w := probe(p)) and w.start not in s.postponed | p.aside]
-    if not wishes or s.is_whole:
-        return None
-    window = wishes[0][1]
-    alike = s.companions(window.start, (point for point, wish in wishes if wish == window))
+) -> list[Need]:
+    wishes = [
+        (point.code, window)
+        for point in points
+        if (window := probe(point))
+        and not s.set_aside.get(point.code, s.set_aside[None]).overlaps(*window)
+    ]
+    if not wishes:
+        return []
+    first, window = wishes[0]
+    suspects = s.memory.past_suspects
+    alike = [c for c, wish in wishes if wish == window and suspects.get(c) == suspects.get(first)]
     together = s.policy.limits.names_culprits and window.minutes <= s.block
-    return Call(Purpose.PROBE, window, tuple(p.code for p in (alike if together else alike[:1])))
+    room = min(s.group, suspects.get(first, CLEAR).room) if together else 1
+    return [Need(*window, tuple(alike[:room]), Reason.MANDATE)]
 
 
 def after_answer(s: Situation, point: Point, window: Window) -> Point:
-    is_telling = point.refused.overlaps(*window) or window == s.newest_step
-    return readmitted(s, point) if is_telling else point
+    if point.refused and (point.refused.overlaps(*window) or window == s.newest_step):
+        return readmitted(s, point)
+    return point
 
 
 def readmitted(s: Situation, point: Point) -> Point:
@@ -101,7 +120,20 @@ def _last_tried(s: Situation, point: Point) -> Minute:
     return floor(to_minute(point.tried_at or s.now), s.policy.step)
 
 
-def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
+def after_refusal(s: Situation, call: Call, refusal: CallFailure, culprits: list[str]) -> Situation:
+    changed = {}
+    for point in (s.coverage.points[code] for code in culprits if code in s.coverage.points):
+        # SOAP may give the same code for a bad period, so an old window is no proof.
+        is_live = call.reason in LIVE_REASONS or call.window.end >= s.newest_step.end
+        is_sure = is_live or point.is_refused or s.policy.limits.names_culprits
+        outright = is_sure and refusal.fault is not Fault.PERIOD_REFUSED
+        changed[point.code] = _refused(s, point, call.window, outright=outright).labelled()
+    s = strikes.cleared(strikes.cleared(s, culprits, live=True), culprits, live=False)
+    obstacles = tuple(each for each in s.memory.obstacles if each.point not in culprits)
+    return s.with_points(changed).remembering(obstacles=obstacles, last_refusal=str(refusal))
+
+
+def _refused(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:
     """The point, once it is known to be why a window was refused."""
     if s.policy.limits.names_culprits and window.minutes > s.policy.step:
         # An empty answer may have been a fault, and then it did not show that a step is allowed.
@@ -112,7 +144,7 @@ def after_refusal(s: Situation, point: Point, window: Window, *, outright: bool)
         point = replace(point, refused=point.refused | steps, tried_at=s.now)
     elif window.minutes > s.policy.step and point.unread.overlaps(*window):
         return _disputed(point, window)
-    elif window.end > s.mature - 30:
+    elif window.end > s.newest_step.end - 30:
         point = _bridged(s, _refused_lately(s, point, window))
     else:
         # Doubtful steps were answered for once, so the others are blamed first.
@@ -148,7 +180,7 @@ def _bridged(s: Situation, point: Point) -> Point:
     Short is a 32nd of the stretch that is not known to be allowed, or 6 hours if that is more. So
     a search costs some 64 calls at most, and misses only a mandate shorter than that.
     """
-    unknown = (point.refused | point.unread).within(s.oldest, s.mature)
+    unknown = (point.refused | point.unread).within(s.oldest, s.newest_step.end)
     refused = point.refused
     for stretch in unknown:
         short = max(_SHORT, stretch.minutes // 32)

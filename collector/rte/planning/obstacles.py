@@ -1,167 +1,187 @@
-"""Points and windows that make calls fail are set aside, and tried again at growing waits."""
+"""What is set aside is narrowed down from both ends, and then tried again at growing waits."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from datetime import datetime, timedelta
-
-from collector.model.calls import Call, Purpose
+from collector.model.calls import Call
 from collector.model.spans import Spans
-from collector.model.time import FOREVER, Minute, Window, floor, to_datetime
-from collector.rte.planning.memory import ROUND, Obstacle
-from collector.rte.planning.repair import is_standing_by
+from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.rte.planning.coverage import Point
+from collector.rte.planning.memory import CLEAR, Instant, Obstacle
+from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
 from collector.rte.planning.situation import Situation
 
-_AT_ONCE = to_datetime(0)
+_RATION = 20
+"""Retries that are likely to fail get one slot in so many."""
+_RETRIES_IN_A_DAY = 30
 
 
-def retry_rationed(s: Situation) -> Call | None:
-    """Ahead of work that can succeed, retries that fail get one slot in twenty."""
-    last = max((o.at for o in s.memory.obstacles if o.is_confirmed), default=None)
-    # In a run of failures, what was set aside may by now be all that can succeed.
-    is_due = s.memory.failures % ROUND == 0 and s.has_passed(last, 20 * s.policy.interval)
-    return retry(s) if is_due else None
+def narrowing(s: Situation) -> list[Need]:
+    """Steps that are set aside may have good ones among them."""
+    return _retries(s, [each for each in s.memory.obstacles if _part(s, each)])
 
 
-def narrow(s: Situation) -> Call | None:
-    """A window that is set aside may hold good steps too."""
-    return _first_due(s, (o for o in s.memory.obstacles if o.is_suspect or _end_part(s, o)))
+def retries(s: Situation) -> list[Need]:
+    """However many points fail, they never delay the others."""
+    waiting = [each for each in s.memory.obstacles if not _part(s, each)]
+    due = [o for o in waiting if s.has_passed(o.tried_at, retry_at(s, o) - o.tried_at)]
+    failed_at = max((each.tried_at for each in waiting if each.retries), default=0)
+    if not s.has_passed(failed_at, _RATION * s.interval):
+        # Unless it has just been pardoned, or is the first that was set aside.
+        due = [each for each in due if not each.tried_at or len(waiting) == 1]
+    return _retries(s, sorted(due, key=lambda each: each.tried_at))
 
 
-def retry(s: Situation) -> Call | None:
-    return _first_due(s, s.memory.obstacles)
+def retry_at(s: Situation, obstacle: Obstacle) -> Instant:
+    if _part(s, obstacle):
+        return obstacle.tried_at
+    if obstacle.retries > _RETRIES_IN_A_DAY:
+        return obstacle.tried_at + 3 * HOUR
+    return obstacle.tried_at + min(2.0 ** (obstacle.retries + 2) * s.interval, HOUR)
 
 
-def _first_due(s: Situation, obstacles: Iterable[Obstacle]) -> Call | None:
-    waiting = sorted((o for o in obstacles if o.is_set_aside), key=lambda o: o.at)
-    calls = (_retry(s, o) for o in waiting if s.has_passed(o.at, retry_at(s, o) - o.at))
-    return next(filter(None, calls), None)
+def _retries(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
+    for obstacle in obstacles:
+        if (window := _retry_window(s, obstacle)) and window.minutes > 0:
+            codes = [obstacle.point] if obstacle.point else []
+            if codes := codes or [point.code for point in most_trusted(s, window)]:
+                return [Need(*window, (codes[0],), Reason.RETRY)]
+    return []
 
 
-def retry_at(s: Situation, obstacle: Obstacle) -> datetime:
-    if obstacle.is_confirmed and _end_part(s, obstacle):
-        return obstacle.at
-    if obstacle.failures > 24 and is_standing_by(s):
-        # A repairer on standby reads only old steps, which never expire, so it can wait.
-        return obstacle.at + timedelta(hours=6)
-    intervals: int = min(4 ** min(obstacle.failures, 3), 60)
-    return obstacle.at + min(intervals * s.policy.interval, timedelta(hours=1))
-
-
-def _retry(s: Situation, obstacle: Obstacle) -> Call | None:
-    """The first retry repeats the failed call, in case that failed by chance."""
-    purpose, (start, end) = Purpose.BACKFILL, obstacle.window
+def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
+    step = s.policy.step
+    start, end = max(obstacle.window.start, s.horizon), min(obstacle.window.end, s.present)
     if obstacle.point and obstacle.is_whole_point:
         point = s.coverage.points[obstacle.point]
-        # A late meter has no data for recent windows anyway, so ask just after its last value.
-        past = Spans.of(point.valued_until, FOREVER) if obstacle.is_empty else point.unread
-        past = past.within(max(start, s.horizon), s.behind)
-        if obstacle.is_suspect and obstacle.failed_window.start >= s.horizon:
-            start, end = obstacle.failed_window
-        elif obstacle.failures % 2 and past:
-            start = past.start
-        else:
-            purpose, start = Purpose.LIVE, max(start, s.resume)
-    elif obstacle.is_confirmed:
-        # Once it is narrowed down, each of its steps has its turn.
-        step = start + obstacle.failures * s.policy.step % (end - start)
-        start, end = _end_part(s, obstacle) or (step, step + s.policy.step)
-    start = max(start, s.horizon)
-    window = Window(start, min(end, start + s.span(1), s.present))
-    codes = [obstacle.point] if obstacle.point else [p.code for p in s.liveliest(window)]
-    return Call(purpose, window, (codes[0],)) if codes and window.minutes > 0 else None
-
-
-def _end_part(s: Situation, obstacle: Obstacle) -> Window | None:
-    """A window is narrowed down by asking for its first and last half, then quarter, and so on."""
-    start, end = max(obstacle.window.start, s.horizon), obstacle.window.end
-    minutes = floor(min(end - start, 2 * s.span(1)) >> obstacle.failures // 2, s.policy.step)
-    if obstacle.is_whole_point or minutes <= 0:
+        # "No data" can only be judged where there must be some.
+        past = point.complete if obstacle.is_empty and point.complete else point.unread
+        past = (past - point.barred - s.set_aside[None]).within(start, s.newest_step.start - HOUR)
+        if obstacle.retries % 2 and past:
+            return Window(past.start, min(past.edges[1], past.start + s.block))
+        runs = [*Spans.of(s.newest_step.start, s.present) - point.barred - s.set_aside[None]]
+        return runs[0]._replace(end=min(runs[0].end, runs[0].start + s.block)) if runs else None
+    if start >= end:
         return None
-    return Window(end - minutes, end) if obstacle.failures % 2 else Window(start, start + minutes)
+    if minutes := _part(s, obstacle):
+        is_last = obstacle.retries % 2 == 0
+        return Window(end - minutes, end) if is_last else Window(start, start + minutes)
+    # Its two ends have every other turn, and the steps between them share the rest.
+    turn = obstacle.retries
+    first = (end - step, start, *[start + turn * 7 * step % (end - start)] * 2)[turn % 4]
+    return Window(first, first + step)
 
 
-def added(s: Situation, obstacle: Obstacle) -> Situation:
-    """A window merges with the one just before it. A whole point replaces its other obstacles."""
-    if before := _ending_at(s, obstacle.point, obstacle.window.start):
-        window = Window(before.window.start, obstacle.window.end)
-        return _replaced(s, before, replace(obstacle, window=window))
-    others = (
-        o for o in s.memory.obstacles if not (obstacle.is_whole_point and o.point == obstacle.point)
+def _part(s: Situation, obstacle: Obstacle) -> int:
+    """The minutes to try at one end: all of them, then half, and so on. 0 once that is over."""
+    if obstacle.is_whole_point:
+        return 0
+    step, start = s.policy.step, max(obstacle.window.start, s.horizon)
+    halvings, longest = obstacle.retries // 2, s.span(1) // step
+    if halvings > longest.bit_length() - 1:
+        return 0
+    return max(0, min((longest >> halvings) * step, min(obstacle.window.end, s.present) - start))
+
+
+def most_trusted(s: Situation, window: Window) -> list[Point]:
+    """The points that may be asked for a window, from the least likely to make a call fail."""
+    memory, aside = s.memory, s.set_aside
+    return sorted(
+        (
+            point
+            for point in s.points
+            if not (point.code in aside or point.is_refused or point.barred.overlaps(*window))
+        ),
+        key=lambda point: (
+            memory.live_suspects.get(point.code, CLEAR).strikes,
+            memory.past_suspects.get(point.code, CLEAR).strikes,
+            -point.valued_until,
+        ),
     )
-    return s.remembering(obstacles=(*others, obstacle))
 
 
-def after_failure(s: Situation, call: Call, error: str) -> Situation | None:
-    """None unless an obstacle that is already known explains the failure."""
-    if tried := tried_by(s, call):
-        failed = replace(tried, failures=tried.failures + 1, at=s.now, error=error)
-        return _replaced(s, tried, failed)
-    if len(call.points) == 1 and s.goes_alone(call.points[0], call.window.start):
-        obstacle = Obstacle(call.points[0], call.window, error, s.now, call.window)
-        if sum(o.point == obstacle.point and o.is_set_aside for o in s.memory.obstacles) > 1:
-            # A third bad window means a bad point. At three failures, it waits a full hour.
-            obstacle = replace(obstacle, window=Window(0, FOREVER), failures=3)
-        return added(s, obstacle)
-    if _ending_at(s, None, call.window.start) and s.was_answered_lately and not s.search:
-        return added(s, Obstacle(None, call.window, error, s.now, call.window))
+def added(s: Situation, new: Obstacle) -> Situation:
+    """It takes in the obstacles that it touches."""
+    kept = []
+    for old in s.memory.obstacles:
+        (start, end), (first, last) = new.window, old.window
+        if old.point == new.point and first <= end and start <= last:
+            new = new._replace(window=Window(min(start, first), max(end, last)))
+        else:
+            kept.append(old)
+    return s.remembering(obstacles=(*kept, new))
+
+
+def grown(s: Situation, call: Call, error: str) -> Situation | None:
+    """A failure next to an obstacle is put down to it. None if there is no such obstacle."""
+    start, end = call.window
+    for old in s.memory.obstacles:
+        if old.point is None and old.retries and start == old.window.end:
+            return added(s, Obstacle(None, call.window, error, s.instant, 1, old.is_empty))
+        is_past = call.reason not in LIVE_REASONS and not old.is_whole_point
+        if old.point in call.points and is_past and 0 <= start - old.window.end < s.block:
+            # It doubles, so that a long stretch costs the other points few calls.
+            length = old.window.end - max(old.window.start, s.oldest)
+            end = max(end, min(floor(end + length, s.policy.step), s.newest_step.start - HOUR))
+            return added(s, old._replace(window=Window(old.window.end, end), retries=0))
     return None
 
 
-def put_off(s: Situation, obstacle: Obstacle) -> Situation:
-    return _replaced(s, obstacle, replace(obstacle, at=s.now))
+def after_failure(s: Situation, call: Call, error: str) -> Situation:
+    if not (tried := tried_by(s, call)):
+        return s
+    retries = tried.retries + 1
+    # A part that is all of it would only be asked for again.
+    while (again := tried._replace(retries=retries)) and _retry_window(s, again) == call.window:
+        if not _part(s, again):
+            break
+        retries += 1
+    return _replaced(s, tried, again._replace(error=error, tried_at=s.instant))
 
 
-def after_outage(s: Situation) -> Situation:
-    """Whatever has failed only once may have met the start of this outage."""
-    return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if not o.is_suspect))
+def put_off(s: Situation, call: Call) -> Situation:
+    """A retry that fails in an outage does not count."""
+    tried = tried_by(s, call)
+    return _replaced(s, tried, tried._replace(tried_at=s.instant)) if tried else s
 
 
-def _ending_at(s: Situation, point: str | None, minute: Minute) -> Obstacle | None:
-    alike = (o for o in s.memory.obstacles if o.point == point and o.is_set_aside)
-    return next((obstacle for obstacle in alike if obstacle.window.end == minute), None)
+def after_answer(s: Situation, call: Call) -> Situation:
+    if not s.memory.obstacles:
+        return s
+    if call.reason is Reason.RETRY and (tried := tried_by(s, call)):
+        s = _pardoned(s, tried, call) if tried.is_whole_point else _narrowed(s, tried, call)
+    return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if _still_matters(s, o)))
 
 
-def after_answer(s: Situation, call: Call, *, has_values: bool) -> Situation:
-    if tried := tried_by(s, call):
-        if tried.is_empty and not has_values:
-            return after_failure(s, call, tried.error) or s
-        s = _replaced(s, tried, *_left_of(s, tried, call))
-    kept = tuple(o for o in s.memory.obstacles if _still_matters(s, o, call))
-    return s if kept == s.memory.obstacles else s.remembering(obstacles=kept)
+def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
+    if call.window.end < s.newest_step.start:
+        # Its past can be read. Whether its newest steps can is tried next.
+        rest = Window(s.newest_step.start - HOUR, FOREVER)
+        return _replaced(s, tried, tried._replace(window=rest, retries=0, tried_at=0))
+    # Points that failed together often heal together.
+    others = (o for o in s.memory.obstacles if o != tried)
+    soonest = min((o for o in others if o.is_whole_point), key=lambda o: o.tried_at, default=None)
+    s = _replaced(s, tried)
+    if soonest is None:
+        return s
+    return _replaced(s, soonest, soonest._replace(tried_at=0, retries=soonest.retries // 2 * 2))
 
 
-def _left_of(s: Situation, obstacle: Obstacle, call: Call) -> list[Obstacle]:
-    """What stays set aside once a retry has succeeded."""
-    if not obstacle.is_whole_point:
-        left = Spans.of(*obstacle.window) - Spans.of(*call.window)
-        failures = 2 if obstacle.is_confirmed and _end_part(s, obstacle) else 1
-        return [replace(obstacle, window=part, failures=failures, at=_AT_ONCE) for part in left]
-    if obstacle.is_suspect:
-        return []
-    if call.purpose is Purpose.LIVE or obstacle.is_empty:
-        return [replace(obstacle, window=Window(0, call.window.start), failures=0)]
-    rest = Window(min(call.window.end, s.resume), FOREVER)
-    return [replace(obstacle, window=rest, failures=3, at=_AT_ONCE)]
+def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
+    retries = tried.retries if _part(s, tried) else 0
+    left = Spans.of(*tried.window) - Spans.of(*call.window)
+    return _replaced(s, tried, *(tried._replace(window=run, retries=retries) for run in left))
 
 
-def _still_matters(s: Situation, obstacle: Obstacle, answered: Call) -> bool:
-    point = s.coverage.points.get(obstacle.point or "")
-    if obstacle.window.end <= s.oldest or (point and point.has_left and not s.policy.repairs):
-        return False
-    if obstacle.is_whole_point:
-        return obstacle.is_set_aside or obstacle.point not in answered.points
-    points = [point] if point else s.points
-    return obstacle.window.end > s.recent or any(
-        p.unread.overlaps(*obstacle.window) for p in points
-    )
+def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
+    points = [point for point in s.points if obstacle.point in (None, point.code)]
+    if obstacle.window.end > s.recent:
+        return any(not point.is_refused for point in points)
+    start, end = max(obstacle.window.start, s.oldest), obstacle.window.end
+    return any(point.unread.overlaps(start, end) for point in points)
 
 
 def tried_by(s: Situation, call: Call) -> Obstacle | None:
-    for obstacle in s.memory.obstacles:
-        is_its_point = obstacle.point is None or call.points == (obstacle.point,)
-        if obstacle.is_set_aside and is_its_point and call.window.start in range(*obstacle.window):
-            return obstacle
-    return None
+    holding = (o for o in s.memory.obstacles if call.window.start in range(*o.window))
+    own = [each for each in holding if each.point is None or (each.point,) == call.points]
+    return max(own, key=lambda each: each.point is not None, default=None)
 
 
 def _replaced(s: Situation, old: Obstacle, *new: Obstacle) -> Situation:

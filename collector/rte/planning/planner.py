@@ -1,93 +1,126 @@
 """The whole policy: what each slot of the quota buys. docs/collection.md gives the reasons."""
 
-from collections.abc import Callable, Sequence
-from datetime import timedelta
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from collector.model.calls import Call
 from collector.rte.planning import (
     backlog,
-    frontier,
     live,
     mandates,
     obstacles,
+    perimeter,
     repair,
     rereads,
-    search,
+    reviews,
+    strikes,
 )
+from collector.rte.planning.needs import LIVE_REASONS, Need
+from collector.rte.planning.packing import pack
 from collector.rte.planning.situation import Situation
 
-Rule: TypeAlias = Callable[[Situation], Call | None]
+Kind: TypeAlias = Callable[[Situation], Iterable[Need]]
+"""It gives its needs in order, the most urgent first."""
 
 
-def _live(s: Situation) -> Call | None:
-    """Live reading gives way a little while there is a backlog."""
-    call = live.read(s, s.live_period())
-    if call and backlog.owed(s, "all"):
-        call = live.read(s, s.live_period(catching_up=True))
-    if call and s.load > 0.5 and backlog.is_at_risk(s, within=timedelta(hours=1)):
-        call = live.without_waste(s, call)
-    return call
+def live_due(s: Situation) -> Iterable[Need]:
+    """Live reading gives way a little while holes are being read."""
+    catching_up = not s.has_passed(s.memory.hole_read_at, s.live_period())
+    return live.needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
 
 
-RULES: Sequence[Rule] = (
-    search.in_turn,
-    backlog.guard,
-    frontier.search,
-    _live,
-    search.next_call,
-    live.survey,
-    obstacles.retry_rationed,
-    mandates.settle_disputes,
-    mandates.try_again,
-    rereads.last_chance,
-    live.survey_past,
-    backlog.backfill,
-    mandates.find_edges,
-    obstacles.narrow,
-    rereads.first_straggler_reads,
-    rereads.first_rereads,
-    rereads.review,
-    obstacles.retry,
-    rereads.later_straggler_reads,
-    rereads.later_rereads,
-    live.read_again,
+def live_sooner(s: Situation) -> Iterable[Need]:
+    return live.needs(s, 6, backing_off=1 / 8)
+
+
+def live_again(s: Situation) -> Iterable[Need]:
+    return live.needs(s, min(50 * s.interval, 0.9), backing_off=1 / 8)
+
+
+def live_even_if_stalled(s: Situation) -> Iterable[Need]:
+    return live.needs(s, min(300 * s.interval, 0.9), backing_off=0)
+
+
+def _live_for_any_room(s: Situation) -> Iterable[Need]:
+    return live.needs(s, 0, backing_off=0)
+
+
+KINDS: Sequence[Kind] = (
+    strikes.control,
+    backlog.expiring,
+    rereads.last_chances,
+    perimeter.survey,
+    obstacles.retries,
+    live_due,
+    obstacles.narrowing,
+    live.silent,
+    mandates.disputes,
+    mandates.retries,
+    backlog.holes,
+    rereads.behind_newest,
+    backlog.wanted,
+    backlog.history,
+    mandates.edges,
+    reviews.first,
+    live.silent_past,
+    rereads.of_silences,
+    live_sooner,
+    reviews.last,
+    live_again,
+    live_even_if_stalled,
 )
+"""In order of priority."""
 
-STANDBY_RULES: Sequence[Rule] = (
-    search.next_call,
-    mandates.settle_disputes,
-    mandates.try_again,
-    rereads.last_chance,
-    backlog.backfill,
-    mandates.find_edges,
-    obstacles.retry,
+# What may take the room that is left in a call.
+_LIVE_FILLERS: Sequence[Kind] = (_live_for_any_room, live.silent_soon)
+_PAST_FILLERS: Sequence[Kind] = (backlog.history, rereads.behind_newest, reviews.first)
+
+_ON_STANDBY: Sequence[Kind] = (
+    strikes.control,
+    mandates.disputes,
+    mandates.retries,
+    rereads.last_chances,
+    backlog.wanted,
+    backlog.repairs,
+    mandates.edges,
+    obstacles.narrowing,
+    obstacles.retries,
+)
+_FOR_A_BACKFILL: Sequence[Kind] = (
+    mandates.disputes,
+    backlog.wanted,
+    mandates.edges,
+    obstacles.narrowing,
+    obstacles.retries,
 )
 
 
 def next_call(s: Situation) -> Call | None:
-    """The first rule that finds work wins."""
-    return _first(s, STANDBY_RULES if repair.is_standing_by(s) else RULES)
+    if repair.is_standing_by(s):
+        return _first_call(s, _ON_STANDBY)
+    return _first_call(s, KINDS, has_fillers=True)
 
 
 def next_wanted_call(s: Situation) -> Call | None:
     """For `collector backfill`: only what was asked for, unless a daemon needs the slot."""
-    shared = (backlog.guard, _live) if a_daemon_reads(s) else ()
-    own = (mandates.settle_disputes, backlog.wanted, mandates.find_edges, obstacles.retry)
-    return _first(s, (search.in_turn, *shared, search.next_call, *own))
+    shared = (backlog.expiring, live_due) if a_daemon_reads(s) else ()
+    return _first_call(s, (strikes.control, *shared, *_FOR_A_BACKFILL))
 
 
 def a_daemon_reads(s: Situation) -> bool:
     """Whether someone has been reading this source live."""
-    read = (not s.has_passed(at, timedelta(minutes=45)) for at, _ in s.memory.live_reads)
-    return any(read) and not repair.is_standing_by(s)
+    return not (s.has_passed(s.memory.live_at, 45) or repair.is_standing_by(s))
 
 
-def _first(s: Situation, rules: Sequence[Rule]) -> Call | None:
-    if not s.has_passed(s.memory.failed_at, s.memory.back_off):
+def _first_call(s: Situation, kinds: Sequence[Kind], *, has_fillers: bool = False) -> Call | None:
+    trouble = s.memory.trouble
+    if not s.has_passed(s.memory.called_at, max(s.least_gap, trouble.wait if trouble else 0)):
         return None
-    for rule in (search.next_call, repair.comparison) if repair.must_compare(s) else rules:
-        may_ask_anything = rule in (obstacles.retry, obstacles.retry_rationed, obstacles.narrow)
-        if (call := rule(s)) and (may_ask_anything or call.window.start not in s.postponed):
-            return call
+    if repair.must_compare(s):
+        kinds = (repair.comparison,)
+    for kind in kinds:
+        needs = iter(kind(s))
+        if first := next(needs, None):
+            fillers = _LIVE_FILLERS if first.reason in LIVE_REASONS else _PAST_FILLERS
+            return pack(s, first, needs, (other(s) for other in fillers if has_fillers))
     return None

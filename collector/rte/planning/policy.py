@@ -8,9 +8,6 @@ from collector.model.time import HOUR
 SOAP_REACH = 36 * HOUR
 """Minutes after which Speed Metering forgets."""
 
-LAST_CHANCE_AGE = SOAP_REACH - 2 * HOUR
-"""The age at which a doubtful step is asked for one last time."""
-
 MARGIN = 5
 """Minutes short of that at which we stop asking, since it is RTE's clock that counts."""
 
@@ -52,7 +49,7 @@ class Policy:
     step: int = 1
     history: int = SOAP_REACH
     publication_delay: int = GUIDE_DELAY
-    """The first guess, until the frontier is measured."""
+    """The first guess at a point's delay."""
     interval: timedelta = timedelta(seconds=61)
     recheck: tuple[timedelta, ...] = ()
     repairs: bool = False

@@ -2,26 +2,26 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from datetime import timedelta
 
 from collector.model.batch import Batch
-from collector.model.calls import Call, Purpose
-from collector.model.time import Minute, floor, to_minute
+from collector.model.time import Minute
 from collector.model.values import SETTLING, Series
-from collector.rte.planning.memory import Direction
+from collector.rte.planning.memory import CLEAR, Direction
+from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import Situation
 
 _FAILURES_BEFORE_TAKEOVER = 2
-_SILENCE_BEFORE_TAKEOVER = timedelta(minutes=10)
 
 
 def is_standing_by(s: Situation) -> bool:
     """Whether the repaired source is at work, which leaves this one only what has expired."""
-    other = s.coverage.repaired
-    return other is not None and not (
-        other.memory.failures >= _FAILURES_BEFORE_TAKEOVER
-        or other.memory.frontier.is_lost
-        or s.has_passed(other.last_success, max(_SILENCE_BEFORE_TAKEOVER, 3 * s.policy.interval))
+    if (other := s.coverage.repaired) is None:
+        return False
+    trouble, succeeded = other.memory.trouble, other.last_success
+    return not (
+        (trouble and trouble.failures >= _FAILURES_BEFORE_TAKEOVER)
+        or s.has_passed(other.memory.moved_at, max(20, 3 * s.interval) + s.policy.step)
+        or s.has_passed(succeeded.timestamp() / 60 if succeeded else 0, max(10, 3 * s.interval))
     )
 
 
@@ -30,26 +30,29 @@ def must_compare(s: Situation) -> bool:
     return s.policy.repairs and s.memory.direction != "agreed"
 
 
-def comparison(s: Situation) -> Call | None:
-    """A call for the newest window that the other source has settled."""
-    answered = s.coverage.repaired and s.coverage.repaired.last_success
-    if not (answered and s.has_passed(s.memory.compared_at, 30 * s.policy.interval)):
-        return None
+def comparison(s: Situation) -> list[Need]:
+    """The newest window that the other source has settled."""
+    other = s.coverage.repaired
+    if not (other and other.last_success and s.has_passed(s.memory.compared_at, 30 * s.interval)):
+        return []
     # Anything later was settled by an import, or by this source itself.
-    until = min(s.mature, floor(to_minute(answered) - s.delay, s.policy.step))
-    held = [
-        (point, spans)
+    seen = other.memory.frontiers
+    held = {
+        point.code: steps
         for point in s.points
-        if (spans := (point.complete - point.barred - s.postponed).within(point.since, until))
-        and not point.is_refused
-    ]
+        if point.code in seen and not point.is_refused
+        if (steps := (point.complete - s.closed(point)).within(point.since, seen[point.code].newest))
+    }
     if not held:
-        return None
+        return []
     # A full window proves more than the few steps that a first live read has settled.
-    runs = [run for _, spans in held for run in spans]
+    runs = [run for steps in held.values() for run in steps]
     run = max(runs, key=lambda run: (run.minutes >= s.block, run.end))
     start = max(run.start, run.end - s.block)
-    return s.call(Purpose.PROBE, start, run.end, (p for p, spans in held if start in spans))
+    codes = [code for code, steps in held.items() if steps.within(start, run.end).edges == (start, run.end)]
+    room = min(s.group, *(s.memory.past_suspects.get(code, CLEAR).room for code in codes))
+    codes.sort(key=lambda code: s.memory.past_suspects.get(code, CLEAR).strikes)
+    return [Need(start, run.end, tuple(codes[:room]), Reason.COMPARISON)]
 
 
 def compare(batch: Batch, stored: Mapping[Series, Mapping[Minute, float]]) -> Direction:

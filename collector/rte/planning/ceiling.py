@@ -1,0 +1,55 @@
+"""A limit that the provider does not state, learned from which calls fail."""
+
+from typing import NamedTuple
+
+_LONGEST_STREAK = 256
+_STRIKES_AGAINST_A_PROVEN_SIZE = 4
+
+
+class Ceiling(NamedTuple):
+    """Of one measure of a call, such as its points or its pace."""
+
+    strikes: tuple[int, ...] = ()
+    """The smallest sizes that failed, rising. An answer clears those that are no larger."""
+    proven: int = 0
+    """The largest that was answered."""
+    streak: int = 0
+    """Answers since the last strike."""
+    trial_after: int = 4
+    """The streak after which a larger size is tried. Each trial that fails doubles it."""
+
+    @property
+    def too_large(self) -> int | None:
+        """One failure may be chance."""
+        sizes = self.strikes[1:2]
+        return sizes[0] if sizes and sizes[0] > self.proven else None
+
+    @property
+    def is_on_trial(self) -> bool:
+        return self.streak >= self.trial_after
+
+    def allows(self, most: int) -> int:
+        """The size to use. It closes in on the limit by halves."""
+        if (too_large := self.too_large) is None:
+            return most
+        if self.is_on_trial:
+            return min(most, max(too_large, 2 * self.proven))
+        is_close = 8 * self.proven >= 7 * too_large
+        return min(most, max(1, self.proven if is_close else (self.proven + too_large) // 2))
+
+    def after_answer(self, size: int) -> "Ceiling":
+        if not (strikes := tuple(strike for strike in self.strikes if strike > size)):
+            return Ceiling(proven=max(size, self.proven))
+        return Ceiling(strikes, max(size, self.proven), self.streak + 1, self.trial_after)
+
+    def after_failure(self, size: int) -> "Ceiling":
+        strikes = tuple(sorted((*self.strikes, size)))[:_STRIKES_AGAINST_A_PROVEN_SIZE]
+        is_disproved = len(strikes) == _STRIKES_AGAINST_A_PROVEN_SIZE and strikes[-1] <= self.proven
+        was_trial = self.too_large is not None and self.is_on_trial and size > self.proven
+        trial_after = min(self.trial_after * (2 if was_trial else 1), _LONGEST_STREAK)
+        return Ceiling(strikes, 0 if is_disproved else self.proven, 0, trial_after)
+
+    def after_refusal(self, size: int) -> "Ceiling":
+        """The provider says itself that this size is too large."""
+        doubted = self._replace(proven=0) if size <= self.proven else self
+        return doubted.after_failure(size).after_failure(size)

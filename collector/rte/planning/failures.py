@@ -1,0 +1,134 @@
+"""What a failed call teaches. An error code only shortens the search for the cause."""
+
+from datetime import timedelta
+
+from collector.model.calls import Call, CallFailure, Fault, Outcome
+from collector.rte.planning import mandates, obstacles, strikes
+from collector.rte.planning.coverage import Coverage
+from collector.rte.planning.memory import FULL_PACE, Trouble
+from collector.rte.planning.needs import LIVE_REASONS, Reason
+from collector.rte.planning.policy import MARGIN, SOAP_REACH
+from collector.rte.planning.situation import Situation
+
+NO_DATA = CallFailure(Fault.UNAVAILABLE, "no_data", "the reply lacks values that are known to exist")
+TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
+
+_LONGEST_BACK_OFF = 5
+_UNSUBSCRIBED_BACK_OFF = 10
+_WIDEST_MARGIN = SOAP_REACH // 2
+_NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
+
+
+def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
+    s = s.remembering(last_error=str(failure))
+    if failure.fault is Fault.THROTTLED and not failure.wait:
+        s = _counted(s.remembering(pace=s.memory.pace.after_failure(pace(s))), failure)
+    elif culprits := _culprits(s, call, failure):
+        s = mandates.after_refusal(s, call, failure, culprits)
+    elif not failure.was_sent or failure.wait or failure.fault in _NOT_ABOUT_THE_CALL:
+        s = _counted(s, failure, is_outage=True)
+    elif failure.fault is Fault.MISSPELLED:
+        s = s.remembering(other_spelling=not s.memory.other_spelling)
+        s = _counted(s, failure, is_outage=True)
+    elif wiser := lesson(s, call, failure.fault):
+        s = wiser
+    else:
+        s = _find_cause(s, call, failure)
+    if not call.points and failure.was_sent:
+        s = s.remembering(whole_called_at=s.instant)
+    return s.remembering(called_at=s.instant).coverage
+
+
+def pace(s: Situation) -> int:
+    """That of the call which has just been made. The gate adds a little to every interval."""
+    gap = abs(s.instant - s.memory.called_at) / s.interval
+    return FULL_PACE if gap < 1.2 else int(FULL_PACE / gap)
+
+
+def _culprits(s: Situation, call: Call, failure: CallFailure) -> list[str]:
+    """The points that a refusal is known to be about."""
+    is_refusal = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
+    if is_refusal and (named := sorted(set(failure.points) & set(call.points))):
+        return named
+    trouble = s.memory.trouble
+    if len(call.points) != 1 or call.reason is Reason.CONTROL or (trouble and trouble.is_outage):
+        return list(call.points) if is_refusal and call.reason is Reason.MANDATE else []
+    # "Entitled to nothing" is about the point, if it is in doubt already and others are served.
+    [code] = call.points
+    is_doubted = code in s.memory.live_suspects | s.memory.past_suspects
+    is_doubted = is_doubted or call.reason in (Reason.MANDATE, Reason.RETRY)
+    is_not_entitled = failure.fault is Fault.NOT_SUBSCRIBED and failure.status != 403
+    return [code] if is_refusal or (is_not_entitled and is_doubted and failure.was_sent) else []
+
+
+def lesson(s: Situation, call: Call, fault: Fault) -> Situation | None:
+    """What the code says to change. None if it says nothing that can be acted on."""
+    memory, (start, end) = s.memory, call.window
+    if fault is Fault.TOO_OLD and start < s.present - _WIDEST_MARGIN:
+        # The Date header says how far our clock is behind. Without it, the margin doubles.
+        margin = round(memory.clock_skew / 60) + MARGIN
+        margin = min(margin if margin > s.margin else 2 * s.margin, _WIDEST_MARGIN)
+        return s.remembering(margin=(margin, s.instant))
+    # Read to the letter, the guide forbids any window that ended over half an hour ago.
+    if fault is Fault.NOT_RECENT and end <= s.instant - 29:
+        return None if s.only_live_windows else s.remembering(old_window_refused_at=s.instant)
+    if call.reason is Reason.SURVEY:
+        return None
+    points, minutes = len(call.points) or len(s.points), call.window.minutes
+    if fault in (Fault.TOO_LONG, Fault.NOT_RECENT) and minutes > s.policy.step:
+        return s.remembering(span=memory.span.after_refusal(minutes))
+    if fault is Fault.TOO_MANY_POINTS and points > 1:
+        return s.remembering(points=memory.points.after_refusal(points))
+    if fault is Fault.TOO_MANY_VALUES and points * minutes > s.policy.step:
+        return s.remembering(volume=memory.volume.after_refusal(points * minutes))
+    return None
+
+
+def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
+    trouble, error = s.memory.trouble, str(failure)
+    if trouble and trouble.is_outage and trouble.failures > strikes.CONTROL_AFTER:
+        if call.reason is Reason.RETRY:
+            s = obstacles.put_off(s, call)
+        return _counted(s, failure, is_outage=True)
+    if not call.points:
+        s = s.remembering(whole_failures=s.memory.whole_failures + 1)
+    if call.reason is Reason.CONTROL:
+        # The first control may have picked a bad point.
+        if trouble and trouble.failures > strikes.CONTROL_AFTER:
+            return _counted(strikes.withdrawn(s, trouble.since), failure, is_outage=True)
+    elif call.reason is Reason.RETRY:
+        s = obstacles.after_failure(s, call, error)
+        if s.points and obstacles.most_trusted(s, s.newest_step):
+            # It was likely to fail, and says nothing of the provider.
+            return s
+    elif call.reason is not Reason.SURVEY:
+        blames = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
+        if not any(code in s.suspects(live=call.reason in LIVE_REASONS) for code in call.points):
+            s = s.remembering(answered_share=max(0.5, 0.99 * s.memory.answered_share))
+        s = strikes.after_failure(
+            s, call, error, blames_a_point=blames, is_empty=failure is NO_DATA
+        )
+    return _counted(s, failure, is_outage=not s.points)
+
+
+def _counted(s: Situation, failure: CallFailure, *, is_outage: bool = False) -> Situation:
+    """With one more failure in the run. In an outage, calls wait 1, 2, 4 and then 5 intervals."""
+    before, fault = s.memory.trouble, failure.fault
+    failures = before.failures + 1 if before else 1
+    is_unauthorized = fault.outcome is Outcome.UNAUTHORIZED
+    if fault is Fault.TOKEN_EXPIRED:
+        # One may be a token that lapsed early.
+        is_unauthorized = bool(before and before.is_token_refused)
+    elif fault is Fault.NOT_SUBSCRIBED and failure.was_sent and s.coverage.last_success:
+        is_unauthorized = failures > 1
+    intervals = min(2 ** min(failures - 1, 8), _LONGEST_BACK_OFF) if is_outage else 0
+    if fault is Fault.NOT_SUBSCRIBED and is_unauthorized:
+        intervals = _UNSUBSCRIBED_BACK_OFF
+    wait = max(intervals * s.interval, (failure.wait or timedelta(0)) / timedelta(minutes=1))
+    since = min(before.since, s.instant) if before else s.instant
+    is_token_refused = fault is Fault.TOKEN_EXPIRED
+    return s.remembering(
+        trouble=Trouble(
+            failures, since, str(failure), is_outage, wait, is_token_refused, is_unauthorized
+        )
+    )

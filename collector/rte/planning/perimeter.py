@@ -1,0 +1,68 @@
+"""With `points = []`, replies for the whole perimeter show which points come and go."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from collector.model.time import DAY, FOREVER, HOUR, Window, floor
+from collector.rte.planning import enrolment, mandates
+from collector.rte.planning.coverage import Heard, Point
+from collector.rte.planning.needs import Need, Reason
+from collector.rte.planning.policy import SOAP_REACH
+from collector.rte.planning.situation import Situation
+
+_OLD = SOAP_REACH - 3 * HOUR
+
+
+def survey(s: Situation) -> list[Need]:
+    """One step shows which points there are. A very late meter shows only in an old one."""
+    if not s.policy.follows_perimeter:
+        return []
+    memory = s.memory
+    wait = 2.0 ** min(memory.whole_failures - 1, 10) * s.interval
+    if not memory.whole_failures:
+        wait = HOUR if s.points else (10 if memory.surveys > 1 else 0) * s.interval
+    if not s.has_passed(memory.whole_called_at, min(wait, HOUR)):
+        return []
+    start = floor(s.present - _OLD, s.policy.step)
+    is_old = (memory.surveys + memory.whole_failures) % 2 and start >= s.horizon
+    window = Window(start, start + s.policy.step) if is_old else s.newest_step
+    return [] if window.start in s.set_aside[None] else [Need(*window, (), Reason.SURVEY)]
+
+
+def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Situation:
+    known = s.coverage.points
+    changed = {code: enrolment.new_point(s, code) for code in reply if code not in known}
+    omitted = set(s.memory.omitted - reply.keys())
+    for code, point in known.items():
+        if (heard := reply.get(code)) and point.has_left:
+            changed[code] = _returned(s, point, heard)
+        elif point.has_left and s.policy.has_repairer and point.valued_until > point.until:
+            # A repair may bring later values, and a hole among those is a gap like any other.
+            changed[code] = replace(point, until=point.valued_until)
+        elif heard and point.is_refused:
+            changed[code] = mandates.readmitted(s, point).labelled()
+        elif reply and not (heard or point.has_left):
+            if _is_gone(s, point, window):
+                changed[code] = enrolment.left(point)
+                omitted.discard(code)
+            elif point.complete.overlaps(*window):
+                omitted.add(code)
+    return s.with_points(changed).remembering(
+        omitted=frozenset(omitted),
+        whole_failures=0,
+        whole_called_at=s.instant,
+        surveys=s.memory.surveys + (window.minutes == s.policy.step),
+    )
+
+
+def _returned(s: Situation, point: Point, heard: Heard) -> Point:
+    if heard.held_until > point.until:
+        return mandates.readmitted(s, replace(point, until=FOREVER)).labelled()
+    return point
+
+
+def _is_gone(s: Situation, point: Point, window: Window) -> bool:
+    """A dead or late meter may be left out of replies too, so it is sought until it expires."""
+    absent = (point.asked | point.refused).within(point.heard_until, s.newest_step.end)
+    is_sought = point.heard_until > s.present - SOAP_REACH + HOUR and not point.is_refused
+    return absent.minutes >= DAY and window.start >= point.heard_until and not is_sought

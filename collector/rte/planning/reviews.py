@@ -1,0 +1,50 @@
+"""A valid value can be revised with nothing to show it, so settled steps are read again."""
+
+from collections.abc import Callable
+
+from collector.model.time import HOUR, Minute, Window, floor
+from collector.rte.planning.coverage import Point
+from collector.rte.planning.needs import Need, Reason
+from collector.rte.planning.policy import SOAP_REACH
+from collector.rte.planning.situation import Situation
+
+REVIEW_AGE = 13 * HOUR
+LAST_REVIEW_AGE = SOAP_REACH - 2 * HOUR
+
+
+def first(s: Situation) -> list[Need]:
+    return _due(s, Reason.REVIEW, REVIEW_AGE, lambda point: point.reviewed)
+
+
+def last(s: Situation) -> list[Need]:
+    return _due(s, Reason.LAST_REVIEW, LAST_REVIEW_AGE, lambda point: point.last_reviewed)
+
+
+def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]) -> list[Need]:
+    end = _old_enough(s, age)
+    return sorted(
+        Need(window.start, end, (point.code,), reason)
+        for point in s.sound_points
+        if done(point) <= end - s.block
+        and (window := _next(s, point, done(point), end - s.block + 1))
+    )
+
+
+def _next(s: Situation, point: Point, done: Minute, end: Minute) -> Window | None:
+    # What a repairing source did not read itself is not its to review.
+    start = max(done, point.since, s.recent if s.policy.repairs else 0)
+    return s.first_open(point, point.complete, start, end)
+
+
+def after_answer(s: Situation, point: Point, window: Window, done: Minute, age: int) -> Minute:
+    """Any call that reads the next steps to review, late enough, does that work."""
+    if window.end > done and window.start < s.present - age:
+        if not _next(s, point, done, window.start):
+            return max(done, min(window.end, _old_enough(s, age)))
+    # A clock that ran ahead may have claimed too much.
+    return done if done <= s.present else _old_enough(s, age)
+
+
+def _old_enough(s: Situation, age: int) -> Minute:
+    ahead = max(0, int(-s.memory.clock_skew / 60))
+    return floor(s.present - ahead - age, s.policy.step)

@@ -1,0 +1,107 @@
+"""Find what makes calls fail, with no help from the provider.
+
+A failed call gives a strike to each of its points, to its steps and to its size, and an answer
+clears its own. Points with strikes go in ever smaller calls. A point or steps that go on failing
+are set aside as an obstacle. A control call, which must succeed, tells an outage from all that.
+"""
+
+from collections.abc import Iterable
+
+from collector.model.calls import Call
+from collector.model.spans import NOTHING, Spans
+from collector.model.time import FOREVER, Window
+from collector.rte.planning import obstacles
+from collector.rte.planning.ceiling import Ceiling
+from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
+from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
+from collector.rte.planning.situation import Situation
+
+CONTROL_AFTER = 3
+"""Failures in a row."""
+
+
+def control(s: Situation) -> list[Need]:
+    """One step that is known to be there. In a long outage, every other call is ordinary work."""
+    failures = s.memory.trouble.failures if s.memory.trouble else 0
+    if failures < CONTROL_AFTER or (failures > CONTROL_AFTER + 1 and failures % 2):
+        return []
+    if s.only_live_windows or not (points := obstacles.most_trusted(s, s.newest_step)):
+        return []
+    # Each control has another point, in case the last one was itself at fault.
+    point = points[(failures - 2) // 2 % len(points)]
+    end = s.frontier(point).newest
+    is_held = s.first_open(point, point.complete, end - s.policy.step, min(end, s.present))
+    return [Need(*(is_held or s.newest_step), (point.code,), Reason.CONTROL)]
+
+
+def after_failure(
+    s: Situation, call: Call, error: str, *, blames_a_point: bool, is_empty: bool
+) -> Situation:
+    if not blames_a_point and (explained := obstacles.grown(s, call, error)):
+        return explained
+    is_live = call.reason in LIVE_REASONS
+    codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
+    if not codes:
+        return s
+    suspects = s.suspects(live=is_live)
+    strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
+    if len(call.points) == 1 and strikes >= 2:
+        window = Window(0, FOREVER) if is_live else call.window
+        s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
+        # A size that was learned on the way may have been this point's doing.
+        return cleared(s, codes, live=is_live).remembering(
+            volume=Ceiling(proven=s.memory.volume.proven)
+        )
+    # One failure may be chance, so the same call is made once more before it is halved.
+    count = max(strikes + 1, 2 * blames_a_point)
+    suspicion = Suspicion(count, len(codes) if count < 2 else -(-len(codes) // 2), is_empty)
+    s = _with_suspects(s, suspects | dict.fromkeys(codes, suspicion), live=is_live)
+    if blames_a_point or strikes > 2:
+        return s
+    if strikes < 2 and not is_empty:
+        s = s.remembering(volume=s.memory.volume.after_failure(len(codes) * call.window.minutes))
+    return _with_struck_steps(s, call.window, error, is_empty=is_empty)
+
+
+def _with_struck_steps(s: Situation, window: Window, error: str, *, is_empty: bool) -> Situation:
+    (once, twice), steps = s.memory.struck_steps, Spans.of(*window)
+    if twice & steps:
+        s = obstacles.added(s, Obstacle(None, window, error, s.instant, 0, is_empty))
+        return s.remembering(struck_steps=(once - steps, twice - steps))
+    struck = ((once | steps).within(s.oldest, FOREVER), twice | (once & steps))
+    return s.remembering(struck_steps=struck)
+
+
+def after_answer(s: Situation, call: Call) -> Situation:
+    if (struck := s.memory.struck_steps)[0]:
+        steps = Spans.of(*call.window) | Spans.of(0, s.oldest)
+        s = s.remembering(struck_steps=(struck[0] - steps, struck[1] - steps))
+    is_live = call.reason in LIVE_REASONS or call.reason is Reason.CONTROL
+    return cleared(s, call.points or s.coverage.points, live=is_live)
+
+
+def cleared(s: Situation, codes: Iterable[str], *, live: bool) -> Situation:
+    if not (suspects := s.suspects(live=live)):
+        return s
+    gone = set(codes)
+    return _with_suspects(s, {c: x for c, x in suspects.items() if c not in gone}, live=live)
+
+
+def withdrawn(s: Situation, since: float) -> Situation:
+    """An outage began at some time, so the failures since then say nothing of what was asked."""
+
+    def lighter(suspects: dict[str, Suspicion]) -> dict[str, Suspicion]:
+        return {code: found for code, found in suspects.items() if found.strikes > CONTROL_AFTER}
+
+    memory = s.memory
+    return s.remembering(
+        live_suspects=lighter(memory.live_suspects),
+        past_suspects=lighter(memory.past_suspects),
+        struck_steps=(NOTHING, NOTHING),
+        obstacles=tuple(o for o in memory.obstacles if o.retries or o.tried_at < since),
+        volume=memory.volume if memory.volume.too_large else Ceiling(proven=memory.volume.proven),
+    )
+
+
+def _with_suspects(s: Situation, suspects: dict[str, Suspicion], *, live: bool) -> Situation:
+    return s.remembering(live_suspects=suspects) if live else s.remembering(past_suspects=suspects)
