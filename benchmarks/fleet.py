@@ -5,17 +5,16 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from random import Random
 
-from collector.model.batch import Batch, Curve
 from collector.model.calls import Call, CallFailure, Fault
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import Minute, ceil, floor, to_minute
-from collector.model.values import MISSING, Product, Series
+from collector.model.values import Product
 from collector.rte.planning.answers import after_answer
-from collector.rte.planning.coverage import Coverage
+from collector.rte.planning.coverage import Coverage, Heard
 from collector.rte.planning.enrolment import enrol
+from collector.rte.planning.failures import after_failure
 from collector.rte.planning.planner import next_call
 from collector.rte.planning.policy import SOAP, SOAP_REACH, Policy
-from collector.rte.planning.refusals import after_refusal
 from collector.rte.planning.situation import Situation
 
 SLOT = timedelta(seconds=61.5)
@@ -67,7 +66,7 @@ class Fleet:
         while self.now < end:
             s = self.situation
             if (call := next_call(s)) and self.failing.intersection(call.points):
-                self._coverage = after_refusal(
+                self._coverage = after_failure(
                     s, call, CallFailure(Fault.UNAVAILABLE, "500", "failed")
                 )
             elif call:
@@ -95,25 +94,23 @@ class Fleet:
         promised = Spans.of(self.began, self.horizon)
         return sum((promised - held).minutes for held in self.held.values())
 
-    def _answer(self, call: Call) -> Batch:
+    def _answer(self, call: Call) -> dict[str, Heard]:
         assert call.window.start > self.horizon, "RTE would refuse so old a window"
         assert call.window.minutes <= 30, "RTE would refuse so long a window"
         assert len(call.points) <= self._group, "RTE would refuse so many points"
-        batch, now = Batch(self.now, call.window), self.now.timestamp() / 60
+        reply, now = {}, self.now.timestamp() / 60
         for code in call.points:
             published = floor(int(now - self._delays[code]), _COLLECTED_EVERY)
             steps = Spans.of(call.window.start, min(call.window.end, published))
             if not steps:
                 continue
-            # One product stands for all four, and the planner looks only at which steps came.
-            curve = Curve(batch, Series(code, Product.ACTIVE_WITHDRAWN, 1))
-            batch.curves[curve.series] = curve
-            curve.readings[steps.end - 1] = MISSING
-            curve.held = steps
-            curve.valued = curve.settled = NOTHING if code in self._dead else steps
+            # One product stands for all four.
+            settled = NOTHING if code in self._dead else steps
+            valued_until = settled.end if settled else 0
+            reply[code] = Heard(steps.end, valued_until, {Product.ACTIVE_WITHDRAWN: settled})
             if code in self.held:
                 self._receive(code, steps, now)
-        return batch
+        return reply
 
     def _receive(self, code: str, steps: Spans, now: float) -> None:
         if self.lags is not None:

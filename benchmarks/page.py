@@ -21,10 +21,10 @@ def run(rounds: int = 5) -> list[Result]:
         history.collect(server.url(), 1, Window(now - 7 * DAY, now))
         overhead.fragment(rig)
         rig.refresh()
-        metrics = rig.context.metrics
-        metrics.database_up = True
+        state = rig.context.metrics.state
+        state.database_up = True
         page = StatusPage(
-            rig.settings.http, rig.database, metrics, values_of, 60, workers=lambda: [rig.worker]
+            rig.settings.http, rig.database, state, values_of, 60, workers=lambda: [rig.worker]
         )
 
         def load(**query: str) -> None:

@@ -50,7 +50,9 @@ class Player:
     def next_call(self, now: float) -> tuple[int, int, tuple[str, ...]] | None:
         self._planned = self._situation(now)
         call = self.call = next_call(self._planned)
-        return call and (call.window.start - _FIRST, call.window.end - _FIRST, call.points)
+        if call is None:
+            return None
+        return call.window.start - _FIRST, call.window.end - _FIRST, call.points
 
     def answered(self, now: float, call: object, reply: Mapping[str, Steps]) -> None:
         assert self.call

@@ -116,7 +116,7 @@ class Rig:
         return seconds
 
     def refresh(self) -> None:
-        self.context.metrics.statuses = [self.worker.status()]
+        self.context.metrics.state.statuses = [self.worker.status()]
         self.context.metrics.render()
 
     def close(self) -> None:

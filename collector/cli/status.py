@@ -6,7 +6,7 @@ import typer
 
 from collector.cli.common import ConfigOption, app, out, read_settings
 from collector.cli.providers import PROVIDERS
-from collector.model.status import SourceStatus
+from collector.model.status import SourceStatus, awaited_repairer
 from collector.model.time import to_minute
 from collector.monitor import words
 from collector.store import opening
@@ -60,6 +60,9 @@ def _show(overview: "Overview") -> None:
         where = f"{daemon.version} on {daemon.host}, pid {daemon.pid}"
         _line("daemon", f"{where}, started {_when(daemon.started_at)}")
     _line("last backup", _when(overview.last_backup))
+    for kind, found in overview.anomalies.items():
+        runs, points = words.count(found.runs, "run"), words.some(found.points)
+        _line("anomaly", f"{kind} in the last day, {runs}: {points}. See metering.anomalies()")
     for text in overview.problems:
         _line("problem", text, "red")
 
@@ -78,8 +81,10 @@ def _describe(source: SourceStatus, overview: "Overview") -> dict[str, str | Non
         "points": f"{points or 'none'}; {source.load_ratio:.0%} of the quota",
         "gaps": _gaps(overview.gaps[source.name]),
         "backlog": _backlog(source, is_collected=overview.is_collected(source)),
-        "next to expire": _when(source.next_expiry, ""),
-        "expired": _expired(source),
+        "next to expire": _when(
+            source.loss_starts_at if source.down_since else source.next_expiry, ""
+        ),
+        "expired": _expired(source, awaited_repairer(source, overview.sources)),
     }
 
 
@@ -111,7 +116,9 @@ def _backlog(source: SourceStatus, *, is_collected: bool) -> str:
     )
 
 
-def _expired(source: SourceStatus) -> str | None:
+def _expired(source: SourceStatus, repairer: str | None) -> str | None:
+    if repairer and source.lost_values:
+        return f"{source.lost_values:,} values, to be repaired by {repairer}"
     lost, repaired = source.lost_values, source.expired_values - source.lost_values
     if repaired > 0:
         return f"{lost:,} values are lost; {repaired:,} others were repaired later"

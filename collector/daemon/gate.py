@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import structlog
 
@@ -13,12 +14,26 @@ from collector.daemon.threads import in_thread
 from collector.model.calls import CallFailure, Fault
 from collector.net.http import Reply, Request, TooLate, Transport
 from collector.store import quota
-from collector.store.database import Database, Transaction
+from collector.store.database import (
+    Database,
+    DatabaseDown,
+    DatabaseError,
+    DatabaseFull,
+    Transaction,
+)
 
 log = structlog.get_logger()
 
 _LEAST_ALLOWANCE = 0.5
 _ATTEMPTS = 4
+_STORE_AGAIN_AFTER, _GIVE_UP_AFTER = 20.0, 900.0
+
+
+class _Unstored(NamedTuple):
+    commit: Callable[[], None]
+    error: DatabaseError
+    since: float
+    retry_at: float
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,7 @@ class Gate:
         self._quota, self._interval = settings.quota, settings.call_interval
         self._database, self._transport, self._clock = database, transport, clock
         self._count_overrun = count_overrun
-        self.patience = max(settings.call_timeout.total_seconds(), 1.0)
+        self.timeout = max(settings.call_timeout.total_seconds(), 1.0)
         """How long this source's transactions may hold up a replica."""
         self.tick = min(max(self._interval / 4, timedelta(milliseconds=25)), timedelta(seconds=1))
         """How often to look for a free slot."""
@@ -60,13 +75,16 @@ class Gate:
         self._closed_until = 0.0
         self._rested_at = 0.0
         """An interval after our own last call: setting the database's clock cannot move this."""
+        self._unstored: _Unstored | None = None
 
     @property
     def _allowance(self) -> float:
-        return _LEAST_ALLOWANCE + min(2 * max(self._delays), self.patience)
+        return _LEAST_ALLOWANCE + min(2 * max(self._delays), self.timeout)
 
     async def is_open(self) -> bool:
         """Whether the slot is free. One that is about to be is waited for, so none is wasted."""
+        if self._unstored:
+            await self._store_again(self._unstored)
         tick = self.tick.total_seconds()
         if self._clock.monotonic() + tick < self._closed_until:
             return False
@@ -78,6 +96,30 @@ class Gate:
             return False
         await self._clock.sleep(wait)
         return True
+
+    async def store(self, commit: Callable[[], None]) -> None:
+        """Record a call. If the database refuses, the gate stays shut until it has taken this."""
+        try:
+            await in_thread(commit)
+        except DatabaseError as error:
+            # One that is down refuses the next stamp too, and may have kept this commit.
+            if not isinstance(error, DatabaseDown):
+                now = self._clock.monotonic()
+                since = self._unstored.since if self._unstored else now
+                retry_at = now + min(self._interval.total_seconds(), _STORE_AGAIN_AFTER)
+                self._unstored = _Unstored(commit, error, since, retry_at)
+            raise
+        self._unstored = None
+
+    async def _store_again(self, unstored: "_Unstored") -> None:
+        now = self._clock.monotonic()
+        if now - unstored.since > _GIVE_UP_AFTER and not isinstance(unstored.error, DatabaseFull):
+            # The fault may lie in this one reply. What it held is still unread.
+            self._unstored = None
+        elif now < unstored.retry_at:
+            raise unstored.error.with_traceback(None)
+        else:
+            await self.store(unstored.commit)
 
     async def send(self, request: Request, *, first: bool = False) -> Exchange | None:
         """Take the slot and call. None if another process took it."""
@@ -148,10 +190,10 @@ class Gate:
         return quota.Slot(self._quota, exchange.sent_at, next_at)
 
     def _wait(self, *, first: bool) -> float:
-        with self._database.transaction(self.patience) as tx:
+        with self._database.transaction(self.timeout) as tx:
             return quota.wait(tx, self._quota, first=first).total_seconds()
 
     def _stamp(self, first: bool, allowance: timedelta, unused: datetime | None) -> datetime | None:
-        with self._database.transaction(self.patience) as tx:
+        with self._database.transaction(self.timeout) as tx:
             reserve = self._interval + allowance
             return quota.stamp(tx, self._quota, reserve, first=first, unused=unused)

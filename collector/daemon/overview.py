@@ -1,6 +1,6 @@
 """How everything is doing, from the database alone: what `status` and `report` show."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -10,13 +10,14 @@ from collector.config.settings import Settings
 from collector.daemon.context import Context
 from collector.daemon.provider import Providers
 from collector.daemon.worker import Worker
+from collector.model.state import Anomalies
 from collector.model.status import SourceStatus
 from collector.net.http import Reply, Request
 from collector.schema.sources import sources as source_rows
-from collector.store import daemons, gaps
+from collector.store import anomalies, daemons, gaps
 from collector.store.backup import history
 from collector.store.daemons import Daemon
-from collector.store.database import Database, DatabaseReadOnly
+from collector.store.database import Database, DatabaseError
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Overview:
     last_backup: datetime | None
     problems: list[str]
     """Those that are of no one source."""
+    anomalies: dict[str, Anomalies] = field(default_factory=dict)
+    """They are about values, and not about the daemon, so they are no problem."""
 
     def is_collected(self, source: SourceStatus) -> bool:
         return any(source.name in daemon.sources for daemon in self.daemons)
@@ -51,6 +54,7 @@ class Overview:
             "daemons": [daemon._asdict() for daemon in self.daemons],
             "last_backup": self.last_backup,
             "problems": self.problems,
+            "anomalies": {kind: found._asdict() for kind, found in self.anomalies.items()},
         }
 
 
@@ -71,12 +75,15 @@ def read(settings: Settings, providers: Providers, database: Database) -> Overvi
     with database.transaction() as tx:
         running, last_backup = daemons.running(tx), history.last(tx)
         names = [name for (name,) in tx.core.execute(select(source_rows.c.name))]
-        lacking = {name: gaps.summarise(tx, name).minutes for name in {*names, *settings.sources}}
+        lacking = {name: gaps.summarise(tx, name).minutes for name in set(names) - set(found)}
+        odd = anomalies.of_last_day(tx)
+    lacking |= {name: status.gap_minutes for name, status in found.items()}
     problems = [f"The daemon on {d.host}: {d.problem}" for d in running if d.problem]
     idle = [name for name in settings.sources if not any(name in d.sources for d in running)]
     try:
-        database.require_writable()
-    except DatabaseReadOnly as error:
+        with database.transaction() as tx:
+            daemons.try_writing(tx)
+    except DatabaseError as error:
         # A daemon may be waiting for it, and has no way to say so.
         problems.append(str(error))
     else:
@@ -88,4 +95,4 @@ def read(settings: Settings, providers: Providers, database: Database) -> Overvi
         replace(found[name], caught_up_at=None) if name in idle else found[name]
         for name in settings.sources
     ]
-    return Overview(sources, lacking, running, last_backup, problems)
+    return Overview(sources, lacking, running, last_backup, problems, odd)

@@ -10,18 +10,22 @@ from datetime import UTC, datetime, timedelta
 import structlog
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
+from collector.daemon.jobs import JobLog
 from collector.daemon.worker import Job
 from collector.model.errors import CollectorError
 
 log = structlog.get_logger()
 
 _QUIET_SECONDS = 60
+_RETRY_AFTER = timedelta(minutes=5)
+"""At most, so that a second failure of a rare job soon shows."""
 
 
 class Scheduler:
     """Ticks are fixed and fast. What is due, and when, is for each job to read in PostgreSQL."""
 
-    def __init__(self) -> None:
+    def __init__(self, job_log: JobLog) -> None:
+        self._job_log = job_log
         # The default grace of one second would drop a tick whenever the loop is busy.
         defaults = {"coalesce": True, "max_instances": 1, "misfire_grace_time": None}
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults=defaults)
@@ -29,7 +33,7 @@ class Scheduler:
         """The jobs that take turns, by their quota. Any other job has a queue to itself."""
         self._jobs_of: dict[str | None, list[Job]] = defaultdict(list)
         self._running: dict[Job, asyncio.Event] = {}
-        self._deadlines: dict[str, tuple[str, float]] = {}
+        self._deadlines: dict[str, tuple[list[str], float]] = {}
         self._complaints: dict[str, float] = {}
 
     def start(self) -> None:
@@ -56,12 +60,15 @@ class Scheduler:
         for job in jobs:
             if ended := self._running.get(job):
                 await ended.wait()
+            self._job_log.forget(job.name)
 
     @property
     def stuck(self) -> list[str]:
         """The jobs that should have come round again by now."""
         now = time.monotonic()
-        return [name for name, deadline in list(self._deadlines.values()) if deadline < now]
+        return [
+            name for names, end in list(self._deadlines.values()) if end < now for name in names
+        ]
 
     async def follow_clock(self) -> None:
         """APScheduler goes by the wall clock: set back an hour, it would sit out that hour."""
@@ -113,22 +120,29 @@ class Scheduler:
     async def _attempt(self, job: Job) -> object:
         self._running[job] = asyncio.Event()
         try:
-            return await job.run()
+            result = await job.run()
         except CollectorError as error:
+            self._job_log.failed(job.name, error)
             self.complain(error)
-        except Exception:
+        except Exception as error:
+            self._job_log.failed(job.name, error)
             log.exception("a job failed, and will run again", job=job.name)
             # Its ticks may be milliseconds apart.
             await asyncio.sleep(1)
+        else:
+            self._job_log.succeeded(job.name, was_idle=bool(job.quota and not result))
+            return result
         finally:
             self._running.pop(job).set()
+        if job.every > _RETRY_AFTER and (timer := self._scheduler.get_job(job.name)):
+            timer.modify(next_run_time=datetime.now(UTC) + _RETRY_AFTER)
         return None
 
     def _set_deadline(self, key: str) -> None:
         if queue := self._queues[key]:
             wait = queue[0].delay + min(job.every for job in queue)
             longest = sum((job.longest for job in queue), wait)
-            names = ", ".join(job.name for job in queue)
+            names = [job.name for job in queue]
             self._deadlines[key] = (names, time.monotonic() + longest.total_seconds())
         else:
             self._deadlines.pop(key, None)

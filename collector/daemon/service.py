@@ -15,6 +15,7 @@ from collector.config.settings import Address, Settings
 from collector.config.source import EndpointSettings
 from collector.daemon import systemd
 from collector.daemon.context import Context
+from collector.daemon.jobs import JobLog
 from collector.daemon.provider import Providers
 from collector.daemon.scheduler import Scheduler
 from collector.daemon.sources import RunningSources
@@ -23,15 +24,16 @@ from collector.daemon.watch import DatabaseWatch
 from collector.daemon.worker import Job
 from collector.export.download import values_of
 from collector.model.errors import CollectorError, one_line
+from collector.model.state import DaemonState
 from collector.model.version import VERSION
 from collector.monitor import logs, server
 from collector.monitor.metrics import Metrics
 from collector.monitor.page import StatusPage
 from collector.monitor.routes import routes
-from collector.store import daemons, labels, opening, sources
+from collector.store import anomalies, daemons, labels, migrating, opening, sources
 from collector.store.backup import history
 from collector.store.compaction.compactor import compact
-from collector.store.database import Database, DatabaseDown, DatabaseError
+from collector.store.database import Database, DatabaseDown, DatabaseError, DatabaseFull
 
 log = structlog.get_logger()
 
@@ -53,19 +55,20 @@ class _Setup:
         self.workers = providers.workers(context)
         self.tls = server.tls_context(settings.http)
         self.page = StatusPage(
-            settings.http, database, metrics, values_of, workers=lambda: self.workers
+            settings.http, database, metrics.state, values_of, workers=lambda: self.workers
         )
 
 
 class Service:
     def __init__(self, settings: Settings, providers: Providers, database: Database) -> None:
         self._providers, self._database = providers, database
-        self.metrics = Metrics(list(settings.sources))
+        self.state = DaemonState(list(settings.sources))
+        self.metrics, self._job_log = Metrics(self.state), JobLog(self.state)
         self._setup = _Setup(settings, providers, database, self.metrics)
         self._applied: _Setup | None = None
-        self._scheduler = Scheduler()
+        self._scheduler = Scheduler(self._job_log)
         self._sources = RunningSources(self._scheduler)
-        self._watch = DatabaseWatch(database, self.metrics)
+        self._watch = DatabaseWatch(database, self.state)
         self._reload_asked = asyncio.Event()
         self._problem_after_reload: str | None = None
 
@@ -78,7 +81,7 @@ class Service:
         settings = self._setup.settings
         served = routes(lambda r: self._setup.page(r), self.metrics, lambda: self._scheduler.stuck)
         with server.serve(settings.http.listen, served, lambda: self._setup.tls) as address:
-            log.info("started", version=VERSION, listen=str(address), sources=self.metrics.sources)
+            log.info("started", version=VERSION, listen=str(address), sources=self.state.sources)
             _log_settings(settings)
             listening(address)
             self._scheduler.start()
@@ -109,37 +112,45 @@ class Service:
         """A database that is down is waited for. A refusal at the start ends the daemon."""
         try:
             await self._apply()
-        except DatabaseDown as error:
+        except (DatabaseDown, DatabaseFull) as error:
             self._watch.note(error)
             self._scheduler.complain(error)
         except Exception as error:
             if not self._applied:
                 raise
-            self.metrics.settings_problem = f"The reload is not complete: {one_line(error)}"
-            self._scheduler.complain(CollectorError(self.metrics.settings_problem))
-        systemd.notify(f"READY=1\nSTATUS={systemd.status_line(self.metrics)}")
+            self.state.settings_problem = f"The reload is not complete: {one_line(error)}"
+            self._scheduler.complain(CollectorError(self.state.settings_problem))
+        systemd.notify(f"READY=1\nSTATUS={systemd.status_line(self.state)}")
 
     async def _apply(self) -> None:
         setup, is_first = self._setup, self._applied is None
         await in_thread(self._database.require_writable)
+        if setup.settings.database.migrate:
+            await in_thread(migrating.migrate, self._database, blocked=self._note_blocked)
+            self._job_log.succeeded("migration")
         for change in await in_thread(
             opening.prepare, self._database, setup.settings, labels.replace
         ):
             log.warning(change)
         await self._sources.switch_to(setup.workers)
-        self.metrics.follow(list(setup.settings.sources))
-        self.metrics.settings_problem = self._problem_after_reload
+        self.state.sources = list(setup.settings.sources)
+        self.metrics.follow(self.state.sources)
+        self.state.settings_problem = self._problem_after_reload
         await in_thread(self._refresh)
         await in_thread(self._watch.ping)
         self._applied = setup
         if is_first:
             self._scheduler.add(self._jobs())
         else:
-            log.info("reloaded", sources=self.metrics.sources)
+            log.info("reloaded", sources=self.state.sources)
+
+    def _note_blocked(self, error: CollectorError) -> None:
+        log.warning(str(error))
+        self._job_log.failed("migration", error)
 
     def _may_lack_a_secret(self) -> bool:
         """Any problem counts: a wrong key or SFTP password shows as no refusal of credentials."""
-        return self._watch.login_is_refused or any(s.problems for s in self.metrics.statuses)
+        return self._watch.login_is_refused or any(s.problems for s in self.state.statuses)
 
     async def _reread(self, *, secrets_only: bool) -> None:
         running = self._setup.settings
@@ -156,7 +167,7 @@ class Service:
                 log.warning("a changed file is of no use yet", error=str(error))
                 return
             log.error("the reload was refused, and the old settings carry on", error=str(error))
-            self.metrics.settings_valid = False
+            self.state.settings_valid = False
             self._set_problem(f"The last reload was refused: {one_line(error, 1000)}")
             return
         for change in waiting:
@@ -164,36 +175,43 @@ class Service:
         if secrets_only:
             log.info("read the secrets again, as a file has changed")
         else:
-            self.metrics.settings_valid = True
+            self.state.settings_valid = True
             self._set_problem(" ".join(waiting) or None)
             _log_settings(settings)
         self._setup = setup
 
     def _set_problem(self, text: str | None) -> None:
-        self.metrics.settings_problem = self._problem_after_reload = text
+        self.state.settings_problem = self._problem_after_reload = text
 
     def _jobs(self) -> list[Job]:
         intervals = (source.call_interval for source in self._setup.settings.sources.values())
         often = max(_SECOND, min([*intervals, 5 * _SECOND]))
         return [
             Job("database", _SECOND, lambda: in_thread(self._watch.ping), _STALL),
-            Job("metrics", often, lambda: in_thread(self._refresh), _STALL),
+            Job("survey", often, lambda: in_thread(self._refresh), _STALL),
+            Job("anomalies", _DAY / 96, lambda: in_thread(self._find_anomalies), _STALL),
             # Soon after the start, so that a daemon that is restarted often still gets to it.
             Job("compaction", _DAY / 4, lambda: in_thread(self._compact), 7 * _DAY, delay=_STALL),
         ]
 
     async def _beat(self) -> None:
         self._watch.notice_silence()
+        self._job_log.mark_overdue(self._scheduler.stuck)
         alive = "" if self._scheduler.stuck else "WATCHDOG=1\n"
         if not self._applied:
             # A migration can take longer than any start timeout.
             alive += "EXTEND_TIMEOUT_USEC=60000000\n"
-        systemd.notify(f"{alive}STATUS={systemd.status_line(self.metrics)}")
+        systemd.notify(f"{alive}STATUS={systemd.status_line(self.state)}")
 
     def _refresh(self) -> None:
-        self.metrics.statuses = [worker.status() for worker in self._setup.workers]
+        self.state.statuses = [worker.status() for worker in self._setup.workers]
         with self._database.transaction() as tx:
-            self.metrics.last_backup = history.last(tx)
+            self.state.last_backup = history.last(tx)
+            self.state.former_sources = sources.uncollected(tx, self.state.sources)
+
+    def _find_anomalies(self) -> None:
+        with self._database.transaction() as tx:
+            self.state.anomalies = anomalies.of_last_day(tx)
 
     def _compact(self) -> None:
         settings = self._setup.settings

@@ -5,7 +5,7 @@ import socket
 from contextlib import suppress
 
 from collector.model.errors import one_line
-from collector.monitor.metrics import Metrics
+from collector.model.state import DaemonState
 
 
 def notify(message: str) -> None:
@@ -21,18 +21,19 @@ def watchdog_period() -> float:
     return min(1.0, int(microseconds) / 3e6 or 1.0) if microseconds.isdecimal() else 1.0
 
 
-def status_line(metrics: Metrics) -> str:
+def status_line(state: DaemonState) -> str:
     """What `systemctl status` shows: the worst that is true."""
-    if metrics.database_problem:
-        return one_line(f"Waiting for the database. {metrics.database_problem}")
-    if not metrics.database_up:
+    if state.database_problem:
+        return one_line(f"Waiting for the database. {state.database_problem}")
+    if state.is_starting and not state.job_problems:
         return "Starting, and migrating the database if it needs that"
-    worst_first = sorted(metrics.statuses, key=lambda status: status.down_since is None)
-    problems = [f"{s.name}: {problem}" for s in worst_first for problem in s.problems]
-    problems += filter(None, [metrics.settings_problem])
+    worst_first = sorted(state.statuses, key=lambda status: status.down_since is None)
+    problems = state.job_problems
+    problems += [f"{s.name}: {problem}" for s in worst_first for problem in s.problems]
+    problems += filter(None, [state.settings_problem])
     if problems:
         more = f" (+{len(problems) - 1} more in `collector status`)" if problems[1:] else ""
         return one_line(problems[0]) + more
-    if backlog := sum(status.backlog_calls for status in metrics.statuses):
+    if backlog := sum(status.backlog_calls for status in state.statuses):
         return f"Catching up, with {backlog:,} calls to go"
-    return "Collecting" if metrics.statuses else "The settings have no source"
+    return "Collecting" if state.statuses else "The settings have no source"

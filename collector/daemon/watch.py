@@ -6,9 +6,15 @@ from datetime import UTC, datetime
 
 import structlog
 
-from collector.monitor.metrics import Metrics
+from collector.model.state import DaemonState
 from collector.store import daemons
-from collector.store.database import Database, DatabaseError, DatabaseReadOnly, LoginRefused
+from collector.store.database import (
+    Database,
+    DatabaseError,
+    DatabaseFull,
+    DatabaseReadOnly,
+    LoginRefused,
+)
 
 log = structlog.get_logger()
 
@@ -17,8 +23,8 @@ _SILENT = "The database has stopped answering. Check its server, its disk and th
 
 
 class DatabaseWatch:
-    def __init__(self, database: Database, metrics: Metrics) -> None:
-        self._database, self._metrics = database, metrics
+    def __init__(self, database: Database, state: DaemonState) -> None:
+        self._database, self._state = database, state
         self._started_at = datetime.now(UTC)
         self._answered_at, self._renew_at = math.inf, 0.0
         self._announced: tuple[list[str], str | None] | None = None
@@ -34,17 +40,17 @@ class DatabaseWatch:
             self.note(error)
             self._database.revive()
             raise
-        if self._metrics.database_problem or not self._metrics.database_up:
+        if self._state.database_problem or not self._state.database_up:
             log.info("the database answers")
         self._answered_at, self.login_is_refused = time.monotonic(), False
-        self._metrics.database_up = True
-        self._metrics.database_problem = self._metrics.database_down_since = None
+        self._state.database_up = True
+        self._state.database_problem = self._state.database_down_since = None
 
     def note(self, error: DatabaseError) -> None:
         self.login_is_refused = isinstance(error, LoginRefused)
         # It has answered, if only with an error, so this is not silence.
         self._answered_at = time.monotonic()
-        self._mark_down(str(error), answers=isinstance(error, DatabaseReadOnly))
+        self._mark_down(str(error), answers=isinstance(error, DatabaseReadOnly | DatabaseFull))
 
     def notice_silence(self) -> None:
         """A ping that hangs cannot say so itself."""
@@ -57,12 +63,13 @@ class DatabaseWatch:
                 daemons.leave(tx)
 
     def _mark_down(self, problem: str, *, answers: bool) -> None:
-        metrics = self._metrics
-        metrics.database_problem, metrics.database_up = problem, answers
-        metrics.database_down_since = metrics.database_down_since or datetime.now(UTC)
+        state = self._state
+        state.database_problem, state.database_up = problem, answers
+        state.database_down_since = state.database_down_since or datetime.now(UTC)
 
     def _announce(self) -> None:
-        news = (self._metrics.sources, self._metrics.settings_problem)
+        problems = [*self._state.job_problems, *filter(None, [self._state.settings_problem])]
+        news = (list(self._state.sources), " ".join(problems) or None)
         if news != self._announced or time.monotonic() >= self._renew_at:
             with self._database.transaction() as tx:
                 daemons.renew(tx, self._started_at, *news)

@@ -74,9 +74,9 @@ def status(source: Source, service: OrderService) -> SourceStatus:
     of_files = [*problems.of_documents(not_loaded), *problems.of_removal(not_removed)]
 
     backlog = len(source.points) - sum(meter.due_at > now for meter in each_meter)
-    slack = timedelta(minutes=meters.REACH)
-    if totals.oldest_unread is not None:
-        slack += to_datetime(totals.oldest_unread) - now
+    unread_from = now if totals.oldest_unread is None else to_datetime(totals.oldest_unread)
+    loss_starts_at = unread_from + timedelta(minutes=meters.REACH)
+    slack = loss_starts_at - now
     has_curves = any(meter.curves for meter in settings.meters)
     return SourceStatus(
         name,
@@ -89,6 +89,7 @@ def status(source: Source, service: OrderService) -> SourceStatus:
         caught_up_at=None if down_since else now + backlog * settings.call_interval,
         expiry_slack_seconds=slack.total_seconds() if source.points else None,
         next_expiry=lacking.next_expiry,
+        loss_starts_at=loss_starts_at if source.points else None,
         load_ratio=settings.load_ratio,
         points=totals.points,
         gap_minutes=lacking.minutes,

@@ -43,8 +43,8 @@ class Source:
 
     def transaction(self, values: int = 0) -> AbstractContextManager[Transaction]:
         """It may hold up a replica for `call_timeout`, or longer to store very many `values`."""
-        patience = max(self.settings.call_timeout.total_seconds(), 1.0, values / 10_000)
-        return self.context.database.transaction(patience)
+        timeout = max(self.settings.call_timeout.total_seconds(), 1.0, values / 10_000)
+        return self.context.database.transaction(timeout)
 
     async def query(
         self,

@@ -1,5 +1,6 @@
 """How a source is doing: what `collector status`, the metrics and the status page all show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -42,6 +43,9 @@ class Gauge(NamedTuple):
 CREDENTIALS_REFUSED = Gauge(
     "credentials_refused", "1 while the provider refuses the credentials or the subscription."
 )
+REPAIR_BLOCKED = Gauge(
+    "repair_blocked", "1 while a repairing source disagrees with the one that it repairs."
+)
 STANDBY = Gauge("standby", "1 for a repairing source, which may rightly make no call for days.")
 
 
@@ -76,6 +80,10 @@ class SourceStatus:
     """None if this source's data never expires."""
     next_expiry: datetime | None = None
     """When the oldest step that we still lack expires."""
+    loss_starts_at: datetime | None = None
+    """When values begin to expire unread, if nothing more is collected."""
+    repairs: str | None = None
+    """The source whose expired values this one fetches."""
     load_ratio: float = 0.0
     points: dict[str, int] = field(default_factory=dict)
     """The number of points in each state."""
@@ -88,3 +96,13 @@ class SourceStatus:
     problems: list[Problem] = field(default_factory=list)
     gauges: dict[Gauge, float] = field(default_factory=dict)
     """The provider's own metrics."""
+
+
+def repairer_of(status: SourceStatus, statuses: Sequence[SourceStatus]) -> SourceStatus | None:
+    return next((other for other in statuses if other.repairs == status.name), None)
+
+
+def awaited_repairer(status: SourceStatus, statuses: Sequence[SourceStatus]) -> str | None:
+    """The source that has yet to ask for what has expired, so that it is not lost for good."""
+    repairer = repairer_of(status, statuses)
+    return repairer.name if repairer and repairer.backlog_calls else None

@@ -114,7 +114,7 @@ def _calls(calls: list[LoggedCall]) -> Section:
         [
             words.clock(call.started_at, _SECONDS),
             call.source,
-            call.purpose,
+            call.reason or call.purpose,
             ": ".join(filter(None, [call.outcome, call.error_code, call.error])),
             call.request_id or "",
             call.provider_call_id or "",
@@ -124,5 +124,5 @@ def _calls(calls: list[LoggedCall]) -> Section:
     note = "" if calls else "No call has asked for this step."
     if len(calls) > len(rows):
         note = f"These are the last {len(rows)} of {len(calls):,}: `explain --json` lists them all."
-    columns = ["Sent", "Source", "Purpose", "Outcome", "Our id", "Provider's id"]
+    columns = ["Sent", "Source", "Why", "Outcome", "Our id", "Provider's id"]
     return Section("Calls that asked for it", columns, rows, note)

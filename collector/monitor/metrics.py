@@ -15,6 +15,7 @@ from prometheus_client.registry import Collector
 
 from collector.model.calls import CallRecord, Outcome
 from collector.model.precedence import Tally
+from collector.model.state import ANOMALY_KINDS, DaemonState
 from collector.model.status import Gauge, PointState, SourceStatus
 from collector.model.version import VERSION
 
@@ -35,26 +36,21 @@ _PROBLEMS = Gauge("problems", "Problems that `collector status` lists.")
 _DATABASE_UP = Gauge("database_up", "1 if the database answers and takes writes.")
 _READ_ONLY = Gauge("database_read_only", "1 if the database answers, but as a standby.")
 _SETTINGS_VALID = Gauge("settings_valid", "0 after a reload that was refused.")
+_JOB_SUCCESS = Gauge(
+    "job_last_success_timestamp_seconds", "When a job last ended well. 0 if never."
+)
+_JOB_FAILING = Gauge("job_failing", "1 if a job has failed twice in a row, or is overdue.")
 _LAST_BACKUP = Gauge(
     "last_backup_timestamp_seconds", "The last `collector backup` that succeeded. 0 if none."
 )
 
 
 class Metrics(Collector):
-    def __init__(self, sources: Sequence[str] = ()) -> None:
-        self.statuses: Sequence[SourceStatus] = ()
-        """The daemon replaces this every few seconds."""
-        self.database_up = False
-        """Whether it answers, even if it takes no writes."""
-        self.database_problem: str | None = None
-        """Why nothing can be stored, with the remedy: it is down, or read-only."""
-        self.database_down_since: datetime | None = None
-        """Since when there has been such a problem."""
-        self.settings_valid = True
-        self.settings_problem: str | None = None
-        """Why the daemon does not run on what its settings file says."""
-        self.last_backup: datetime | None = None
-        self.sources: list[str] = []
+    """Counts the calls and values, and shows the daemon's state."""
+
+    def __init__(self, state: DaemonState | None = None) -> None:
+        self.state = state or DaemonState()
+        self._sources: Sequence[str] = ()
         self._registry = CollectorRegistry()
         self._calls = Counter(
             "collector_calls",
@@ -80,18 +76,18 @@ class Metrics(Collector):
         )
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
-        self.follow(list(sources))
+        self.follow(self.state.sources)
 
-    def follow(self, sources: list[str]) -> None:
+    def follow(self, sources: Sequence[str]) -> None:
         """Count for these sources, and no longer for any other."""
-        for source in set(self.sources) - set(sources):
+        for source in set(self._sources) - set(sources):
             self._duration.remove(source)
             self._overruns.remove(source)
             for result in vars(Tally()):
                 self._values.remove(source, result)
             for outcome in Outcome:
                 self._calls.remove(source, outcome)
-        self.sources = sources
+        self._sources = sources
         # A counter that first appears at 1 shows no increase.
         for source in sources:
             self._duration.labels(source)
@@ -124,7 +120,7 @@ class Metrics(Collector):
             "Values that expired before they were read.",
             labels=["source"],
         )
-        for status in self.statuses:
+        for status in self.state.statuses:
             for gauge, value in _readings(status).items():
                 family = GaugeMetricFamily(
                     f"collector_{gauge.name}", gauge.meaning, labels=["source"]
@@ -138,17 +134,36 @@ class Metrics(Collector):
         yield from self._of_daemon()
 
     def _of_daemon(self) -> Iterator[Metric]:
-        is_read_only = self.database_up and self.database_problem is not None
+        is_read_only = self.state.database_up and self.state.database_problem is not None
         for gauge, value in {
-            _DATABASE_UP: self.database_up and not is_read_only,
+            _DATABASE_UP: self.state.database_up and not is_read_only,
             _READ_ONLY: is_read_only,
-            _SETTINGS_VALID: self.settings_valid,
-            _LAST_BACKUP: _timestamp(self.last_backup),
+            _SETTINGS_VALID: self.state.settings_valid,
+            _LAST_BACKUP: _timestamp(self.state.last_backup),
         }.items():
             yield GaugeMetricFamily(f"collector_{gauge.name}", gauge.meaning, value)
         build = GaugeMetricFamily("collector_build_info", "Always 1.", labels=["version"])
         build.add_metric([VERSION], 1)
         yield build
+        yield from self._of_jobs()
+        anomalies = GaugeMetricFamily(
+            "collector_anomalies", "Runs that anomalies() finds in the last day.", labels=["kind"]
+        )
+        for kind in ANOMALY_KINDS:
+            found = self.state.anomalies.get(kind)
+            anomalies.add_metric([kind], found.runs if found else 0)
+        yield anomalies
+
+    def _of_jobs(self) -> Iterator[Metric]:
+        # Prometheus gives every target a label `job` of its own.
+        succeeded, unwell = (
+            GaugeMetricFamily(f"collector_{gauge.name}", gauge.meaning, labels=["name"])
+            for gauge in (_JOB_SUCCESS, _JOB_FAILING)
+        )
+        for name, job in self.state.jobs.items():
+            succeeded.add_metric([name], _timestamp(job.last_success))
+            unwell.add_metric([name], job.is_unwell)
+        yield from (succeeded, unwell)
 
 
 def _readings(status: SourceStatus) -> dict[Gauge, float]:

@@ -18,10 +18,14 @@ def routes(
         return Response(503, f"stuck: {'; '.join(stuck)}\n".encode()) if stuck else _OK
 
     def readiness(_: Request) -> Response:
-        # The problem's own text names the server and the user, and this route has no password.
-        if not metrics.database_up:
-            return Response(503, b"the database does not answer\n")
-        return Response(503, b"the database is read-only\n") if metrics.database_problem else _OK
+        # A problem's own text names the server and the user, and this route has no password.
+        state = metrics.state
+        if state.database_problem:
+            why = "takes no writes" if state.database_up else "does not answer"
+            return Response(503, f"the database {why}\n".encode())
+        if failing := [name for name, job in state.jobs.items() if job.is_unwell]:
+            return Response(503, f"failing: {'; '.join(failing)}\n".encode())
+        return Response(503, b"starting\n") if state.is_starting else _OK
 
     return {
         "/": page,

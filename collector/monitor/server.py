@@ -3,15 +3,18 @@
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from socketserver import TCPServer
+from http import HTTPStatus
 from typing import Any, TypeAlias
 from urllib.parse import parse_qsl
 
 import structlog
+from cheroot import wsgi
+from cheroot.makefile import MakeFile
+from cheroot.server import HTTPConnection
 
 from collector.config.settings import Address, HttpSettings
 from collector.model.errors import CollectorError, UsageError
@@ -37,6 +40,8 @@ class Response:
 Routes: TypeAlias = Mapping[str, Callable[[Request], Response]]
 CurrentTls: TypeAlias = Callable[[], ssl.SSLContext | None]
 
+_CONNECTIONS = 24
+_IDLE_SECONDS, _LONGEST_SECONDS = 10, 60
 _TLS_HANDSHAKE = b"\x16"
 _USE_TLS = Response(400, b"this port speaks TLS: use https://\n")
 
@@ -59,82 +64,107 @@ def tls_context(settings: HttpSettings) -> ssl.SSLContext | None:
 @contextmanager
 def serve(address: Address, routes: Routes, tls: CurrentTls = lambda: None) -> Iterator[Address]:
     """Serve until the block ends. Gives the address that was bound, which matters for port 0."""
+    server = _Server(address, routes, tls)
     try:
-        server = _Server(address, routes, tls)
+        server.prepare()
     except OSError as error:
+        cause = str(error).rpartition("] ")[2].rstrip(")")
         raise CollectorError(
-            f"Cannot listen on {address}: {error.strerror}. "
+            f"Cannot listen on {address}: {cause}. "
             "Stop the program that has this port, or change http.listen."
         ) from None
-    with server:
-        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
-        try:
-            yield Address(address.host, server.server_address[1])
-        finally:
-            server.shutdown()
+    threading.Thread(target=server.serve, daemon=True).start()
+    try:
+        yield Address(address.host, int(server.bind_addr[1]))
+    finally:
+        server.make_room(0)
+        server.stop()
 
 
-class _Server(ThreadingHTTPServer):
-    request_queue_size = 64
+class _Connection(HTTPConnection):  # type: ignore[misc]
+    """cheroot shakes hands in the thread that accepts, where one slow client would stop all."""
+
+    socket: Any
+
+    def communicate(self) -> bool:
+        server: Any = self.server
+        with suppress(OSError):
+            if (tls := server.tls()) and self.socket.recv(1, socket.MSG_PEEK) == _TLS_HANDSHAKE:
+                self.socket = tls.wrap_socket(
+                    self.socket, server_side=True, do_handshake_on_connect=False
+                )
+                self.socket.do_handshake()
+                self.rfile, self.wfile = (MakeFile(self.socket, mode) for mode in ("rb", "wb"))
+                self.ssl_env = {"HTTPS": "on"}
+            super().communicate()
+        server.opened.pop(self, None)
+        return False
+
+
+class _Server(wsgi.Server):  # type: ignore[misc]
+    ConnectionClass = _Connection
+    max_request_header_size = 2**16
+    max_request_body_size = 2**10
+    keep_alive_conn_limit = 0
+    expiration_interval = 0.1
 
     def __init__(self, address: Address, routes: Routes, tls: CurrentTls) -> None:
-        self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        self.routes, self.tls = routes, tls
-        super().__init__(address, _Handler)
+        super().__init__(
+            (address.host, address.port),
+            self._application,
+            numthreads=_CONNECTIONS,
+            server_name="collector",
+            request_queue_size=128,
+            timeout=_IDLE_SECONDS,
+            shutdown_timeout=1,
+            accepted_queue_size=_CONNECTIONS,
+        )
+        self._routes, self.tls = routes, tls
+        self.opened: dict[HTTPConnection, float] = {}
 
-    def server_bind(self) -> None:
-        # HTTPServer's own looks up the host's name, which can hang where there is no DNS.
-        TCPServer.server_bind(self)
+    def process_conn(self, conn: HTTPConnection) -> None:
+        self.make_room(_CONNECTIONS - 1)
+        self.opened[conn] = time.monotonic()
+        super().process_conn(conn)
 
-    def finish_request(self, request: Any, client_address: Any) -> None:
-        """This runs in the client's own thread, so a slow handshake holds up no other."""
-        request.settimeout(_Handler.timeout)
-        if (tls := self.tls()) and request.recv(1, socket.MSG_PEEK) == _TLS_HANDSHAKE:
-            with tls.wrap_socket(request, server_side=True) as secured:
-                super().finish_request(secured, client_address)
-        else:
-            super().finish_request(request, client_address)
+    def make_room(self, most: int) -> None:
+        """Cut the oldest connections, so that slow clients cannot keep a probe out."""
+        for conn, since in list(self.opened.items()):
+            if len(self.opened) > most or time.monotonic() - since > _LONGEST_SECONDS:
+                self.opened.pop(conn, None)
+                with suppress(OSError):
+                    socket.socket.shutdown(conn.socket, socket.SHUT_RDWR)
 
-    def handle_error(self, request: Any, client_address: Any) -> None:
-        """A client that hangs up is no news."""
+    def error_log(self, msg: str = "", level: int = 0, traceback: bool = False) -> None:
+        """A client that hangs up, or that speaks no HTTP, is no news."""
 
+    def _application(self, environ: dict[str, Any], start: Callable[..., object]) -> list[bytes]:
+        response = self._answer(environ)
+        headers = {
+            "Content-Type": response.content_type,
+            "Content-Length": str(len(response.body)),
+            "Cache-Control": "no-store",
+            "X-Content-Type-Options": "nosniff",
+            **response.headers,
+        }
+        start(f"{response.status} {HTTPStatus(response.status).phrase}", list(headers.items()))
+        return [] if environ["REQUEST_METHOD"] == "HEAD" else [response.body]
 
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 10
-
-    def do_GET(self) -> None:
-        self.wfile.write(self._answer().body)
-
-    def do_HEAD(self) -> None:
-        self._answer()
-
-    def _answer(self) -> Response:
-        path, _, query = self.path.partition("?")
-        headers = {name.lower(): value for name, value in self.headers.items()}
+    def _answer(self, environ: dict[str, Any]) -> Response:
+        path = environ["PATH_INFO"]
+        if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
+            return Response(405, b"only GET is served\n", headers={"Allow": "GET, HEAD"})
+        # A container's health check knows nothing of the certificate.
+        if self.tls() and "HTTPS" not in environ and path != "/healthz":
+            return _USE_TLS
+        headers = {
+            name.removeprefix("HTTP_").replace("_", "-").lower(): value
+            for name, value in environ.items()
+            if name.startswith("HTTP_")
+        }
         try:
-            route = self.server.routes.get(path, lambda _: Response(404, b"not found\n"))
-            # A container's health check knows nothing of the certificate.
-            is_open = path == "/healthz" or isinstance(self.connection, ssl.SSLSocket)
-            if is_open or not self.server.tls():
-                response = route(Request(dict(parse_qsl(query)), headers))
-            else:
-                response = _USE_TLS
+            route = self._routes.get(path, lambda _: Response(404, b"not found\n"))
+            return route(Request(dict(parse_qsl(environ["QUERY_STRING"])), headers))
         except Exception:
             log.exception("a page failed", path=path)
-            response = Response(500, b"this page failed: see the log\n")
-        self.send_response(response.status)
-        self.send_header("Content-Type", response.content_type)
-        self.send_header("Content-Length", str(len(response.body)))
-        self.send_header("Cache-Control", "no-store")
-        self.send_header("X-Content-Type-Options", "nosniff")
-        for name, value in response.headers.items():
-            self.send_header(name, value)
-        self.end_headers()
-        return response
-
-    def version_string(self) -> str:
-        return "collector"
-
-    def log_message(self, *_: Any) -> None:
-        """Scrapes would drown the log."""
+            return Response(500, b"this page failed: see the log\n")

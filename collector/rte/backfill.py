@@ -6,13 +6,15 @@ from datetime import datetime
 
 from collector.daemon.threads import in_thread
 from collector.model import limits
-from collector.model.calls import Call, Purpose
+from collector.model.calls import Call
 from collector.model.errors import CollectorError, UsageError
 from collector.model.spans import Spans
 from collector.model.time import PARIS, Window, ceil, floor, to_datetime, to_minute
 from collector.model.values import point_code
-from collector.rte.planning import backlog, planner, repair
+from collector.rte.cycle import Plan
+from collector.rte.planning import backlog, forecast, obstacles, planner, repair
 from collector.rte.planning.enrolment import enrol, new_point, request
+from collector.rte.planning.needs import Reason, call_for
 from collector.rte.planning.situation import Situation
 from collector.rte.problems import direction_text
 from collector.rte.settings import RestSettings
@@ -57,11 +59,10 @@ class Backfill:
 
     async def run(self) -> AsyncIterator[Progress]:
         await in_thread(self._worker.register)
-        before = (s := await in_thread(self._cycle.situation)).coverage.memory.failures
+        before = _failures(s := await in_thread(self._cycle.situation))
         while s.policy.follows_perimeter and not s.points:
             earlier, s = s, await self._turn(self._discover, before)
-            was_answered = s.memory.called_at != earlier.memory.called_at and not s.memory.failures
-            if was_answered and s.is_whole == earlier.is_whole and not s.points:
+            if s.memory.called_at != earlier.memory.called_at and not (_failures(s) or s.points):
                 raise CollectorError("The perimeter has no point with data in this range.")
         codes, steps = self._codes(s), Spans.of(*self.window)
         await in_thread(
@@ -74,25 +75,24 @@ class Backfill:
             s = await self._turn(planner.next_wanted_call, before)
         yield progress
 
-    async def _turn(self, plan: planner.Rule, earlier_failures: int) -> Situation:
+    async def _turn(self, plan: Plan, earlier_failures: int) -> Situation:
         if not await self._cycle.turn(plan):
             await self._cycle.clock.sleep(self._cycle.gate.tick.total_seconds())
         s = await in_thread(self._cycle.situation)
         memory, settings = s.memory, self._worker.settings
-        failures = memory.failures - (
-            earlier_failures if memory.failures >= earlier_failures else 0
-        )
-        if failures >= (1 if memory.unauthorized else _FAILURES_BEFORE_GIVING_UP):
-            raise CollectorError(f"{memory.problem}. {_RESUME}")
-        stuck = [o for o in memory.obstacles if o.failures > 2]
-        if stuck and self._progress(s).calls and not (s.search or backlog.wanted(s)):
+        if trouble := memory.trouble:
+            failures = trouble.failures - earlier_failures * (trouble.failures >= earlier_failures)
+            if failures >= (1 if trouble.is_unauthorized else _FAILURES_BEFORE_GIVING_UP):
+                raise CollectorError(f"{trouble.error}. {_RESUME}")
+        stuck = [obstacle for obstacle in memory.obstacles if obstacle.retries > 2]
+        if stuck and self._progress(s).calls and not (obstacles.narrowing(s) or backlog.wanted(s)):
             raise CollectorError(f"Part of the range makes calls fail: {stuck[0].error}. {_RESUME}")
-        if s.is_shallow:
+        if s.only_live_windows:
             raise CollectorError(f"RTE refuses old windows (F05): ask its hotline. {_RESUME}")
         if isinstance(settings, RestSettings) and repair.must_compare(s):
             if memory.direction != "unchecked":
                 raise CollectorError(direction_text(memory.direction, settings, settings.repairs))
-            if repair.comparison(s) is None:
+            if not repair.comparison(s):
                 raise CollectorError(
                     f"The direction must first be checked against {settings.repairs}, which has no "
                     "values yet: let `collector run` collect for a few minutes."
@@ -101,11 +101,12 @@ class Backfill:
 
     def _discover(self, s: Situation) -> Call | None:
         """The newest window shows which points the perimeter has."""
-        if not s.has_passed(s.memory.failed_at, s.memory.back_off):
+        if not planner.may_call(s):
             return None
-        start = floor(max(self.window.start, min(self.window.end, s.mature) - 30), s.policy.step)
-        end = self.window.end if s.is_whole else start + s.policy.step
-        return Call(Purpose.BACKFILL, Window(start, min(end, start + s.block)), ())
+        end = min(self.window.end, s.newest_step.end)
+        start = floor(max(self.window.start, end - s.block), s.policy.step)
+        minutes = s.policy.step if _failures(s) else s.block
+        return call_for(Reason.SURVEY, Window(start, min(start + minutes, self.window.end)), ())
 
     def _codes(self, s: Situation) -> list[str]:
         known = {point.code for point in s.points}
@@ -125,12 +126,16 @@ class Backfill:
         points = [s.coverage.points[code] for code in self._codes(s)]
         # A mandate's edge takes some probes that no estimate counts.
         is_pending = any(point.backfill_pending.overlaps(start, end) for point in points)
-        calls = max(1, backlog.measure(s, "wanted").calls) if is_pending else 0
+        calls = max(1, forecast.measure(s, "wanted").calls) if is_pending else 0
         alone = s.now + calls * s.policy.interval
         refused = sum(point.refused.within(start, end).minutes for point in points)
         return Progress(
-            calls, backlog.finish(s, calls) if planner.a_daemon_reads(s) else alone, refused
+            calls, forecast.finish(s, calls) if planner.a_daemon_reads(s) else alone, refused
         )
+
+
+def _failures(s: Situation) -> int:
+    return s.memory.trouble.failures if s.memory.trouble else 0
 
 
 def _reachable(s: Situation, name: str, start: datetime, end: datetime) -> Window:

@@ -11,7 +11,7 @@ from collector.model.time import DAY, HOUR, Window, floor
 from collector.monitor.words import count
 from collector.rte import problems, sandbox
 from collector.rte.cycle import Cycle, Result
-from collector.rte.planning import repair, sizes
+from collector.rte.planning import failures, repair
 from collector.rte.planning.enrolment import enrol, new_point
 from collector.rte.planning.situation import Situation
 from collector.rte.settings import RestSettings, RteSettings
@@ -96,7 +96,7 @@ class Checker:
         if isinstance(self._settings, RestSettings):
             yield self._direction(self._settings, sample)
         elif heard or self._codes():
-            yield Finding("ok", "spelling", POINT_ATTRIBUTES[self._s.learned.other_spelling])
+            yield Finding("ok", "spelling", POINT_ATTRIBUTES[self._s.memory.other_spelling])
 
     def _direction(self, settings: RestSettings, sample: Batch) -> Finding:
         peer = self._peer()
@@ -134,24 +134,28 @@ class Checker:
         return [] if self._s.is_whole else [point.code for point in self._s.points]
 
     def _recent(self) -> Window:
-        return Window(self._s.resume, self._s.resume + 30)
+        s = self._s
+        start = floor(min(s.newest_step.end - 5, s.present - 30), s.policy.step)
+        return Window(start, start + 30)
 
     async def _ask(self, window: Window, codes: list[str]) -> Result:
         """Call, and call again where the daemon would mend it: in timing, spelling or size."""
         respelled = False
         for _ in range(_ATTEMPTS):
             s = self._s
-            most = min(s.policy.limits.points, len(codes) if s.is_whole else s.group)
-            end = window.start + (s.block if codes or s.is_whole else s.policy.step)
+            is_survey = not codes and s.memory.whole_failures > 1
+            end, most = window.start + (s.policy.step if is_survey else s.block), s.group
             call = Call(
                 Purpose.PROBE, Window(window.start, min(end, window.end)), tuple(codes[:most])
             )
             result = await self._cycle.trial(s, call, canned=self._settings.sandbox)
             fault = result.refusal.fault if result.refusal else None
-            if fault in sizes.TOO_MUCH:
-                self._s = sizes.shrunk(s, call, fault)
+            if fault in failures.TOO_MUCH and codes:
+                self._s = failures.lesson(s, call, fault) or s
+            elif fault in failures.TOO_MUCH and call.window.minutes > s.policy.step:
+                self._s = s.remembering(whole_failures=2)
             elif fault is Fault.MISSPELLED and not respelled:
-                self._s, respelled = s.learning(other_spelling=not s.learned.other_spelling), True
+                self._s, respelled = s.remembering(other_spelling=not s.memory.other_spelling), True
             if self._s is s:
                 break
         return result

@@ -6,6 +6,7 @@ slot due → plan → token → stamp the quota → send → parse → commit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import structlog
 
@@ -17,24 +18,26 @@ from collector.model.calls import Call, CallFailure, CallRecord, Fault, Outcome
 from collector.model.errors import Unreadable, one_line
 from collector.model.originals import Original
 from collector.model.precedence import Tally
-from collector.model.time import Window, to_text
+from collector.model.time import FOREVER, Window, to_text
 from collector.monitor.metrics import Metrics
 from collector.net.http import Reply, Request
 from collector.rte.api import Api, Reference
 from collector.rte.credentials import ClientCredentials
 from collector.rte.placeholders import Unpublished, without_placeholders
-from collector.rte.planning import frontier, repair
-from collector.rte.planning.answers import after_answer, after_comparison
+from collector.rte.planning import live, repair
+from collector.rte.planning.answers import after_answer, after_comparison, heard_in
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.enrolment import enrol
 from collector.rte.planning.expiry import count_expired
-from collector.rte.planning.planner import Rule, next_call
+from collector.rte.planning.failures import after_failure
+from collector.rte.planning.planner import next_call
 from collector.rte.planning.policy import Policy
-from collector.rte.planning.refusals import after_refusal
 from collector.rte.planning.situation import Situation
 from collector.rte.store.ledger import Entry, Ledger
 
 log = structlog.get_logger()
+
+Plan = Callable[[Situation], Call | None]
 
 _LONGEST_REST = 5.0
 _NO_REFERENCE = Reference(None)
@@ -68,7 +71,7 @@ class Cycle:
     metrics: Metrics
     _rest_until: float = 0.0
 
-    async def turn(self, plan: Rule = next_call) -> bool:
+    async def turn(self, plan: Plan = next_call) -> bool:
         """Make the next call if its slot is free, and say whether one was made."""
         if self.clock.monotonic() < self._rest_until or not await self.gate.is_open():
             return False
@@ -107,12 +110,12 @@ class Cycle:
             await in_thread(self._conclude, situation, call, None, failure)
             return False
         if exchange := await self.gate.send(request):
-            await in_thread(self._conclude, situation, call, request.id, exchange)
+            await self.gate.store(partial(self._conclude, situation, call, request.id, exchange))
         return exchange is not None
 
     async def _request(self, situation: Situation, call: Call) -> Request:
         token = await self.credentials.token(self.clock.now())
-        return self.api.request(call, token, situation.learned.other_spelling, self.clock.now())
+        return self.api.request(call, token, situation.memory.other_spelling, self.clock.now())
 
     def _conclude(
         self, planned: Situation, call: Call, request_id: str | None, exchange: Exchange
@@ -132,7 +135,7 @@ class Cycle:
         if isinstance(answer, Batch) and not is_comparison:
             batch = answer
             if any(curve.valued != curve.held for curve in answer):
-                hints["unpublished"] = unpublished = _unpublished(planned, call, answer)
+                hints["unpublished"] = unpublished = _unpublished(planned, answer)
                 batch = without_placeholders(answer, unpublished)
         original = None
         if isinstance(reply := exchange.result, Reply) and reply.body:
@@ -153,6 +156,7 @@ class Cycle:
             source=self.name,
             outcome=str(record.outcome),
             purpose=str(call.purpose),
+            reason=call.reason and str(call.reason),
             window=str(call.window),
             points=" ".join(call.points)
             if 0 < len(call.points) <= 3
@@ -200,16 +204,18 @@ class Cycle:
                 answer, self.ledger.repaired_values(call.points, call.window)
             )
 
+        reply = heard_in(answer, self.policy.step) if isinstance(answer, Batch) else {}
+
         def learn(before: Coverage) -> Coverage:
             s = self._situate(now, before)
-            if result.clock_skew is not None:
+            if result.clock_skew not in (None, s.memory.clock_skew):
                 s = s.remembering(clock_skew=result.clock_skew)
             if isinstance(answer, CallFailure):
-                coverage = after_refusal(s, call, answer)
+                coverage = after_failure(s, call, answer)
             elif direction:
-                coverage = after_comparison(s, call, answer, direction)
+                coverage = after_comparison(s, call, reply, direction)
             else:
-                coverage = after_answer(s, call, answer)
+                coverage = after_answer(s, call, reply)
             after = count_expired(Situation(now, coverage, self.policy))
             _log_news(self.name, before, after)
             return after
@@ -222,24 +228,29 @@ class Cycle:
         return replace(situation, coverage=enrol(situation)) if self.policy.repairs else situation
 
 
-def _unpublished(planned: Situation, call: Call, batch: Batch) -> Unpublished:
-    s = frontier.observe(planned, call, batch)
-    stragglers = [point.code for point in s.points if point.is_straggler]
-    return Unpublished(frontier.published_until(s, batch), stragglers)
+def _unpublished(s: Situation, batch: Batch) -> Unpublished:
+    """A step counts as out once the usual delay has passed, and another meter is well past it."""
+    ends = [heard.valued_until for heard in heard_in(batch, s.policy.step).values()]
+    newest = max([0, *ends, *(point.valued_until for point in s.points)])
+    delay = live.usual_delay(s) or 0
+    late = [code for code, frontier in s.memory.frontiers.items() if frontier.delay > delay]
+    start = min(s.present - max(delay + 5, s.policy.publication_delay), newest - live.LATE_BY)
+    return Unpublished(start, late)
 
 
 def _log_news(source: str, before: Coverage, after: Coverage) -> None:
     said = log.bind(source=source)
     if lost := after.expired_values - before.expired_values:
         said.warning("values expired", values=lost, until=to_text(after.counted_until))
-    for obstacle in set(after.memory.obstacles) - set(before.memory.obstacles):
-        if obstacle.is_suspect:
-            window = "all" if obstacle.is_whole_point else str(obstacle.window)
-            said.warning(
-                "set aside", point=obstacle.point or "all", window=window, error=obstacle.error
-            )
-    if (size := after.memory.learned.size) != before.memory.learned.size:
-        said.info("calls change size", **size._asdict())
+    known = {obstacle.point for obstacle in before.memory.obstacles}
+    for point, window, error, *_ in after.memory.obstacles:
+        if point not in known:
+            steps = "all" if window.end == FOREVER else str(window)
+            said.warning("set aside", point=point or "all", window=steps, error=error)
+    for name in ("points", "span", "volume", "pace"):
+        was, now = (getattr(each.memory, name).too_large for each in (before, after))
+        if was != now:
+            said.info("a limit on calls has changed", limit=name, too_large=now)
 
 
 def _record(
@@ -259,4 +270,4 @@ def _record(
             f"{answer.rejected:,} rejected, first {answer.reasons[0]}" if answer.rejected else None
         )
     what = (source, exchange.sent_at, exchange.duration, call.window, call.purpose)
-    return CallRecord(*what, outcome, code, call_id, request_id, error, call.points)
+    return CallRecord(*what, outcome, code, call_id, request_id, error, call.points, call.reason)

@@ -1,96 +1,104 @@
 """How an RTE source is doing. It is well if values arrive, whatever its calls return."""
 
 from collections import Counter
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime
+from math import ceil
 
 from collector.model.status import (
     CREDENTIALS_REFUSED,
+    REPAIR_BLOCKED,
     STANDBY,
     GapSummary,
     Gauge,
-    Problem,
     SourceStatus,
 )
-from collector.model.time import in_minutes, to_datetime
+from collector.model.time import FOREVER, Minute, to_datetime
 from collector.rte import problems
-from collector.rte.planning import backlog, repair
+from collector.rte.planning import forecast, live, repair, strikes
+from collector.rte.planning.policy import GUIDE_DELAY
 from collector.rte.planning.situation import Situation
-from collector.rte.settings import RteSettings
+from collector.rte.settings import RestSettings, RteSettings
 
 _CLOCK_SKEW = Gauge("clock_skew_seconds", "How far the provider's clock is ahead of ours.")
 _BACKFILL_REFUSED = Gauge(
     "backfill_refused", "1 while the provider refuses windows older than half an hour."
 )
-_REPAIR_BLOCKED = Gauge(
-    "repair_blocked", "1 while a repairing source disagrees with the one that it repairs."
-)
 _SET_ASIDE = Gauge("set_aside", "Points and windows that are set aside, as they make calls fail.")
 
 
 def diagnose(name: str, settings: RteSettings, s: Situation, gaps: GapSummary) -> SourceStatus:
-    coverage, memory, step = s.coverage, s.memory, s.policy.step
-    calls, slack = backlog.measure(s).calls, backlog.measure(s, "promised").slack
-    is_blocked = repair.must_compare(s) and memory.direction != "unchecked"
+    coverage, step = s.coverage, s.policy.step
+    calls, promised = forecast.measure(s).calls, forecast.measure(s, "promised")
+    is_blocked = repair.must_compare(s) and s.memory.direction != "unchecked"
     is_idle = repair.is_standing_by(s) or settings.sandbox
-    usual_lag = None if is_idle else s.delay + step + in_minutes(s.live_period())
-    down_since = None if settings.sandbox else _down_since(s, usual_lag)
-    if down_since and slack is not None and s.newest > s.oldest:
-        # Steps that were asked for in vain are no backlog, and yet they expire.
-        slack = min(slack, timedelta(minutes=s.newest - s.oldest))
-    delay = s.frontier.delay
+    if is_idle and not (calls or repair.must_compare(s)):
+        # With nothing to read it will not call again, so its last failures are history.
+        s = s.remembering(trouble=None)
+    delay, newest = live.usual_delay(s), max((p.valued_until for p in s.points), default=0)
+    usual_lag = None if is_idle else _expected_delay(s, delay) + step + ceil(s.live_period())
+    down_since = None if settings.sandbox else _down_since(s, is_idle=is_idle)
+    loss_starts_at, slack = _loss_starts_at(s), promised.slack
+    if down_since and loss_starts_at and slack is not None:
+        slack = min(slack, loss_starts_at - s.instant)
+    found = problems.of_source(settings, s, promised, down_since is not None, usual_lag)
+    trouble = s.memory.trouble
     return SourceStatus(
         name,
         settings.kind,
         last_success=coverage.last_success,
-        newest_value=to_datetime(s.newest - step) if s.newest else None,
+        newest_value=to_datetime(newest - step) if newest else None,
         usual_lag_seconds=usual_lag and 60 * usual_lag,
-        publication_delay_seconds=None if delay is None else round(60 * delay),
+        publication_delay_seconds=None if delay is None else 60 * delay,
         down_since=down_since,
         backlog_calls=calls,
-        caught_up_at=None if down_since or (is_blocked and calls) else backlog.finish(s, calls),
-        expiry_slack_seconds=None if slack is None else slack.total_seconds(),
+        caught_up_at=None if down_since or (is_blocked and calls) else forecast.finish(s, calls),
+        expiry_slack_seconds=None if slack is None else 60 * slack,
         next_expiry=gaps.next_expiry,
+        loss_starts_at=to_datetime(loss_starts_at) if loss_starts_at else None,
+        repairs=settings.repairs if isinstance(settings, RestSettings) else None,
         load_ratio=0.0 if repair.is_standing_by(s) else s.load,
         points=dict(Counter(str(point.state) for point in coverage.points.values())),
         gap_minutes=gaps.minutes,
         expired_values=coverage.expired_values,
         lost_values=gaps.lost_values,
-        problems=list(_problems(settings, s, slack, usual_lag, is_down=bool(down_since))),
+        problems=list(found),
         gauges={
-            CREDENTIALS_REFUSED: memory.unauthorized,
+            CREDENTIALS_REFUSED: bool(trouble and trouble.is_unauthorized),
             STANDBY: s.policy.repairs or settings.sandbox,
-            _CLOCK_SKEW: memory.clock_skew,
-            _BACKFILL_REFUSED: s.is_shallow,
-            _REPAIR_BLOCKED: is_blocked,
-            _SET_ASIDE: sum(obstacle.is_set_aside for obstacle in memory.obstacles),
+            _CLOCK_SKEW: s.memory.clock_skew,
+            _BACKFILL_REFUSED: s.only_live_windows,
+            REPAIR_BLOCKED: is_blocked,
+            _SET_ASIDE: len(s.memory.obstacles),
         },
     )
 
 
-def _down_since(s: Situation, usual_lag: int | None) -> datetime | None:
-    """When the last values came, if none are coming."""
-    is_failing = s.memory.failures > 1 and not (s.search and s.search.parts)
-    is_stale = usual_lag is not None and problems.is_overdue(s, s.newest, usual_lag)
-    if is_failing or (usual_lag and (is_stale or s.frontier.is_lost or problems.is_stopped(s))):
-        started = min((point.first_seen for point in s.points), default=s.present)
-        return s.coverage.last_success or to_datetime(started)
+def _expected_delay(s: Situation, measured: int | None) -> int:
+    guess = s.policy.publication_delay
+    return guess if measured is None else max(measured + 5, min(guess, GUIDE_DELAY))
+
+
+def _down_since(s: Situation, *, is_idle: bool) -> datetime | None:
+    """The first failure of an outage, or else when new values stopped coming."""
+    memory, trouble = s.memory, s.memory.trouble
+    if trouble and trouble.failures > (1 if trouble.is_outage else strikes.CONTROL_AFTER):
+        return datetime.fromtimestamp(60 * trouble.since, UTC)
+    if is_idle or s.policy.repairs:
+        return None
+    moved_at = memory.moved_at or min((point.first_seen for point in s.points), default=s.instant)
+    longest = problems.GRACE + s.policy.step + s.live_period()
+    if problems.is_stopped(s) or s.has_passed(moved_at, longest):
+        return datetime.fromtimestamp(60 * min(moved_at, s.instant), UTC)
     return None
 
 
-def _problems(
-    settings: RteSettings,
-    s: Situation,
-    slack: timedelta | None,
-    usual_lag: int | None,
-    *,
-    is_down: bool,
-) -> Iterator[Problem]:
-    if settings.sandbox:
-        yield Problem("This is the sandbox, which collects nothing: remove `sandbox` to collect.")
-        return
-    yield from map(Problem, problems.of_calls(s, is_down=is_down))
-    yield from map(Problem, problems.of_source(settings, s, slack))
-    yield from problems.of_obstacles(s)
-    if usual_lag and not s.policy.repairs:
-        yield from problems.of_points(s, None if is_down else usual_lag)
+def _loss_starts_at(s: Situation) -> Minute | None:
+    """When the oldest promised step that is unread expires. A dead meter sets no deadline."""
+    if (reach := s.policy.limits.reach) is None or not s.points:
+        return None
+    firsts = [max(point.valued_until for point in s.points) or s.points[0].first_seen]
+    for point in s.points:
+        unread = point.unread.within(max(point.first_seen, s.oldest), FOREVER) - s.closed(point)
+        if unread and not (s.frontier(point).is_stalled and unread.start >= point.valued_until):
+            firsts.append(unread.start)
+    return min(firsts) + reach - s.margin

@@ -12,14 +12,14 @@ class Unpublished(NamedTuple):
     """What was not out when a reply came. It is archived with the reply, for a replay."""
 
     start: Minute
-    stragglers: Collection[str]
+    late_points: Collection[str]
     """The points of which nothing was out beyond their last value."""
 
 
 def without_placeholders(batch: Batch, unpublished: Unpublished) -> Batch:
     curves = {}
     for curve in batch:
-        start = 0 if curve.series.point in unpublished.stragglers else unpublished.start
+        start = 0 if curve.series.point in unpublished.late_points else unpublished.start
         start = max(start, curve.valued.end) if curve.valued else start
         curves[curve.series] = curve
         if start < curve.held.end:

@@ -2,107 +2,142 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import timedelta
 
 from collector.model.status import Problem
-from collector.model.time import HOUR, Minute, to_text
+from collector.model.time import HOUR, to_text
 from collector.model.values import Product
-from collector.monitor.words import count, duration
-from collector.rte.planning import repair
+from collector.monitor.words import clock, count, duration, some
+from collector.rte.planning import forecast, live
 from collector.rte.planning.coverage import Point
+from collector.rte.planning.forecast import Backlog
 from collector.rte.planning.memory import Direction
+from collector.rte.planning.repair import is_standing_by, must_compare
 from collector.rte.planning.situation import Situation
 from collector.rte.settings import RestSettings, RteSettings
 
 # With 100 points a call and a call in 61 s, these are 1,400 and 2,700 points.
 _BUSY, OVERLOADED = 0.5, 0.93
 SKEW_LIMIT = 60
-_LOW_SLACK = timedelta(hours=6)
-_GRACE = timedelta(minutes=20)
+GRACE = 20
+"""Minutes by which anything may be overdue before it is a problem."""
+_LOW_SLACK = 6 * HOUR
+_HOTLINE = "If it lasts, tell RTE's hotline."
+
+
+def of_source(
+    settings: RteSettings, s: Situation, promised: Backlog, is_down: bool, usual_lag: int | None
+) -> Iterator[Problem]:
+    """`usual_lag` is None for a source that reads nothing live."""
+    if settings.sandbox:
+        yield Problem("This is the sandbox, which collects nothing: remove `sandbox` to collect.")
+        return
+    yield from map(Problem, _of_calls(s, is_down=is_down))
+    yield from map(Problem, _of_repair(settings, s))
+    yield from map(Problem, [] if is_down else _of_backlog(s, promised))
+    yield from map(Problem, _of_provider(s))
+    yield from _of_obstacles(s)
+    if usual_lag and not s.policy.repairs:
+        yield from _of_points(s, None if is_down else usual_lag)
 
 
 def is_stopped(s: Situation) -> bool:
     """Whether no call has been made for longer than any wait explains."""
-    waiting = s.memory.back_off if s.memory.failures else timedelta(0)
-    return s.has_passed(s.memory.called_at, waiting + max(_GRACE, 3 * s.policy.interval))
+    waiting = s.memory.trouble.wait if s.memory.trouble else s.least_gap
+    return s.has_passed(s.memory.called_at, waiting + max(GRACE, 3 * s.interval))
 
 
-def is_overdue(s: Situation, valued_until: Minute, usual_lag: int) -> bool:
-    """Whether a newer value than this should have been stored by now."""
-    return valued_until > 0 and timedelta(minutes=s.present - valued_until - usual_lag) > _GRACE
-
-
-def of_calls(s: Situation, *, is_down: bool) -> Iterator[str]:
-    memory, search = s.memory, s.search
-    if search and search.parts:
-        points = count(len({code for part in search.parts for code in part.points}), "point")
-        yield f"Calls that hold one of {points} fail, and the cause is sought: {search.error}."
-    elif memory.problem:
-        calls = "The last call" if memory.failures == 1 else f"The last {memory.failures} calls"
-        yield f"{calls} failed. {memory.problem}."
-        if s.policy.follows_perimeter and not s.points and memory.failures > 4:
-            yield "If one point makes every such call fail, list the others in `points`."
+def _of_calls(s: Situation, *, is_down: bool) -> Iterator[str]:
+    memory = s.memory
+    suspects = (memory.live_suspects | memory.past_suspects).items()
+    if trouble := memory.trouble:
+        calls = "The last call" if trouble.failures == 1 else f"The last {trouble.failures} calls"
+        yield f"{calls} failed. {trouble.error}."
+        if s.policy.follows_perimeter and not s.points and trouble.failures > 2:
+            yield "If the perimeter is too large, or one point makes its calls fail, list `points`."
     elif is_down and is_stopped(s):
         since = "for over 20 minutes" if memory.called_at else "yet"
         yield f"No call has been made {since}: is `collector run` running?"
     elif is_down:
-        newest = f"none after {to_text(s.newest)}" if s.newest else "none at all"
+        newest = max((point.valued_until for point in s.points), default=0)
+        none = f"none after {to_text(newest)}" if newest else "none at all"
         yield (
-            f"RTE answers, but with no new values ({newest}). If it lasts, give its hotline a "
+            f"RTE answers, but with no new values ({none}). If it lasts, give its hotline a "
             "call id from metering.calls."
         )
+    elif sought := sum(found.strikes > 1 for _, found in suspects) * (not is_standing_by(s)):
+        points = count(sought, "point")
+        yield f"Calls that hold one of {points} fail, and the cause is sought: {memory.last_error}."
 
 
-def of_source(settings: RteSettings, s: Situation, slack: timedelta | None) -> Iterator[str]:
-    memory = s.memory
-    if isinstance(settings, RestSettings) and repair.must_compare(s):
-        if memory.direction != "unchecked":
-            why = direction_text(memory.direction, settings, settings.repairs)
+def _of_repair(settings: RteSettings, s: Situation) -> Iterator[str]:
+    if isinstance(settings, RestSettings) and must_compare(s):
+        if s.memory.direction != "unchecked":
+            why = direction_text(s.memory.direction, settings, settings.repairs)
             yield f"Nothing is repaired. {why}"
-        elif not repair.is_standing_by(s):
+        elif not is_standing_by(s) and s.coverage.repaired and s.coverage.repaired.memory.trouble:
             yield (
                 f"Nothing is repaired until the direction is checked against {settings.repairs}, "
                 "which must first collect some values."
             )
-    if slack is not None and slack < _LOW_SLACK:
-        hours = max(0, slack / timedelta(hours=1))
+
+
+def _of_backlog(s: Situation, promised: Backlog) -> Iterator[str]:
+    remedy = "Split the points among more credentials, or add a repairing REST source."
+    if promised.loss_from is not None:
         yield (
-            f"Unread values have {hours:.1f} hours to spare before they expire: "
-            "keep the daemon running until it has caught up."
+            "The calls that are answered do not suffice: values will be lost from "
+            f"{clock(promised.loss_from)}. {remedy}"
         )
-    if s.is_shallow:
+    elif promised.slack is not None and promised.slack < _LOW_SLACK:
+        yield (
+            f"Unread values have {duration(max(0, int(promised.slack)))} to spare before they "
+            "expire: keep the daemon running until it has caught up."
+        )
+    elif promised.calls > 2 * s.passes and forecast.finish(s, promised.calls) is None:
+        yield f"The backlog is not shrinking, as live reading takes every call. {remedy}"
+    elif not s.policy.repairs and (overload := load_text(s)):
+        yield overload
+
+
+def _of_provider(s: Situation) -> Iterator[str]:
+    memory = s.memory
+    if s.only_live_windows:
         yield (
             "RTE refuses windows that ended over 30 minutes ago (F05), so only live ones are read. "
             "Backfill is tried again hourly: ask RTE's hotline, or add a repairing REST source."
         )
     if abs(memory.clock_skew) > SKEW_LIMIT:
         yield skew_text(memory.clock_skew)
-    elif (delay := s.frontier.delay or 0) > s.policy.publication_delay + s.policy.step:
+    elif (delay := live.usual_delay(s) or 0) > s.policy.publication_delay + s.policy.step:
         yield (
-            f"RTE publishes up to {duration(round(delay))} late. The values are collected as they "
+            f"RTE publishes up to {duration(delay)} late. The values are collected as they "
             "come, and are gaps until then. If this is usual, raise publication_delay."
         )
-    if s.learned.size_error and any(s.learned.size[:3]):
+    if memory.volume.is_lasting:
+        yield "Calls are kept small, as larger ones fail. If they time out, raise call_timeout."
+    if memory.pace.is_lasting:
         yield (
-            f"Calls are kept small, as larger ones fail: {s.learned.size_error}. "
-            "If they time out, raise call_timeout."
+            "Calls are slowed down, as RTE refuses one every call_interval. Raise it, or stop the "
+            "other program that uses these credentials."
         )
-    if memory.survey_error and memory.survey_error != memory.problem:
+    if memory.whole_failures > 2 and s.points and not memory.trouble:
         yield (
-            "A point that joins the perimeter goes unnoticed, as calls for all of it fail: "
-            f"{memory.survey_error}. If it lasts, tell RTE's hotline, or list `points`."
+            "A point that joins the perimeter goes unnoticed, as calls for all of it fail. "
+            "If it lasts, tell RTE's hotline, or list `points`."
         )
-    if not s.policy.repairs and (overload := load_text(s)):
-        yield overload
+    if len(memory.omitted) > max(1, len(s.points) // 4):
+        yield (
+            f"Replies for the whole perimeter leave out {count(len(memory.omitted), 'point')}. "
+            f"Those are asked for by name, but one that joins may go unnoticed. {_HOTLINE}"
+        )
 
 
-def of_obstacles(s: Situation) -> Iterator[Problem]:
-    obstacles = [obstacle for obstacle in s.memory.obstacles if obstacle.is_set_aside]
-    remedy = "It is tried again at growing waits. If it lasts, tell RTE's hotline."
-    if whole := [obstacle for obstacle in obstacles if obstacle.is_whole_point]:
+def _of_obstacles(s: Situation) -> Iterator[Problem]:
+    remedy = f"It is tried again at growing waits. {_HOTLINE}"
+    if whole := [obstacle for obstacle in s.memory.obstacles if obstacle.is_whole_point]:
         codes = tuple(obstacle.point for obstacle in whole if obstacle.point)
         yield _about(codes, "Set aside, as it makes calls fail", f"{whole[-1].error}. {remedy}")
-    if windows := [obstacle for obstacle in obstacles if not obstacle.is_whole_point]:
+    if windows := [obstacle for obstacle in s.memory.obstacles if not obstacle.is_whole_point]:
         codes = tuple(sorted({obstacle.point for obstacle in windows if obstacle.point}))
         last = windows[-1]
         which = str(last.window) + (f" of {last.point}" if last.point else "")
@@ -112,35 +147,29 @@ def of_obstacles(s: Situation) -> Iterator[Problem]:
         )
 
 
-def of_points(s: Situation, usual_lag: int | None) -> Iterator[Problem]:
+def _of_points(s: Situation, usual_lag: int | None) -> Iterator[Problem]:
     """With no `usual_lag` the whole source is down, and no point is named for that."""
     refused = f"{s.memory.last_refusal or 'Check the mandate'}."
-    hotline = "If it lasts, tell RTE's hotline."
     alike: dict[tuple[str, str], list[str]] = defaultdict(list)
     for point in s.points:
+        frontier = s.frontier(point)
+        is_overdue = s.present - (point.valued_until or point.first_seen) > (usual_lag or 0) + GRACE
         if point.is_refused:
             alike["Refused, and tried again at least daily", refused].append(point.code)
-        elif usual_lag is None or point.aside:
+        elif usual_lag is None or point.code in s.set_aside:
             continue
-        elif not _is_stale(s, point, usual_lag):
-            for product in _stopped_products(point):
-                alike[f"No recent {product} value, unlike its others", hotline].append(point.code)
-        elif point.is_straggler:
-            late = f"Its values are collected as they come. {hotline}"
-            alike["Published much later than the other points", late].append(point.code)
-        elif point.silence:
-            alike["No recent value", f"The meter is dead or late. {hotline}"].append(point.code)
-        else:
+        elif frontier.is_stalled and (is_overdue or point.valued_until):
+            alike["No recent value", f"The meter is dead or late. {_HOTLINE}"].append(point.code)
+        elif s.has_passed(frontier.read_at or point.first_seen, s.live_period() + GRACE):
             wait = "More urgent calls go first: keep the daemon running until it has caught up."
             alike["Not read lately", wait].append(point.code)
+        elif is_overdue:
+            late = f"Its values are collected as they come. {_HOTLINE}"
+            alike["Much later than the other points", late].append(point.code)
+        else:
+            for product in _stopped_products(point):
+                alike[f"No recent {product} value, unlike its others", _HOTLINE].append(point.code)
     return (_about(codes, *words) for words, codes in alike.items())
-
-
-def _is_stale(s: Situation, point: Point, usual_lag: int) -> bool:
-    live_at = s.live_at.get(point.code)
-    is_passed_over = live_at is not None and s.has_passed(live_at, s.live_period() + _GRACE)
-    since = point.valued_until or min([point.first_seen - s.delay, *point.silence.edges[:1]])
-    return is_passed_over or is_overdue(s, since, usual_lag)
 
 
 def _stopped_products(point: Point) -> list[Product]:
@@ -150,8 +179,7 @@ def _stopped_products(point: Point) -> list[Product]:
 
 def _about(points: Iterable[str], what: str, why: str) -> Problem:
     codes = tuple(sorted(points))
-    listed = ", ".join(codes[:10]) + (f" and {len(codes) - 10} more" if len(codes) > 10 else "")
-    return Problem(f"{what}: {listed}. {why}", codes)
+    return Problem(f"{what}: {some(codes)}. {why}", codes)
 
 
 def load_text(s: Situation) -> str | None:

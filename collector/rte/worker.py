@@ -1,6 +1,8 @@
 """One RTE source, put together from its settings."""
 
+import hashlib
 from collections.abc import AsyncIterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -10,13 +12,13 @@ from collector.daemon.gate import Gate
 from collector.daemon.worker import Finding, Job, Worker
 from collector.model.status import SourceStatus
 from collector.model.time import Minute, floor, in_minutes
-from collector.rte.attempts import next_attempt
 from collector.rte.checks import Checker
 from collector.rte.credentials import ClientCredentials
 from collector.rte.cycle import Cycle
 from collector.rte.health import diagnose
 from collector.rte.planning.coverage import Coverage
-from collector.rte.planning.enrolment import enrol
+from collector.rte.planning.enrolment import enrol, restarted
+from collector.rte.planning.forecast import next_attempt
 from collector.rte.planning.policy import SOAP, Policy, rest_limits
 from collector.rte.planning.situation import Situation
 from collector.rte.rest.api import RestApi
@@ -42,7 +44,7 @@ class RteWorker(Worker):
             SoapApi(source) if isinstance(source, SoapSettings) else RestApi(source),
             ClientCredentials(source, transport),
             gate,
-            Ledger(context.database, _profile(name, source, policy), gate.patience),
+            Ledger(context.database, _profile(name, source, policy), gate.timeout),
             context.clock,
             context.metrics,
         )
@@ -50,6 +52,7 @@ class RteWorker(Worker):
 
     def register(self) -> None:
         def follow(coverage: Coverage, new_history: bool) -> Coverage:
+            coverage = replace(coverage, memory=restarted(coverage.memory, _digests(self.settings)))
             situation = Situation(self.cycle.clock.now(), coverage, self.cycle.policy)
             return enrol(situation, new_history=new_history)
 
@@ -90,6 +93,12 @@ def policy_of(name: str, settings: Settings) -> Policy:
         repairs=isinstance(source, RestSettings) and source.repairs is not None,
         has_repairer=isinstance(source, SoapSettings) and source.has_repairer,
     )
+
+
+def _digests(source: RteSettings) -> dict[str, str]:
+    """An address or a client's id may be confidential, and a secret is masked before it is hashed."""
+    settings = source.model_dump(mode="json")
+    return {key: hashlib.sha256(repr(x).encode()).hexdigest()[:8] for key, x in settings.items()}
 
 
 def _profile(name: str, source: RteSettings, policy: Policy) -> Profile:

@@ -2,7 +2,6 @@
 
 from sqlalchemy import (
     BigInteger,
-    Boolean,
     CheckConstraint,
     Column,
     ForeignKey,
@@ -22,7 +21,7 @@ sources = Table(
     metadata,
     key("name", Text),
     required("kind", Text),
-    required("fingerprint", Text),  # of its settings: a change clears its memory
+    required("fingerprint", Text),  # of its settings
     required("publication_delay", Integer),  # minutes
     required("history", Integer),  # minutes
     Column("reach", Integer),  # minutes after which the provider forgets
@@ -60,7 +59,7 @@ follows = Table(
         default="'{active_injected, active_withdrawn, reactive_injected, reactive_withdrawn}'",
     ),
     required("changed", TransactionId, default="pg_current_xact_id()"),
-    required("is_straggler", Boolean, default="false"),
+    required("last_reviewed", Integer, default="0"),
     CheckConstraint("state IN ('active', 'silent', 'refused', 'left')"),
     Index(None, "point"),
 )
@@ -98,5 +97,6 @@ calls = Table(
     Column("request_id", Text),
     Column("error", Text),
     Column("points", INT4MULTIRANGE),  # their point_numbers. NULL for a whole perimeter
+    Column("reason", Text),
     Index(None, "source", "started_at"),
 )

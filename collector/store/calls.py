@@ -12,9 +12,10 @@ ORDER BY 1 ON CONFLICT DO NOTHING
 """
 _RECORD = """
 INSERT INTO collector.calls (source, started_at, duration, window_start, window_end, purpose,
-                             outcome, error_code, provider_call_id, request_id, error, points)
+                             outcome, error_code, provider_call_id, request_id, error, reason,
+                             points)
 VALUES (%(source)s, %(started_at)s, %(duration)s, %(start)s, %(end)s, %(purpose)s, %(outcome)s,
-        %(error_code)s, %(provider_call_id)s, %(request_id)s, %(error)s,
+        %(error_code)s, %(provider_call_id)s, %(request_id)s, %(error)s, %(reason)s,
         (SELECT range_agg(int4range(number, number + 1)) FROM collector.point_numbers
          WHERE point = ANY (%(points)s)))
 """
@@ -25,4 +26,5 @@ def record(tx: Transaction, call: CallRecord) -> None:
     row = vars(call) | {"start": start, "end": end, "points": list(call.points)}
     if call.points:
         tx.execute(_NUMBER_POINTS, row)
-    tx.execute(_RECORD, row | {"purpose": str(call.purpose), "outcome": str(call.outcome)})
+    words = {key: row[key] and str(row[key]) for key in ("purpose", "outcome", "reason")}
+    tx.execute(_RECORD, row | words)

@@ -3,7 +3,7 @@
 import os
 import socket
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -75,3 +75,9 @@ def _lives(pid: int) -> bool:
     except ProcessLookupError:
         return False
     return True
+
+
+def try_writing(tx: Transaction) -> None:
+    """Raises what a daemon would meet, and be unable to record. It leaves nothing."""
+    with tx.transaction(force_rollback=True):
+        renew(tx, datetime.now(UTC), [], None)

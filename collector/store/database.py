@@ -78,6 +78,14 @@ class DatabaseReadOnly(DatabaseDown):
         )
 
 
+class DatabaseFull(DatabaseError):
+    """It has no room for more."""
+
+
+class DatabaseLocked(DatabaseError):
+    """Another session has held a lock for too long."""
+
+
 class LoginRefused(DatabaseError):
     """The user, the password or the database is wrong, and waiting will not mend that."""
 
@@ -234,6 +242,12 @@ class Database:
                 f"The database user lacks a right: {text}. Every command but `export` needs the "
                 "login that owns the database."
             )
+        if state == "53100":
+            return DatabaseFull(
+                f"The database's disk is full ({text}). Free some space: no call is made until then."
+            )
+        if state == "55P03":
+            return DatabaseLocked(f"The database is busy: {text}. Look for a long transaction.")
         if not state or state.startswith(("08", "57P")):
             return _unreachable(text)
         return DatabaseError(f"The database failed: {text} (SQLSTATE {state}).")

@@ -64,7 +64,7 @@ WHERE point = %s AND steps @> %s::integer ORDER BY id DESC
 # No call asks for a step a day before it happens.
 _CALLS = """
 SELECT source, started_at, duration, window_start, window_end, purpose, outcome, error_code, error,
-       request_id, provider_call_id
+       request_id, provider_call_id, reason
 FROM metering.calls
 WHERE source = ANY (%(sources)s) AND started_at > %(at)s - interval '1 day'
   AND window_start <= %(at)s AND %(at)s < window_end
@@ -147,6 +147,7 @@ class LoggedCall(NamedTuple):
     error: str | None
     request_id: str | None
     provider_call_id: str | None
+    reason: str | None
 
 
 def only_point(tx: Transaction, text: str) -> KnownPoint:

@@ -1,7 +1,9 @@
 """The row of each source, whose lock orders all that is done in its name."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+from collector.store import daemons
 from collector.store.database import Transaction
 
 _LOCK = "SELECT history FROM collector.sources WHERE name = %s FOR NO KEY UPDATE"
@@ -11,11 +13,9 @@ INSERT INTO collector.sources AS s
 VALUES (%(name)s, %(kind)s, %(fingerprint)s, %(publication_delay)s, %(history)s, %(reach)s,
         %(repairs)s)
 ON CONFLICT (name) DO UPDATE
-SET (kind, fingerprint, publication_delay, history, reach, repairs, memory)
+SET (kind, fingerprint, publication_delay, history, reach, repairs)
   = (excluded.kind, excluded.fingerprint, excluded.publication_delay, excluded.history,
-     excluded.reach, excluded.repairs,
-     -- A restart is how a mended secret arrives, so it ends any back-off.
-     CASE WHEN s.fingerprint = excluded.fingerprint THEN s.memory - 'failed_at' ELSE '{}' END)
+     excluded.reach, excluded.repairs)
 """
 _RETRY_REFUSED = """
 UPDATE collector.follows f SET tried_at = NULL, changed = pg_current_xact_id()
@@ -45,6 +45,10 @@ WITH gone AS (
     RETURNING source
 )
 SELECT DISTINCT source FROM retired
+"""
+_UNCOLLECTED = """
+SELECT source, count(*) FROM collector.follows
+WHERE source <> ALL(%s) AND state <> 'left' GROUP BY source ORDER BY source
 """
 
 
@@ -82,3 +86,9 @@ def any_reversed(tx: Transaction, fingerprints: list[str]) -> bool:
 def retire_all_but(tx: Transaction, names: list[str]) -> list[str]:
     """Stop the gaps of sources that were taken out of the settings from growing for ever."""
     return [name for (name,) in tx.execute(_RETIRE, (names,))]
+
+
+def uncollected(tx: Transaction, ours: Sequence[str]) -> dict[str, int]:
+    """The sources that still have points, and that no daemon collects."""
+    collected = [*ours, *(name for daemon in daemons.running(tx) for name in daemon.sources)]
+    return dict(tx.execute(_UNCOLLECTED, (collected,)).fetchall())

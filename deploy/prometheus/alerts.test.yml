@@ -439,3 +439,17 @@ tests:
         values: 0x30
     alert_rule_test:
       - { alertname: CollectorValuesExpired, eval_time: 20m, exp_alerts: [] }
+
+  - interval: 1m
+    input_series:
+      - series: collector_job_failing{job="collector", instance="a", name="speed calls"}
+        values: 0x9 1x60
+    alert_rule_test:
+      - { alertname: CollectorJobFailing, eval_time: 14m, exp_alerts: [] }
+      - alertname: CollectorJobFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: page, job: collector, name: speed calls }
+            exp_annotations:
+              summary: The job speed calls of collector keeps failing, or is overdue
+              runbook: docs/monitoring.md#collectorjobfailing

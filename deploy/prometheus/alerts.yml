@@ -19,6 +19,16 @@ groups:
           summary: collector cannot write to its database, so it makes no calls
           runbook: docs/monitoring.md#collectordatabasedown
 
+      - alert: CollectorJobFailing
+        expr: |
+          max by (job, name) (collector_job_failing) == 1
+          unless on (job) max by (job) (collector_database_up) == 0
+        for: 5m
+        labels: { severity: page }
+        annotations:
+          summary: "The job {{ $labels.name }} of collector keeps failing, or is overdue"
+          runbook: docs/monitoring.md#collectorjobfailing
+
       # The usual lag follows the delay that was measured. A source that has never had a value has
       # no newest one, and says itself that it is down. A repairing source may rightly be quiet.
       - alert: CollectorNoNewValues

@@ -37,7 +37,7 @@ def test_read_only_database_is_waited_for_and_never_looks_well(
         assert running.get("/readyz") == (503, "the database is read-only\n")
         assert running.get("/healthz")[0] == 200
         assert "read-only" in running.get("/")[1]
-        assert "read-only" in systemd.status_line(running.metrics)
+        assert "read-only" in systemd.status_line(running.service.state)
         assert (
             "read-only"
             in overview.read(loading.load(config, PROVIDERS.kinds), PROVIDERS, database).problems[0]
@@ -65,10 +65,10 @@ def test_database_password_is_tried_before_it_is_used_and_read_again_once_refuse
     secret.write_text("mistyped")
     running.reload()
     running.shows("collector_settings_valid 0.0")
-    assert "refused the login" in running.metrics.settings_problem
+    assert "refused the login" in running.service.state.settings_problem
 
     sql("ALTER ROLE rotating PASSWORD 'second'")
     sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'rotating'")
-    eventually(lambda: "refused the login" in (running.metrics.database_problem or ""))
+    eventually(lambda: "refused the login" in (running.service.state.database_problem or ""))
     secret.write_text("second")
     running.shows("collector_database_up 1.0")

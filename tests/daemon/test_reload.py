@@ -72,13 +72,13 @@ def test_wrong_settings_are_refused_and_the_old_carry_on(
     settings(**change)
     running.reload()
     running.shows("collector_settings_valid 0.0")
-    assert cause in running.metrics.settings_problem
+    assert cause in running.service.state.settings_problem
     before = len(simulator.calls("soap"))
     eventually(lambda: len(simulator.calls("soap")) > before + 1)
     settings()
     running.reload()
     running.shows("collector_settings_valid 1.0")
-    eventually(lambda: running.metrics.settings_problem is None)
+    eventually(lambda: running.service.state.settings_problem is None)
 
 
 def test_refused_secret_is_read_again_and_other_edits_wait(tmp_path, url, sql, simulator, start):

@@ -1,9 +1,11 @@
 import asyncio
 from datetime import timedelta
 
+from collector.daemon.jobs import JobLog
 from collector.daemon.scheduler import Scheduler
 from collector.daemon.sources import RunningSources
 from collector.daemon.worker import Job
+from collector.model.state import DaemonState
 
 TICK, LONG = timedelta(milliseconds=5), timedelta(hours=1)
 
@@ -38,7 +40,7 @@ def play(scene):
             while event not in story[story_so_far:]:
                 await asyncio.sleep(0.001)
 
-        scheduler = Scheduler()
+        scheduler = Scheduler(JobLog(DaemonState()))
         scheduler.start()
         await scene(RunningSources(scheduler), story, until)
         scheduler.stop()

@@ -147,7 +147,11 @@ class Requester:
             calls.record(tx, call)
             self._source.gate.settle(tx, exchange, self._with_wait(refusal, held))
 
-        await self._source.query(commit)
+        def in_transaction() -> None:
+            with self._source.transaction() as tx:
+                commit(tx)
+
+        await self._source.gate.store(in_transaction)
         self._source.context.metrics.count_call(call)
         log = self._source.log.warning if refusal else self._source.log.info
         said = {"outcome": str(call.outcome), "answer": answer.text}

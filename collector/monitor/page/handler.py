@@ -7,8 +7,8 @@ from typing import TypeVar
 from collector.config.settings import HttpSettings
 from collector.model.errors import UsageError
 from collector.model.follower import Follower
+from collector.model.state import DaemonState
 from collector.model.time import Minute, to_minute
-from collector.monitor.metrics import Metrics
 from collector.monitor.page import access, headline, heatmap, point, search
 from collector.monitor.page.address import BadAddress, Query
 from collector.monitor.page.headline import Headline
@@ -30,15 +30,15 @@ class StatusPage:
         self,
         settings: HttpSettings,
         database: Database,
-        metrics: Metrics,
+        daemon: DaemonState,
         export: point.Export,
-        patience: float = 4.0,
+        timeout: float = 4.0,
         *,
         workers: Callable[[], Sequence[Follower]] = list,
     ) -> None:
-        """After `patience` seconds, a page is shown without what the database was asked for."""
-        self._settings, self._database, self._metrics = settings, database, metrics
-        self._export, self._workers, self._reader = export, workers, Reader(patience)
+        """After `timeout` seconds, a page is shown without what the database was asked for."""
+        self._settings, self._database, self._daemon = settings, database, daemon
+        self._export, self._workers, self._reader = export, workers, Reader(timeout)
 
     def __call__(self, request: Request) -> Response:
         if refusal := access.refusal(self._settings, request):
@@ -54,7 +54,7 @@ class StatusPage:
             return _notice(404, Headline("warning", "No such point", [str(error)]))
         except Unavailable as error:
             unavailable = Headline("warning", "This point cannot be shown now", [str(error)])
-            return _notice(503, headline.of_database(self._metrics, _now()) or unavailable)
+            return _notice(503, headline.of_database(self._daemon, _now()) or unavailable)
 
     def _overview(self, query: Query) -> Response:
         def read() -> tuple[Minute, list[survey.Completeness]]:
@@ -67,18 +67,19 @@ class StatusPage:
             (now, points), unavailable = self._read(read), None
         except Unavailable as error:
             now, points, unavailable = _now(), [], str(error)
-        statuses, state = self._metrics.statuses, headline.of_daemon(self._metrics, now)
-        if unavailable and state.level != "bad":
+        statuses, state = self._daemon.statuses, headline.of_daemon(self._daemon, now)
+        if unavailable and state.level != "bad" and not self._daemon.is_starting:
             state = Headline("warning", "The points cannot be shown", [unavailable])
-        matching = search.find(points, statuses, wanted)
+        matching = search.find(points, self._daemon, wanted)
         return render(
             200,
             "overview.html",
             now=now,
             state=state,
             statuses=statuses,
-            is_stale=headline.of_database(self._metrics, now) is not None,
+            is_stale=headline.of_database(self._daemon, now) is not None,
             unavailable=unavailable,
+            anomalies=self._daemon.anomalies,
             points={found.point: found for found in points},
             search=wanted,
             matching=matching,
@@ -86,7 +87,7 @@ class StatusPage:
         )
 
     def _point(self, query: Query) -> Response:
-        statuses = self._metrics.statuses
+        statuses = self._daemon.statuses
         view = self._read(lambda: point.gather(self._database, self._workers(), statuses, query))
         own = [status for status in statuses if status.name in view.point.sources]
         number = query.page_number("page")
@@ -94,8 +95,7 @@ class StatusPage:
             200,
             "point.html",
             **view._asdict(),
-            outage=headline.of_database(self._metrics, view.now)
-            or headline.of_outage(own, view.now),
+            outage=headline.of_failure(self._daemon, own, view.now),
             statuses=own,
             overview={"q": query.text("q"), "page": number if number > 1 else None},
         )
@@ -107,8 +107,9 @@ class StatusPage:
         return Response(200, body, "text/csv; charset=utf-8", attachment)
 
     def _read(self, query: Callable[[], T]) -> T:
-        if not self._metrics.database_up:
-            raise Unavailable("The database does not answer.")
+        if not self._daemon.database_up:
+            why = "is being prepared" if self._daemon.is_starting else "does not answer"
+            raise Unavailable(f"The database {why}.")
         return self._reader.read(query)
 
 

@@ -1,12 +1,13 @@
 """Is all well? The words at the top of the page, and on each source."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Literal, NamedTuple
 
-from collector.model.status import STANDBY, SourceStatus
+from collector.model.state import DaemonState
+from collector.model.status import STANDBY, SourceStatus, repairer_of
 from collector.model.time import Minute, to_minute
 from collector.monitor import words
-from collector.monitor.metrics import Metrics
 
 
 class Headline(NamedTuple):
@@ -15,47 +16,66 @@ class Headline(NamedTuple):
     lines: Sequence[str] = ()
 
 
-def of_database(metrics: Metrics, now: Minute) -> Headline | None:
+def of_database(state: DaemonState, now: Minute) -> Headline | None:
     """None while it answers and takes writes."""
-    if metrics.database_up and not metrics.database_problem:
+    if state.is_starting:
+        return _of_jobs(state) or Headline("busy", "Starting", ["The database is being prepared."])
+    if not state.database_problem:
         return None
-    lines = [metrics.database_problem or "The log has the cause.", "No call is made meanwhile."]
-    if metrics.database_down_since:
-        # The statuses are no longer refreshed once it has stopped answering.
-        since = to_minute(metrics.database_down_since)
-        measured_at = now if metrics.database_up else since
-        starts = (_loss_starts(status, measured_at) for status in metrics.statuses)
-        lines[1] = f"Nothing has been collected since {words.moment(since, now)}."
-        if metrics.statuses:
-            lines[1] += f" {_loss(min(filter(None, starts), default=None), now)}"
-    trouble = "refuses to store values" if metrics.database_up else "does not answer"
+    lines = [state.database_problem, "No call is made meanwhile."]
+    if state.database_down_since:
+        lines[1] = (
+            f"Nothing has been collected since {words.moment(state.database_down_since, now)}."
+        )
+        if state.statuses:
+            deadlines = (status.loss_starts_at for status in state.statuses)
+            lines[1] += f" {_loss(min(filter(None, deadlines), default=None), now)}"
+    trouble = "refuses to store values" if state.database_up else "does not answer"
     return Headline("bad", f"The database {trouble}", lines)
 
 
-def of_daemon(metrics: Metrics, now: Minute) -> Headline:
-    statuses = metrics.statuses
-    if down := of_database(metrics, now) or of_outage(statuses, now):
-        return down
-    if metrics.settings_problem:
-        return Headline("warning", "The new settings are not in use", [metrics.settings_problem])
+def of_failure(state: DaemonState, shown: Sequence[SourceStatus], now: Minute) -> Headline | None:
+    """None unless the database, a job, or one of these sources has stopped working."""
+    return of_database(state, now) or _of_jobs(state) or _of_outage(shown, state.statuses, now)
+
+
+def of_daemon(state: DaemonState, now: Minute) -> Headline:
+    statuses = state.statuses
+    if failure := of_failure(state, statuses, now):
+        return failure
+    if state.settings_problem:
+        return Headline("warning", "The new settings are not in use", [state.settings_problem])
     if not statuses:
         return Headline("warning", "Nothing is being collected", ["The settings have no source."])
     if troubled := [status for status in statuses if status.problems]:
         return Headline("warning", _subject(troubled, "needs attention", "need attention"))
+    if state.former_sources:
+        lines = [
+            f"{name} has left the settings, with {words.count(points, 'point')}. Put it back, "
+            "or it is retired a week after its last value."
+            for name, points in state.former_sources.items()
+        ]
+        return Headline("warning", "Some points are no longer collected", lines)
     if any(status.backlog_calls for status in statuses):
         return Headline("busy", "Catching up")
     return Headline("good", "All is well")
 
 
-def of_outage(statuses: Sequence[SourceStatus], now: Minute) -> Headline | None:
-    """None unless a source is down."""
-    down = [status for status in statuses if status.down_since]
-    lines = [
-        f"{status.name} has brought no value since {words.moment(status.down_since, now)}. "
-        + _loss(_loss_starts(status, now), now)
-        for status in statuses
-        if status.down_since
-    ]
+def _of_jobs(state: DaemonState) -> Headline | None:
+    problems = state.job_problems
+    return Headline("bad", "collector itself is failing", problems) if problems else None
+
+
+def _of_outage(
+    shown: Sequence[SourceStatus], statuses: Sequence[SourceStatus], now: Minute
+) -> Headline | None:
+    down, lines = [status for status in shown if status.down_since], []
+    for status in down:
+        outcome, other = _loss(status.loss_starts_at, now), repairer_of(status, statuses)
+        if other and not (other.down_since or other.problems):
+            outcome = f"{other.name} collects in its place, so nothing is lost."
+        since = words.moment(status.down_since or now, now)
+        lines.append(f"{status.name} has been down since {since}. {outcome}")
     return Headline("bad", _subject(down, "is down", "are down"), lines) if down else None
 
 
@@ -69,18 +89,12 @@ def of_source(status: SourceStatus) -> Headline:
     return Headline("good", "Standing by" if status.gauges.get(STANDBY) else "Up to date")
 
 
-def _loss_starts(status: SourceStatus, measured_at: Minute) -> Minute | None:
-    """When data will be lost if nothing more is collected. None if the provider keeps it."""
-    slack = status.expiry_slack_seconds
-    return None if slack is None else measured_at + int(slack // 60)
-
-
-def _loss(starts: Minute | None, now: Minute) -> str:
+def _loss(starts: datetime | None, now: Minute) -> str:
     if starts is None:
         return "Nothing expires meanwhile."
-    if starts <= now:
+    if (left := to_minute(starts) - now) <= 0:
         return "Data is being lost."
-    return f"Data will be lost in {words.duration(starts - now)}, from {words.clock(starts)}."
+    return f"Data will be lost in {words.duration(left)}, from {words.clock(starts)}."
 
 
 def _subject(statuses: Sequence[SourceStatus], one: str, several: str) -> str:

@@ -19,16 +19,16 @@ class Unavailable(CollectorError):
 
 
 class Reader:
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
         self._turns = threading.BoundedSemaphore(_CONNECTIONS)
 
     def read(self, query: Callable[[], T]) -> T:
         """Raises Unavailable. A query that is given up on keeps its turn until it has ended."""
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self._timeout
         result: Future[T] = Future()
         try:
-            if not self._turns.acquire(timeout=self._patience):
+            if not self._turns.acquire(timeout=self._timeout):
                 raise TimeoutError
             # An executor's threads would hold up the daemon's exit.
             threading.Thread(target=self._run, args=[query, result], daemon=True).start()

@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from collector.model.status import awaited_repairer
 from collector.model.time import to_text
 from collector.monitor import explain, explain_words, words
 from collector.monitor.page import chart, headline, heatmap, period
@@ -52,6 +53,7 @@ def _environment() -> Environment:
         style=_STYLE,
         script=_SCRIPT,
         link=link,
+        awaited_repairer=awaited_repairer,
         words=words,
         heatmap=heatmap,
         chart=chart,

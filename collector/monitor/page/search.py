@@ -4,21 +4,19 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from collector.model.status import SourceStatus
+from collector.model.state import DaemonState
 from collector.store.survey import CAUSES, Completeness
 
 _SHORTEST_PART_OF_A_CODE = 4
 
 
-def find(
-    points: Sequence[Completeness], statuses: Sequence[SourceStatus], search: str
-) -> list[Completeness]:
+def find(points: Sequence[Completeness], daemon: DaemonState, search: str) -> list[Completeness]:
     """The points that match, worst first."""
-    return sorted(_matching(points, statuses, search) if search else points, key=_worst_first)
+    return sorted(_matching(points, daemon, search) if search else points, key=_worst_first)
 
 
 def _matching(
-    points: Sequence[Completeness], statuses: Sequence[SourceStatus], search: str
+    points: Sequence[Completeness], daemon: DaemonState, search: str
 ) -> list[Completeness]:
     wanted = _words(search)
     if not wanted:
@@ -28,8 +26,10 @@ def _matching(
         return named
     # A code is often pasted with spaces in it.
     code = "".join(search.casefold().split())
-    kinds = {status.name: status.kind for status in statuses}
-    troubled = {point for s in statuses for problem in s.problems for point in problem.points}
+    kinds = {status.name: status.kind for status in daemon.statuses}
+    troubled = {
+        point for s in daemon.statuses for problem in s.problems for point in problem.points
+    }
 
     def matches(point: Completeness) -> bool:
         own = point.point.casefold()
@@ -38,6 +38,8 @@ def _matching(
         tags = [point.state, *point.gaps, *point.sources]
         tags += [kinds.get(source, "") for source in point.sources]
         tags += ["problem"] if point.point in troubled else []
+        tags += [f"anomaly {k}" for k, odd in daemon.anomalies.items() if point.point in odd.points]
+        tags += point.attributes.values()
         labels = _words(" ".join([point.name or "", point.site or "", *tags]))
         return all(any(_fits(word, label) for label in labels) for word in wanted)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from collector.model.batch import Batch
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import DAY, FOREVER, HOUR, Minute, Window
@@ -24,6 +25,18 @@ from collector.rte.planning.situation import Situation
 Reply = Mapping[str, Heard]
 
 _UNHEARD = Heard(0, 0, {})
+
+
+def heard_in(batch: Batch, step: int) -> Reply:
+    reply: dict[str, Heard] = {}
+    for curve in (curve for curve in batch if curve.series.resolution == step):
+        held, valued, settled = reply.get(curve.series.point, _UNHEARD)
+        reply[curve.series.point] = Heard(
+            max(held, curve.held.end),
+            max(valued, curve.valued.end if curve.valued else 0),
+            settled | {curve.series.product: curve.settled},
+        )
+    return reply
 
 
 def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
@@ -58,7 +71,9 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
 
 def after_comparison(s: Situation, call: Call, reply: Reply, direction: Direction) -> Coverage:
     """A comparison stores nothing, so it covers nothing."""
-    return _answered(s, call, reply).remembering(direction=direction, compared_at=s.instant).coverage
+    return (
+        _answered(s, call, reply).remembering(direction=direction, compared_at=s.instant).coverage
+    )
 
 
 def _is_false(s: Situation, call: Call) -> bool:

@@ -45,7 +45,11 @@ def wanted(s: Situation) -> list[Need]:
         Need(*window, (point.code,), Reason.WANTED)
         for point in s.points
         if point.backfill_pending
-        and (window := s.first_open(point, mandates.sure(s, point, point.backfill_pending), 0, s.present))
+        and (
+            window := s.first_open(
+                point, mandates.sure(s, point, point.backfill_pending), 0, s.present
+            )
+        )
     )
 
 

@@ -28,6 +28,11 @@ class Ceiling(NamedTuple):
     def is_on_trial(self) -> bool:
         return self.streak >= self.trial_after
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it has outlived a trial."""
+        return self.too_large is not None and self.trial_after > Ceiling().trial_after
+
     def allows(self, most: int) -> int:
         """The size to use. It closes in on the limit by halves."""
         if (too_large := self.too_large) is None:

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from collector.model.calls import Call, CallFailure, Fault, Outcome
+from collector.model.time import HOUR
 from collector.rte.planning import mandates, obstacles, strikes
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.memory import FULL_PACE, Trouble
@@ -10,7 +11,9 @@ from collector.rte.planning.needs import LIVE_REASONS, Reason
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
 from collector.rte.planning.situation import Situation
 
-NO_DATA = CallFailure(Fault.UNAVAILABLE, "no_data", "the reply lacks values that are known to exist")
+NO_DATA = CallFailure(
+    Fault.UNAVAILABLE, "no_data", "the reply lacks values that are known to exist"
+)
 TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 
 _LONGEST_BACK_OFF = 5
@@ -114,6 +117,9 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
 def _counted(s: Situation, failure: CallFailure, *, is_outage: bool = False) -> Situation:
     """With one more failure in the run. In an outage, calls wait 1, 2, 4 and then 5 intervals."""
     before, fault = s.memory.trouble, failure.fault
+    if before and s.policy.repairs and s.has_passed(s.memory.called_at, before.wait + HOUR):
+        # It has been on standby since, so this is another run.
+        before = None
     failures = before.failures + 1 if before else 1
     is_unauthorized = fault.outcome is Outcome.UNAUTHORIZED
     if fault is Fault.TOKEN_EXPIRED:

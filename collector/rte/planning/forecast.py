@@ -6,11 +6,13 @@ from itertools import accumulate
 from typing import Literal, NamedTuple
 
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER, Minute, ceil
-from collector.rte.planning import live, mandates
+from collector.model.time import FOREVER, Minute, ceil, floor
+from collector.rte.planning import live, mandates, obstacles
+from collector.rte.planning.coverage import Point
+from collector.rte.planning.memory import Instant
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
 from collector.rte.planning.repair import is_standing_by
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 Part = Literal["all", "promised", "wanted"]
 """`promised` came after a point was first seen. `wanted` is what `collector backfill` asked for."""
@@ -78,3 +80,38 @@ def finish(s: Situation, calls: int) -> datetime | None:
     live_share = s.passes * s.call_time / s.live_period(catching_up=True)
     share = 1 if is_standing_by(s) else 1 - live_share
     return s.now + timedelta(minutes=calls * s.call_time / share) if share > 0 else None
+
+
+def next_attempt(s: Situation, point: Point, step: Minute) -> datetime | None:
+    """When a step that a point lacks should next be asked for. None if it never will be."""
+    if (due_at := _due_at(s, point, step)) is None:
+        return None
+    wait = s.memory.trouble.wait if s.memory.trouble else 0
+    due_at = max(due_at, s.instant, s.memory.called_at + wait)
+    if due_at >= step + (s.policy.limits.reach or FOREVER) - MARGIN or due_at >= FOREVER:
+        return None
+    return s.now + timedelta(minutes=due_at - s.instant)
+
+
+def _due_at(s: Situation, point: Point, step: Minute) -> Instant | None:
+    if step in point.refused:
+        is_tried = point.is_refused and not point.has_left and step >= point.refused.edges[-2]
+        return mandates.retry_at(s, point) if is_tried else None
+    if step not in point.lacking and step not in point.backfill_pending:
+        return None
+    for obstacle in s.memory.obstacles:
+        if obstacle.point in (None, point.code) and step in range(*obstacle.window):
+            return obstacles.retry_at(s, obstacle)
+    if step in point.doubtful:
+        return reread.due_at if (reread := point.rereads.get(floor(step, BLOCK))) else None
+    if is_standing_by(s) and not (point.has_left or step in point.backfill_pending):
+        return step + SOAP_REACH - MARGIN
+    if step >= live.published_until(s, point):
+        frontier = s.frontier(point)
+        published = step + s.policy.step + frontier.delay
+        return max(published, live.due_time(frontier, s.live_period(), 0))
+    needs = owed(s, "all").items()
+    before = sum(steps.within(0, step).minutes * points for steps, points in needs)
+    share = before / max(1, sum(steps.minutes * points for steps, points in needs))
+    done = finish(s, round(share * measure(s).calls))
+    return done.timestamp() / 60 if done else step + SOAP_REACH - 60

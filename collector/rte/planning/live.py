@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from math import sqrt
+from statistics import median_low
 
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
 from collector.rte.planning.coverage import Point
-from collector.rte.planning.memory import CLEAR, Frontier
+from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import Situation
+
+LATE_BY = 35
+"""Minutes by which a meter may trail the usual one before it counts as late."""
 
 _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
@@ -24,15 +28,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     now, suspects, due = s.instant, s.memory.live_suspects, []
     for point in s.points:
         frontier = s.frontier(point)
-        newest, delay, empty_from, read_at, moved_at = frontier
-        if read_at > now + 1:
-            due_at = 0.0
-        elif empty_from <= newest:
-            due_at = read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
-        elif empty_from == FOREVER:
-            due_at = min(newest + delay, read_at) + period
-        else:
-            due_at = read_at
+        due_at = due_time(frontier, period, backing_off) if frontier.read_at <= now + 1 else 0
         if due_at <= now and not point.has_left:
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
             due.append((strikes, due_at, point.code, point, frontier))
@@ -45,6 +41,13 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
                 continue
             start, end = window
         yield Need(start, end, (point.code,), reason)
+
+
+def due_time(frontier: Frontier, period: float, backing_off: float) -> Instant:
+    newest, delay, empty_from, read_at, moved_at = frontier
+    if empty_from <= newest:
+        return read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
+    return min(newest + delay, read_at) + period if empty_from == FOREVER else read_at
 
 
 def _steps(
@@ -95,6 +98,16 @@ def published_until(s: Situation, point: Point) -> Minute:
     resume = floor(_expected(s, frontier) - s.block, s.policy.step)
     is_far_behind = resume - newest > 2 * s.live_period()
     return resume if is_far_behind and not (frontier.is_stalled or frontier.is_sought) else newest
+
+
+def usual_delay(s: Situation) -> int | None:
+    """That of the slowest meter, among those near the middle. None until one has a value."""
+    known = (s.memory.frontiers.get(point.code) for point in s.points if not point.is_refused)
+    delays = [frontier.delay for frontier in known if frontier and frontier.newest]
+    if not delays:
+        return None
+    limit = median_low(delays) + LATE_BY
+    return max(delay for delay in delays if delay <= limit)
 
 
 def silent(s: Situation) -> Iterator[Need]:

@@ -37,7 +37,9 @@ PROBES = frozenset({Reason.SURVEY, Reason.CONTROL, Reason.RETRY, Reason.MANDATE,
 
 _PURPOSES = {
     **dict.fromkeys([Reason.LIVE, Reason.STALLED, Reason.SILENT], Purpose.LIVE),
-    **dict.fromkeys([Reason.EXPIRING, Reason.HOLE, Reason.WANTED, Reason.HISTORY], Purpose.BACKFILL),
+    **dict.fromkeys(
+        [Reason.EXPIRING, Reason.HOLE, Reason.WANTED, Reason.HISTORY], Purpose.BACKFILL
+    ),
     **dict.fromkeys([Reason.DELAY, *PROBES], Purpose.PROBE),
 }
 

@@ -12,7 +12,9 @@ from collector.rte.planning.situation import Situation
 _OFTEN_EMPTY = (Reason.DELAY, Reason.SILENT, Reason.REREAD, Reason.LAST_CHANCE)
 
 
-def pack(s: Situation, first: Need, alike: Iterable[Need], others: Iterator[Iterable[Need]]) -> Call:
+def pack(
+    s: Situation, first: Need, alike: Iterable[Need], others: Iterator[Iterable[Need]]
+) -> Call:
     """`alike` are as urgent as the first need, and `others` are the less urgent kinds."""
     if first.reason in PROBES:
         return call_for(first.reason, Window(first.start, first.end), first.points)

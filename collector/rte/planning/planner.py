@@ -112,9 +112,13 @@ def a_daemon_reads(s: Situation) -> bool:
     return not (s.has_passed(s.memory.live_at, 45) or repair.is_standing_by(s))
 
 
-def _first_call(s: Situation, kinds: Sequence[Kind], *, has_fillers: bool = False) -> Call | None:
+def may_call(s: Situation) -> bool:
     trouble = s.memory.trouble
-    if not s.has_passed(s.memory.called_at, max(s.least_gap, trouble.wait if trouble else 0)):
+    return s.has_passed(s.memory.called_at, max(s.least_gap, trouble.wait if trouble else 0))
+
+
+def _first_call(s: Situation, kinds: Sequence[Kind], *, has_fillers: bool = False) -> Call | None:
+    if not may_call(s):
         return None
     if repair.must_compare(s):
         kinds = (repair.comparison,)

@@ -41,7 +41,9 @@ def comparison(s: Situation) -> list[Need]:
         point.code: steps
         for point in s.points
         if point.code in seen and not point.is_refused
-        if (steps := (point.complete - s.closed(point)).within(point.since, seen[point.code].newest))
+        if (
+            steps := (point.complete - s.closed(point)).within(point.since, seen[point.code].newest)
+        )
     }
     if not held:
         return []
@@ -49,7 +51,11 @@ def comparison(s: Situation) -> list[Need]:
     runs = [run for steps in held.values() for run in steps]
     run = max(runs, key=lambda run: (run.minutes >= s.block, run.end))
     start = max(run.start, run.end - s.block)
-    codes = [code for code, steps in held.items() if steps.within(start, run.end).edges == (start, run.end)]
+    codes = [
+        code
+        for code, steps in held.items()
+        if steps.within(start, run.end).edges == (start, run.end)
+    ]
     room = min(s.group, *(s.memory.past_suspects.get(code, CLEAR).room for code in codes))
     codes.sort(key=lambda code: s.memory.past_suspects.get(code, CLEAR).strikes)
     return [Need(start, run.end, tuple(codes[:room]), Reason.COMPARISON)]

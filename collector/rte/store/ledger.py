@@ -43,8 +43,8 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self, database: Database, profile: Profile, patience: float) -> None:
-        self._database, self._profile, self._patience = database, profile, patience
+    def __init__(self, database: Database, profile: Profile, timeout: float) -> None:
+        self._database, self._profile, self._timeout = database, profile, timeout
         self._own = CoverageCache(profile.name, profile.step)
         self._repaired = CoverageCache(profile.repairs, profile.step) if profile.repairs else None
         self._gaps: tuple[float, GapSummary] | None = None
@@ -114,7 +114,7 @@ class Ledger:
     @contextmanager
     def _transaction(self) -> Iterator[Transaction]:
         try:
-            with self._database.transaction(self._patience) as tx:
+            with self._database.transaction(self._timeout) as tx:
                 yield tx
         except DatabaseError:
             # The server that comes back may be a replica or a backup, and know less than we do.

@@ -45,7 +45,7 @@ SELECT source, started_at, duration, window_start, window_end, purpose, outcome,
         FROM collector.runs(c.points) numbers
         JOIN collector.point_numbers ON number >= lower(numbers) AND number < upper(numbers)
        ) AS points,
-       error
+       error, reason
 FROM collector.calls c;
 
 COMMENT ON VIEW metering.calls IS 'Every call to a provider, and every failure to get a token.';
@@ -63,3 +63,4 @@ COMMENT ON COLUMN metering.calls.request_id IS 'The id that we gave the request.
 COMMENT ON COLUMN metering.calls.points IS
     'The points asked for. NULL for a whole perimeter, or if they were not recorded.';
 COMMENT ON COLUMN metering.calls.error IS 'Why it brought nothing, in words.';
+COMMENT ON COLUMN metering.calls.reason IS 'Why the planner of an RTE source made it, in words.';

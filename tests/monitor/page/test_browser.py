@@ -144,11 +144,11 @@ def test_any_minute_of_the_day_when_clocks_go_back_is_read_by_mouse_keyboard_or_
 
 
 def test_an_open_tab_follows_the_daemon_keeps_what_is_typed_and_says_when_it_has_gone(
-    browser, database, metrics, sql
+    browser, database, state, sql
 ):
     fleet.follow(sql, 3)
     listen = Address("127.0.0.1", free_port())
-    routes = {"/": StatusPage(HttpSettings(), database, metrics, values_of, patience=60)}
+    routes = {"/": StatusPage(HttpSettings(), database, state, values_of, timeout=60)}
     page = browser.new_page(**DESKTOP)
     page.clock.install()
     headline = page.get_by_role("heading", level=1)
@@ -157,12 +157,12 @@ def test_an_open_tab_follows_the_daemon_keeps_what_is_typed_and_says_when_it_has
         page.goto(f"http://{listen}/?q=site#points")
         search = page.get_by_label("Find a point")
         search.fill("half typ")
-        metrics.statuses[0].down_since = datetime.now(UTC)
+        state.statuses[0].down_since = datetime.now(UTC)
         page.clock.fast_forward(20_000)
         expect(headline).to_have_text("speed is down")
         page.keyboard.type("ed")
         assert (search.input_value(), page.title()) == ("half typed", "speed is down · collector")
-        metrics.statuses[0].down_since = None
+        state.statuses[0].down_since = None
 
     page.clock.fast_forward(20_000)
     expect(page.get_by_role("alert")).to_contain_text("The daemon does not answer")

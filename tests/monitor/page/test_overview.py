@@ -32,8 +32,8 @@ def names(page):
     return page.xpath("//*[@role='rowheader']/a/text()")
 
 
-def test_the_headline_says_whether_all_is_well(serve, metrics):
-    client, [source] = serve(), metrics.statuses
+def test_the_headline_says_whether_all_is_well(serve, state):
+    client, [source] = serve(), state.statuses
     assert text(read(client), "//h1") == "All is well"
 
     source.backlog_calls = 90
@@ -47,15 +47,15 @@ def test_the_headline_says_whether_all_is_well(serve, metrics):
     assert text(page, "//h1") == "speed needs attention"
     assert text(page, "//*[@class='problems']") == source.problems[0].text
 
-    metrics.statuses = []
+    state.statuses = []
     assert text(read(client), "//h1") == "Nothing is being collected"
 
-    metrics.settings_problem = "config.toml: sources.speed.url is missing."
-    assert text(read(client), "//h1/../p") == metrics.settings_problem
+    state.settings_problem = "config.toml: sources.speed.url is missing."
+    assert text(read(client), "//h1/../p") == state.settings_problem
 
 
-def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, metrics):
-    metrics.database_up = False
+def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, state):
+    state.database_up = False
     client = serve(database=None)
     page = read(client)
     assert text(page, "//h1") == "The database does not answer"
@@ -70,7 +70,7 @@ def test_a_database_that_has_just_gone_is_reported(serve, tmp_path):
 
 
 def test_a_stalled_database_holds_up_no_page_and_gets_two_connections_at_most(serve, url, sql):
-    client = serve(patience=0.2)
+    client = serve(timeout=0.2)
     with psycopg.connect(url) as blocker:
         blocker.execute("LOCK collector.watermarks")
         for _ in range(4):
@@ -146,7 +146,7 @@ def test_worst_first_goes_by_the_share_that_is_complete_whatever_the_cause(serve
     assert [share[:3] for share in shares] == ["0.0", "98.", "100"]
 
 
-def test_a_search_finds_what_was_meant(serve, sql, metrics):
+def test_a_search_finds_what_was_meant(serve, sql, state):
     fleet.follow(sql, 5)
     labels = ["Steelworks 1", "Steelworks 2", "Steelworks 12", "Wind farm 1", "Wind farm 1"]
     for number, name in enumerate(labels, 1):
@@ -159,7 +159,7 @@ def test_a_search_finds_what_was_meant(serve, sql, metrics):
         VALUES ('sites', 'enedis-sge', '', 60, 1440);
         UPDATE collector.follows SET source = 'sites' WHERE point LIKE '%2'
     """)
-    metrics.statuses.append(SourceStatus("sites", "enedis-sge"))
+    state.statuses.append(SourceStatus("sites", "enedis-sge"))
     client = serve()
     for search, found in {
         "Steelworks 1": labels[:1],
@@ -175,10 +175,10 @@ def test_a_search_finds_what_was_meant(serve, sql, metrics):
     assert namesakes == ["North 1 · 17Z0000000000004", "North 1 · 17Z0000000000005"]
 
 
-def test_a_problem_leads_to_each_of_its_points(serve, sql, metrics):
+def test_a_problem_leads_to_each_of_its_points(serve, sql, state):
     fleet.follow(sql, 30)
     codes = tuple(f"17Z{number:013}" for number in range(5, 17))
-    metrics.statuses[0].problems = [Problem("No value for two hours.", codes)]
+    state.statuses[0].problems = [Problem("No value for two hours.", codes)]
     client = serve()
     first, *_, rest = read(client).xpath("//*[@class='problems']//a")
     assert (first.text, rest.text) == ("Site 0005", "and 2 more")
@@ -188,12 +188,12 @@ def test_a_problem_leads_to_each_of_its_points(serve, sql, metrics):
     assert len(names(html.fromstring(client.get(rest.get("href")).text))) == 12
 
 
-def test_an_outage_says_since_when_and_how_long_until_data_is_lost(serve, url, sql, metrics):
+def test_an_outage_says_since_when_and_how_long_until_data_is_lost(serve, url, sql, state):
     with autumn.collected(url, sql) as rig:
         client, worker = serve(rig.store.database), rig.workers["speed"]
         rig.simulator.faults.during("soap", Fault.status(503), rig.clock.now())
         rig.run(minutes=10)
-        metrics.statuses = [worker.status()]
+        state.statuses = [worker.status()]
         page, point = read(client), read(client, point=rig.world.points[1])
     assert text(page, "//main//*[@class='banner bad']//h1") == "speed is down"
     told = text(page, "//h1/../p")
@@ -209,17 +209,17 @@ def test_an_outage_says_since_when_and_how_long_until_data_is_lost(serve, url, s
     assert text(point, "//main//*[@class='banner bad']//p") == told
 
 
-def test_a_database_that_takes_no_writes_is_an_outage(serve, metrics):
-    metrics.database_problem = "The database is read-only."
-    metrics.database_down_since = datetime.now(UTC) - timedelta(hours=2)
-    metrics.statuses[0].expiry_slack_seconds = 34 * 3600
+def test_a_database_that_takes_no_writes_is_an_outage(serve, state):
+    state.database_problem = "The database is read-only."
+    state.database_down_since = datetime.now(UTC) - timedelta(hours=2)
+    state.statuses[0].expiry_slack_seconds = 34 * 3600
     client = serve()
     assert text(read(client), "//h1") == "The database refuses to store values"
     assert "will be lost in 34 h," in text(read(client), "//h1/../p[2]")
 
     # Its last status is as old as the outage once it no longer answers.
-    metrics.database_up = False
-    metrics.statuses[0].expiry_slack_seconds = 3600
+    state.database_up = False
+    state.statuses[0].expiry_slack_seconds = 3600
     assert text(read(client), "//h1/../p[2]").endswith("Data is being lost.")
 
 

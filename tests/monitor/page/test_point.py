@@ -47,7 +47,10 @@ def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
     assert (drawn(client, "line"), drawn(client, "marks")) == expected
     page = html.fromstring(client.get("/", params=MORNING).text)
     assert [row[:2] for row in gap_rows(page)] == [
-        ["Fri 01 Mar 06:30 to 06:40 10 min", f"Incomplete. {REASONS['incomplete']} active withdrawn"],
+        [
+            "Fri 01 Mar 06:30 to 06:40 10 min",
+            f"Incomplete. {REASONS['incomplete']} active withdrawn",
+        ],
         ["Fri 01 Mar 06:20 to 06:30 10 min", f"Missing. {REASONS['missing']} active withdrawn"],
     ]
 

@@ -4,12 +4,13 @@ from dataclasses import replace
 from datetime import timedelta
 from statistics import median
 
+from collector.rte.planning.refusals import after_refusal
+
 from benchmarks.fleet import Fleet
 from collector.model.calls import CallFailure, Fault
 from collector.model.time import to_minute
 from collector.model.values import Product
 from collector.rte import problems
-from collector.rte.planning.refusals import after_refusal
 
 HOUR = timedelta(hours=1)
 

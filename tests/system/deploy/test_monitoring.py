@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import psycopg
 import yaml
 
-from collector.simulator import CLIENT_ID, CLIENT_SECRET
+from collector.simulator import CLIENT_ID, CLIENT_SECRET, SGE_LOGIN
 from tests.support.checkout import ROOT
 from tests.support.commands import daemon, eventually, free_port, write_settings
 from tests.support.manual import DOCS
@@ -66,7 +66,7 @@ def test_a_real_prometheus_scrapes_the_daemon_and_every_panel_has_data(url, sql,
             "third": {
                 "kind": "enedis-sge",
                 "url": f"{simulator.url}/sge",
-                "login": "name@example.org",
+                "login": SGE_LOGIN,
                 "contract": "1234567",
                 "cert_file": certificate(tmp_path / "sge.pem"),
                 "meters": [{"prm": "30000000000002", "holders": HOLDERS}],

@@ -10,9 +10,9 @@ import structlog
 from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.daemon import systemd, unit
+from collector.model.state import DaemonState
 from collector.model.status import Problem, SourceStatus
 from collector.monitor import logs
-from collector.monitor.metrics import Metrics
 from tests.support.checkout import ROOT
 from tests.support.commands import daemon, write_settings
 from tests.support.programs import program
@@ -87,12 +87,12 @@ def test_check_names_the_files_that_the_units_user_cannot_read(tmp_path):
 
 
 def test_status_line_names_the_worst_problem():
-    metrics = Metrics()
-    metrics.database_up = True
-    metrics.statuses = [
+    state = DaemonState()
+    state.database_up = True
+    state.statuses = [
         SourceStatus("sites", "enedis", problems=[Problem("A file is overdue.")]),
         SourceStatus(
             "speed", "rte-soap", down_since=datetime.now(UTC), problems=[Problem("Down.")]
         ),
     ]
-    assert systemd.status_line(metrics) == "speed: Down. (+1 more in `collector status`)"
+    assert systemd.status_line(state) == "speed: Down. (+1 more in `collector status`)"

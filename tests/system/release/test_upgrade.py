@@ -88,9 +88,9 @@ def edit(tmp_path, monkeypatch):
     return replace
 
 
-def migrate(url, progress=None):
+def migrate(url, *progress):
     with closing(Database(url)) as database:
-        return migrating.migrate(database, progress)
+        return migrating.migrate(database, *progress)
 
 
 def test_upgraded_database_equals_a_fresh_one(old, blank_url, sql):

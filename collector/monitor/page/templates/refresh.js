@@ -1,12 +1,12 @@
 // Keep the page current. Only the parts marked data-live are replaced, so forms keep their text.
 "use strict";
 {
-  const EVERY = 20000, PATIENCE = 15000;
+  const EVERY = 20000, TIMEOUT = 15000;
   let isWaiting = false;
 
   const fetchPage = async () => {
     const address = location.origin + location.pathname + location.search;
-    const reply = await fetch(address, { signal: AbortSignal.timeout(PATIENCE) });
+    const reply = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT) });
     const page = new DOMParser().parseFromString(await reply.text(), "text/html");
     // A proxy answers with a page of its own when the daemon has gone.
     if (!page.querySelector("main[data-view]")) throw new Error(`HTTP ${reply.status}`);

@@ -1,0 +1,53 @@
+"""Every job of the daemon records how it ended, and the daemon's health follows from that."""
+
+import threading
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta
+
+from collector.model.errors import CollectorError, one_line
+from collector.model.state import DaemonState, JobState
+
+_IDLE_SUCCESS_AFTER = timedelta(minutes=10)
+
+
+class JobLog:
+    def __init__(self, state: DaemonState) -> None:
+        self._state, self._lock = state, threading.Lock()
+
+    def succeeded(self, name: str, *, was_idle: bool = False) -> None:
+        """Between two calls that both fail, a job finds no free slot many times."""
+        now, job = datetime.now(UTC), self._state.jobs.get(name, JobState())
+        if not (
+            was_idle
+            and job.failed_at
+            and job.failures
+            and now - job.failed_at < _IDLE_SUCCESS_AFTER
+        ):
+            self._set(name, job._replace(last_success=now, failures=0, is_overdue=False))
+
+    def failed(self, name: str, error: Exception) -> None:
+        text = str(error)
+        if not isinstance(error, CollectorError):
+            # Its own words might quote a secret or a value.
+            text = (
+                f"It raised {type(error).__name__}, which is a fault in collector. The log has the "
+                "details: please send them to us with a `collector report`."
+            )
+        job = self._state.jobs.get(name, JobState())
+        self._set(
+            name,
+            JobState(job.last_success, job.failures + 1, datetime.now(UTC), one_line(text, 1000)),
+        )
+
+    def mark_overdue(self, names: Collection[str]) -> None:
+        for name in {*names, *self._state.jobs}:
+            if (job := self._state.jobs.get(name, JobState())).is_overdue != (name in names):
+                self._set(name, job._replace(is_overdue=name in names))
+
+    def forget(self, name: str) -> None:
+        with self._lock:
+            self._state.jobs = {other: j for other, j in self._state.jobs.items() if other != name}
+
+    def _set(self, name: str, job: JobState) -> None:
+        with self._lock:
+            self._state.jobs = {**self._state.jobs, name: job}
