@@ -3,7 +3,6 @@
 import time
 from contextlib import closing
 from dataclasses import replace
-from datetime import timedelta
 from random import Random
 from statistics import median
 
@@ -13,6 +12,7 @@ from benchmarks.rig import START, Rig
 from collector.model.spans import Spans
 from collector.model.time import DAY, HOUR, to_minute
 from collector.model.values import Series
+from collector.rte.planning.memory import Frontier
 from collector.rte.planning.planner import next_call
 from collector.store.multirange import to_sql
 from collector.store.values import series
@@ -65,8 +65,8 @@ def fragment(rig: Rig) -> None:
     random, now = Random(0), to_minute(START)
     # Live reading is up to date, so the planner has to look further down its rules.
     read_at = START + timedelta(seconds=30)
-    reads = ((read_at, rig.points),)
-    rig.worker.cycle.ledger.update(lambda c: replace(c, memory=replace(c.memory, live_reads=reads)))
+    read = dict.fromkeys(rig.points, Frontier(now - 10, 10, now - 10, now + 0.5, now + 0.5))
+    rig.worker.cycle.ledger.update(lambda c: replace(c, memory=replace(c.memory, frontiers=read)))
     with rig.database.transaction(None) as tx:
         ids = series.identify(
             tx, [Series(p, product, 1) for p in rig.points for product in history.PRODUCTS]

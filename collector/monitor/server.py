@@ -81,7 +81,7 @@ def serve(address: Address, routes: Routes, tls: CurrentTls = lambda: None) -> I
         server.stop()
 
 
-class _Connection(HTTPConnection):  # type: ignore[misc]
+class _Connection(HTTPConnection):
     """cheroot shakes hands in the thread that accepts, where one slow client would stop all."""
 
     socket: Any
@@ -96,12 +96,12 @@ class _Connection(HTTPConnection):  # type: ignore[misc]
                 self.socket.do_handshake()
                 self.rfile, self.wfile = (MakeFile(self.socket, mode) for mode in ("rb", "wb"))
                 self.ssl_env = {"HTTPS": "on"}
-            super().communicate()
+            super().communicate()  # type: ignore[no-untyped-call]
         server.opened.pop(self, None)
         return False
 
 
-class _Server(wsgi.Server):  # type: ignore[misc]
+class _Server(wsgi.Server):
     ConnectionClass = _Connection
     max_request_header_size = 2**16
     max_request_body_size = 2**10

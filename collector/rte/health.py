@@ -81,7 +81,7 @@ def _expected_delay(s: Situation, measured: int | None) -> int:
 def _down_since(s: Situation, *, is_idle: bool) -> datetime | None:
     """The first failure of an outage, or else when new values stopped coming."""
     memory, trouble = s.memory, s.memory.trouble
-    if trouble and trouble.failures > (1 if trouble.is_outage else strikes.CONTROL_AFTER):
+    if trouble and trouble.failures > (1 if trouble.is_outage else strikes.control_after(s)):
         return datetime.fromtimestamp(60 * trouble.since, UTC)
     if is_idle or s.policy.repairs:
         return None

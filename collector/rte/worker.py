@@ -96,7 +96,7 @@ def policy_of(name: str, settings: Settings) -> Policy:
 
 
 def _digests(source: RteSettings) -> dict[str, str]:
-    """An address or a client's id may be confidential, and a secret is masked before it is hashed."""
+    """An address or a client's id may be confidential. Secrets are masked in the dump."""
     settings = source.model_dump(mode="json")
     return {key: hashlib.sha256(repr(x).encode()).hexdigest()[:8] for key, x in settings.items()}
 

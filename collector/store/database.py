@@ -244,7 +244,7 @@ class Database:
             )
         if state == "53100":
             return DatabaseFull(
-                f"The database's disk is full ({text}). Free some space: no call is made until then."
+                f"The database's disk is full ({text}). Free some space: calls wait for that."
             )
         if state == "55P03":
             return DatabaseLocked(f"The database is busy: {text}. Look for a long transaction.")

@@ -69,8 +69,8 @@ def migrate(
 def _blockers(database: Database) -> str:
     with database.transaction() as tx:
         return " ".join(
-            f"Session {pid} of {one_line(user)}{f' ({one_line(program)})' if program else ''} holds "
-            f"a lock{f', for {age}' if age else ''}: end its transaction, or run "
+            f"Session {pid} of {one_line(user)}{f' ({one_line(program)})' if program else ''} "
+            f"holds a lock{f', for {age}' if age else ''}: end its transaction, or run "
             f"SELECT pg_terminate_backend({pid})."
             for pid, user, program, age in tx.execute(_BLOCKERS)
         )

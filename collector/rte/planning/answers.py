@@ -60,7 +60,8 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
                 continue
             if len(reply) > 1 and call.reason in (Reason.REVIEW, Reason.LAST_REVIEW):
                 continue
-        after = frontiers[point.code] = live.after_answer(s, point, window, heard.valued_until)
+        seen = window if heard.valued_until > before.newest else call.window
+        after = frontiers[point.code] = live.after_answer(s, point, seen, heard.valued_until)
         moved_at = s.instant if after.newest > before.newest else moved_at
         admitted = mandates.after_answer(s, point, window) if call.points else point
         if (read := _read(s, admitted, window, heard, before, after)) is not point:
@@ -107,8 +108,9 @@ def _answered_part(
         return s, call.window
     is_cut = stop < end and any(point.valued_until > stop for point in asked)
     may_be_cut = is_cut or stop - start >= span.proven
+    is_telling = is_cut or (stop < end and stop - start == span.proven)
     span = span.after_answer(stop - start)
-    if is_cut and stop - start >= min(span.proven, s.block // 2):
+    if is_telling and stop - start >= s.block // 2:
         span = span.after_failure(stop - start + s.policy.step)
     return s.remembering(span=span), Window(start, stop if may_be_cut else end)
 
@@ -166,16 +168,18 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     is_success = any(heard.valued_until for heard in reply.values())
     if is_success or call.window.start >= s.newest_step.end:
         s = replace(s, coverage=replace(s.coverage, last_success=s.now))
-    s = obstacles.after_answer(strikes.after_answer(s, call), call)
     is_hole = call.reason in (Reason.HOLE, Reason.EXPIRING)
-    is_work = call.reason not in PROBES
+    is_usual = call.reason not in PROBES and not strikes.has_suspect(s, call)
+    live_share = 0.95 * memory.live_share + 0.05 * (call.reason in LIVE_REASONS)
+    s = obstacles.after_answer(strikes.after_answer(s, call), call)
     return s.remembering(
         called_at=s.instant,
         trouble=None,
         points=memory.points.after_answer(points),
         volume=memory.volume.after_answer(points * call.window.minutes if reply else 0),
         pace=memory.pace.after_answer(failures.pace(s)),
-        answered_share=0.99 * memory.answered_share + 0.01 if is_work else memory.answered_share,
+        answered_share=0.99 * memory.answered_share + 0.01 if is_usual else memory.answered_share,
         live_at=s.instant if call.reason is Reason.LIVE else memory.live_at,
+        live_share=min(live_share, s.live_share() + 0.1),
         hole_read_at=s.instant if is_hole else memory.hole_read_at,
     )

@@ -1,8 +1,8 @@
 """The steps that are published and were never asked for. The oldest expire first, so go first."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from collector.model.time import HOUR, Minute, floor
+from collector.model.time import HOUR, Minute, ceil, floor
 from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.needs import Need, Reason
@@ -11,11 +11,13 @@ from collector.rte.planning.situation import Situation
 
 _GUARDED = HOUR
 """Before their expiry. Oldest first, holes are read faster than they expire, so this is enough."""
+_HISTORY_SHARE = 0.38
+"""Of the calls, once live reading, re-reads and failures have had theirs."""
 
 
-def promised_from(s: Situation, point: Point) -> Minute:
+def promised_from(point: Point) -> Minute:
     """What was published after a point was first seen lies a little before then."""
-    return floor(point.first_seen - HOUR, s.policy.step)
+    return point.first_seen - HOUR
 
 
 def expiring(s: Situation) -> list[Need]:
@@ -25,19 +27,30 @@ def expiring(s: Situation) -> list[Need]:
     points = (
         point
         for point in s.points
-        if point.first_seen - HOUR < end
-        and point.unread.overlaps(max(s.oldest, promised_from(s, point)), end)
+        if point.unread.overlaps(max(s.oldest, promised_from(point)), end)
     )
-    needs = _unread(s, points, Reason.EXPIRING, until=s.present)
+    needs = _unread(s, points, Reason.EXPIRING, promised_from, until=s.present)
     return [need for need in needs if need.start < end]
 
 
 def holes(s: Situation) -> list[Need]:
-    return _unread(s, s.sound_points, Reason.HOLE)
+    return _unread(s, s.sound_points, Reason.HOLE, promised_from)
 
 
 def history(s: Situation) -> list[Need]:
-    return _unread(s, s.sound_points, Reason.HISTORY)
+    """Where the calls cannot get all of it before it expires, its oldest part is given up."""
+    if s.policy.limits.reach is None or (pace := _HISTORY_SHARE / s.load) >= 1:
+        return oldest_history(s)
+    return _unread(
+        s,
+        s.sound_points,
+        Reason.HISTORY,
+        lambda point: ceil(int(point.first_seen - pace * (point.first_seen - s.oldest)), s.block),
+    )
+
+
+def oldest_history(s: Situation) -> list[Need]:
+    return _unread(s, s.sound_points, Reason.HISTORY, lambda _: 0)
 
 
 def wanted(s: Situation) -> list[Need]:
@@ -57,7 +70,7 @@ def repairs(s: Situation) -> list[Need]:
     """While the repaired source is at work, only what it can no longer get calls for a repair."""
     forgotten = int(s.instant) - SOAP_REACH + MARGIN
     points = (p for p in s.points if p.unread and (p.has_left or p.unread.start < forgotten))
-    needs = _unread(s, points, Reason.HISTORY, until=s.newest_step.end)
+    needs = _unread(s, points, Reason.HISTORY, lambda _: 0, until=s.newest_step.end)
     return [
         need._replace(reason=Reason.HOLE) if need.end > point.first_seen else need
         for need in needs
@@ -66,12 +79,16 @@ def repairs(s: Situation) -> list[Need]:
 
 
 def _unread(
-    s: Situation, points: Iterable[Point], reason: Reason, until: Minute | None = None
+    s: Situation,
+    points: Iterable[Point],
+    reason: Reason,
+    since: Callable[[Point], Minute],
+    until: Minute | None = None,
 ) -> list[Need]:
     """By default up to each point's newest value, as live reading takes over from there."""
     needs, horizon, recent = [], s.horizon, s.recent
     for point in points:
-        start = horizon if reason is Reason.HISTORY else max(horizon, point.first_seen - HOUR)
+        start = max(horizon, since(point))
         end = until or max(point.valued_until, recent)
         if point.unread.overlaps(start, end):
             steps = mandates.sure(s, point, point.unread - point.backfill_pending)

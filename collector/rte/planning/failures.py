@@ -7,7 +7,7 @@ from collector.model.time import HOUR
 from collector.rte.planning import mandates, obstacles, strikes
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.memory import FULL_PACE, Trouble
-from collector.rte.planning.needs import LIVE_REASONS, Reason
+from collector.rte.planning.needs import Reason
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
 from collector.rte.planning.situation import Situation
 
@@ -89,15 +89,16 @@ def lesson(s: Situation, call: Call, fault: Fault) -> Situation | None:
 
 def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
     trouble, error = s.memory.trouble, str(failure)
-    if trouble and trouble.is_outage and trouble.failures > strikes.CONTROL_AFTER:
+    if trouble and trouble.is_outage and trouble.failures > strikes.control_after(s):
         if call.reason is Reason.RETRY:
             s = obstacles.put_off(s, call)
         return _counted(s, failure, is_outage=True)
-    if not call.points:
+    is_chance = (trouble.failures if trouble else 0) < strikes.put_down_to_chance(s)
+    if not call.points and (call.reason is Reason.SURVEY or not is_chance):
         s = s.remembering(whole_failures=s.memory.whole_failures + 1)
     if call.reason is Reason.CONTROL:
         # The first control may have picked a bad point.
-        if trouble and trouble.failures > strikes.CONTROL_AFTER:
+        if trouble and trouble.failures > strikes.control_after(s):
             return _counted(strikes.withdrawn(s, trouble.since), failure, is_outage=True)
     elif call.reason is Reason.RETRY:
         s = obstacles.after_failure(s, call, error)
@@ -106,11 +107,15 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
             return s
     elif call.reason is not Reason.SURVEY:
         blames = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
-        if not any(code in s.suspects(live=call.reason in LIVE_REASONS) for code in call.points):
-            s = s.remembering(answered_share=max(0.5, 0.99 * s.memory.answered_share))
-        s = strikes.after_failure(
-            s, call, error, blames_a_point=blames, is_empty=failure is NO_DATA
-        )
+        if blames or not is_chance:
+            is_empty = failure is NO_DATA
+            after = strikes.after_failure(s, call, error, blames_a_point=blames, is_empty=is_empty)
+        else:
+            after = s
+        # One cause may fail many calls, so only the first of a run counts, and a little more.
+        if not (trouble or strikes.has_suspect(s, call)):
+            after = after.remembering(answered_share=max(0.6, 0.987 * s.memory.answered_share))
+        s = after
     return _counted(s, failure, is_outage=not s.points)
 
 

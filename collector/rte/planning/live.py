@@ -138,7 +138,7 @@ def _beyond_last_value(s: Situation, silence: float, least: float, back: int) ->
 
 
 def after_answer(s: Situation, point: Point, window: Window, valued_until: Minute) -> Frontier:
-    """The point's frontier, once its values in a window are known to end at some minute, or at 0."""
+    """The point's frontier after a reply. `valued_until` is 0 if that held no value of it."""
     before, now = s.frontier(point), s.instant
     newest, delay, empty_from, read_at, moved_at = before
     start = _next_step(s, point, before)
@@ -156,7 +156,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
             delay = max(0, int(now) - newest - s.block)
         return Frontier(newest, delay, FOREVER, now, moved_at)
     if not (is_news or follows_on):
-        if before.is_stalled or (before.is_sought and empty_from < window.start):
+        limit = empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
+        if before.is_stalled or window.start >= limit:
             return before
         return Frontier(newest, delay, window.start, now, moved_at)
     # A last value that is old shows a delay only once it is seen to move: the meter may be dead.

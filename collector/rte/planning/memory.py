@@ -100,6 +100,8 @@ class Memory:
     pace: Ceiling = field(default_factory=Ceiling)
     answered_share: float = 1.0
     """Of the recent calls, outages and retries aside."""
+    live_share: float = 0
+    """Of the last few answers. It is capped, so that it soon falls when there is other work."""
 
     called_at: Instant = 0
     trouble: Trouble | None = None

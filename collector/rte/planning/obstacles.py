@@ -11,11 +11,22 @@ from collector.rte.planning.situation import Situation
 _RATION = 20
 """Retries that are likely to fail get one slot in so many."""
 _RETRIES_IN_A_DAY = 30
+_KEPT = HOUR
+"""After it has expired, in case the steps that follow fail too."""
 
 
 def narrowing(s: Situation) -> list[Need]:
     """Steps that are set aside may have good ones among them."""
-    return _retries(s, [each for each in s.memory.obstacles if _part(s, each)])
+    return _retries(
+        s, [each for each in s.memory.obstacles if _part(s, each) and _is_ripe(s, each)]
+    )
+
+
+def _is_ripe(s: Situation, obstacle: Obstacle) -> bool:
+    """A point's obstacle may yet grow, until the steps that follow it have been asked for."""
+    if obstacle.point is None or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
+        return True
+    return obstacle.window.end not in s.coverage.points[obstacle.point].unread
 
 
 def retries(s: Situation) -> list[Need]:
@@ -116,10 +127,11 @@ def grown(s: Situation, call: Call, error: str) -> Situation | None:
         if old.point is None and old.retries and start == old.window.end:
             return added(s, Obstacle(None, call.window, error, s.instant, 1, old.is_empty))
         is_past = call.reason not in LIVE_REASONS and not old.is_whole_point
-        if old.point in call.points and is_past and 0 <= start - old.window.end < s.block:
+        is_its = old.point in call.points or (old.point and not call.points)
+        if is_its and is_past and 0 <= start - old.window.end < _KEPT:
             # It doubles, so that a long stretch costs the other points few calls.
-            length = old.window.end - max(old.window.start, s.oldest)
-            end = max(end, min(floor(end + length, s.policy.step), s.newest_step.start - HOUR))
+            doubled = floor(end + old.window.minutes, s.policy.step)
+            end = max(end, min(doubled, s.newest_step.start - HOUR))
             return added(s, old._replace(window=Window(old.window.end, end), retries=0))
     return None
 
@@ -172,7 +184,7 @@ def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
 
 def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
     points = [point for point in s.points if obstacle.point in (None, point.code)]
-    if obstacle.window.end > s.recent:
+    if obstacle.window.end > s.recent - _KEPT:
         return any(not point.is_refused for point in points)
     start, end = max(obstacle.window.start, s.oldest), obstacle.window.end
     return any(point.unread.overlaps(start, end) for point in points)

@@ -56,13 +56,16 @@ class _Load:
     def take(self, needs: Iterable[Need]) -> None:
         """First the needs that fit whole, then those of which the window holds the beginning."""
         block, passed_over = self._s.block, []
+        # Where the window is already fixed, those that start soonest get the most from it.
+        may_grow = self._end - self._start < block
         for need in needs:
             if self.is_full:
                 return
             if need.reason in PROBES or not self._may_join(need.points[0]):
                 continue
             start, end = min(self._start, need.start), max(self._end, need.end)
-            if end - start <= block:
+            if need.start == self._start or (may_grow and end - start <= block):
+                end = min(end, start + block)
                 self._add(need, start, end)
             elif abs(need.start - self._start) < block:
                 passed_over.append(need)

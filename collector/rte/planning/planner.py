@@ -24,13 +24,15 @@ Kind: TypeAlias = Callable[[Situation], Iterable[Need]]
 
 
 def live_due(s: Situation) -> Iterable[Need]:
-    """Live reading gives way a little while holes are being read."""
+    """Once live reading has had its share of the calls, only a point that lags far is urgent."""
     catching_up = not s.has_passed(s.memory.hole_read_at, s.live_period())
+    if s.memory.live_share > s.live_share(catching_up=catching_up):
+        return live.needs(s, min(1.5 * s.block, 6 * s.live_period()), backing_off=1 / 2)
     return live.needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
 
 
 def live_sooner(s: Situation) -> Iterable[Need]:
-    return live.needs(s, 6, backing_off=1 / 8)
+    return live.needs(s, min(6, s.live_period()), backing_off=1 / 8)
 
 
 def live_again(s: Situation) -> Iterable[Need]:
@@ -57,11 +59,13 @@ KINDS: Sequence[Kind] = (
     mandates.disputes,
     mandates.retries,
     backlog.holes,
-    rereads.behind_newest,
+    rereads.early,
     backlog.wanted,
     backlog.history,
+    rereads.later,
     mandates.edges,
     reviews.first,
+    backlog.oldest_history,
     live.silent_past,
     rereads.of_silences,
     live_sooner,
@@ -73,7 +77,7 @@ KINDS: Sequence[Kind] = (
 
 # What may take the room that is left in a call.
 _LIVE_FILLERS: Sequence[Kind] = (_live_for_any_room, live.silent_soon)
-_PAST_FILLERS: Sequence[Kind] = (backlog.history, rereads.behind_newest, reviews.first)
+_PAST_FILLERS: Sequence[Kind] = (backlog.history, rereads.early, reviews.first)
 
 _ON_STANDBY: Sequence[Kind] = (
     strikes.control,

@@ -16,6 +16,8 @@ LAST_CHANCES = (SOAP_REACH - 2 * HOUR, SOAP_REACH - HOUR)
 """Ages. There are two, as a reply may leave a point out."""
 
 _FIRST_WAIT, _GROWTH = 10, 2.5
+"""Minutes. The waits are longer where calls are scarce."""
+_EARLY_ROUNDS = 2
 _SKIPPED_FOR_A_SILENCE = 3
 """Live reading watches both ends of a silence, so its middle skips the first rounds."""
 
@@ -25,9 +27,13 @@ def last_chances(s: Situation) -> list[Need]:
     return _due(s, Reason.LAST_CHANCE, lambda point: (point.first_seen - HOUR, last + 1))
 
 
-def behind_newest(s: Situation) -> list[Need]:
-    """The newest first: most corrections come early."""
-    return _due(s, Reason.REREAD, lambda point: (0, point.valued_until))[::-1]
+def early(s: Situation) -> list[Need]:
+    """Most corrections come early, so the newest steps go first."""
+    return _due(s, Reason.REREAD, lambda point: (0, point.valued_until), _EARLY_ROUNDS)[::-1]
+
+
+def later(s: Situation) -> list[Need]:
+    return _due(s, Reason.REREAD, lambda point: (0, point.valued_until))
 
 
 def of_silences(s: Situation) -> list[Need]:
@@ -35,13 +41,16 @@ def of_silences(s: Situation) -> list[Need]:
 
 
 def _due(
-    s: Situation, reason: Reason, bounds: Callable[[Point], tuple[Minute, Minute]]
+    s: Situation,
+    reason: Reason,
+    bounds: Callable[[Point], tuple[Minute, Minute]],
+    rounds: int = FOREVER,
 ) -> list[Need]:
     needs, now = [], s.instant
     for point in (point for point in s.sound_points if point.rereads):
         first, last = bounds(point)
-        for block, (due_at, asked_at, _, resume) in point.rereads.items():
-            if (due_at <= now or asked_at > now + 1) and first <= block < last:
+        for block, (due_at, asked_at, times, resume) in point.rereads.items():
+            if (due_at <= now or asked_at > now + 1) and first <= block < last and times < rounds:
                 steps = _in_doubt(s, point, block, resume)
                 if steps:
                     needs.append(Need(steps.start, steps.end, (point.code,), reason))
@@ -80,7 +89,7 @@ def after_answer(s: Situation, point: Point, window: Window) -> Point:
 
 
 def _planned(s: Situation, block: Minute, times: int) -> Reread:
-    wait: Instant = _FIRST_WAIT * _GROWTH ** min(times, 10)
+    wait: Instant = _FIRST_WAIT * max(1, 6 * s.load) * _GROWTH ** min(times, 10)
     if waits := s.policy.recheck:
         wait = waits[min(times, len(waits) - 1)] / timedelta(minutes=1)
     chance = next((block + age for age in LAST_CHANCES if block + age > s.instant), None)

@@ -207,3 +207,7 @@ class Situation:
         """How often each point's newest steps are read: with half the calls, or all it takes."""
         period = max(min(5, 300 * self.interval), 2 * self.passes * self.call_time)
         return min(period * (1.25 if catching_up else 1), self.block)
+
+    def live_share(self, *, catching_up: bool = False) -> float:
+        """The share of the calls that live reading gets while there is other work."""
+        return max(0.4 if catching_up else 0.5, 1.1 * self.load)

@@ -16,19 +16,33 @@ from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
 from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
 from collector.rte.planning.situation import Situation
 
-CONTROL_AFTER = 3
-"""Failures in a row."""
+_CONTROL_AFTER = 3
+
+
+def put_down_to_chance(s: Situation) -> int:
+    """How many failures in a row give no strike, as this provider often fails for no reason."""
+    return sum(s.memory.answered_share < share for share in (0.96, 0.88))
+
+
+def control_after(s: Situation) -> int:
+    """The failures in a row that call for a control."""
+    return _CONTROL_AFTER + put_down_to_chance(s)
+
+
+def has_suspect(s: Situation, call: Call) -> bool:
+    suspects = s.suspects(live=call.reason in LIVE_REASONS)
+    return bool(suspects) and not suspects.keys().isdisjoint(call.points or suspects)
 
 
 def control(s: Situation) -> list[Need]:
     """One step that is known to be there. In a long outage, every other call is ordinary work."""
-    failures = s.memory.trouble.failures if s.memory.trouble else 0
-    if failures < CONTROL_AFTER or (failures > CONTROL_AFTER + 1 and failures % 2):
+    turn = s.memory.trouble.failures - control_after(s) if s.memory.trouble else -1
+    if turn < 0 or (turn > 1 and turn % 2 == 0):
         return []
     if s.only_live_windows or not (points := obstacles.most_trusted(s, s.newest_step)):
         return []
     # Each control has another point, in case the last one was itself at fault.
-    point = points[(failures - 2) // 2 % len(points)]
+    point = points[(turn + 1) // 2 % len(points)]
     end = s.frontier(point).newest
     is_held = s.first_open(point, point.complete, end - s.policy.step, min(end, s.present))
     return [Need(*(is_held or s.newest_step), (point.code,), Reason.CONTROL)]
@@ -91,7 +105,7 @@ def withdrawn(s: Situation, since: float) -> Situation:
     """An outage began at some time, so the failures since then say nothing of what was asked."""
 
     def lighter(suspects: dict[str, Suspicion]) -> dict[str, Suspicion]:
-        return {code: found for code, found in suspects.items() if found.strikes > CONTROL_AFTER}
+        return {code: found for code, found in suspects.items() if found.strikes > _CONTROL_AFTER}
 
     memory = s.memory
     return s.remembering(
