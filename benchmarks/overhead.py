@@ -3,6 +3,7 @@
 import time
 from contextlib import closing
 from dataclasses import replace
+from datetime import timedelta
 from random import Random
 from statistics import median
 

@@ -7,21 +7,21 @@ from importlib import import_module
 from io import TextIOWrapper
 
 from collector.cli.common import app, complain
+from collector.cli.help import describe
 from collector.model.errors import CollectorError, UsageError
 from collector.monitor import logs
 
-# Each adds its commands to `app`, in the order in which --help lists them. Each also imports what
-# is heavy only once it runs, so that every other command starts quickly.
-_COMMANDS = (
-    "demo check run status explain files edits replay export migrate compact backup report pg "
-    "simulate "
-    "backfill enedis"
+# Each adds its commands to `app`, and imports what is heavy only once it runs.
+_MODULES = (
+    "backfill backup check compact demo edits enedis explain export files init migrate pg replay "
+    "report run simulate status"
 )
 
 
 def main() -> None:
-    for module in _COMMANDS.split():
+    for module in _MODULES.split():
         import_module(f"{__name__}.{module}")
+    describe(app)
     # A name with an accent must not end a command on a terminal that cannot show it.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

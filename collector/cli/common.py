@@ -9,6 +9,7 @@ import typer
 from rich.progress import BarColumn, Progress, ProgressColumn, Task, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
+from collector.cli.help import GroupedCommands
 from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.config.fields import parse_duration
@@ -22,6 +23,7 @@ from collector.monitor.terminal import out as out
 
 app = typer.Typer(
     help="Brings French grid metering data into PostgreSQL in near real time.",
+    cls=GroupedCommands,
     no_args_is_help=True,
     add_completion=False,
     # Its tracebacks print local variables, secrets included.
@@ -62,8 +64,8 @@ def read_settings(
     path = loading.find(config)
     if path is None and required:
         raise UsageError(
-            "There is no ./config.toml or /etc/collector/config.toml. Start from "
-            "config.example.toml and name it with --config, or try `collector demo`."
+            "There is no ./config.toml or /etc/collector/config.toml. Write one with "
+            "`collector init`, name another with --config, or try `collector demo`."
         )
     return loading.load(path, PROVIDERS.kinds, provider_secrets=provider_secrets)
 

@@ -26,4 +26,4 @@ def demo(
         seconds = 60
     with suppress(KeyboardInterrupt), commentary.prepared(PROVIDERS) as prepared:
         asyncio.run(prepared.run(seconds))
-    out.print("The demo is over, and its database is gone. For real data, see config.example.toml.")
+    out.print("The demo is over, and its database is gone. For real data, run `collector init`.")

@@ -1,17 +1,20 @@
-"""The commands `enedis login`, `enedis logout` and `enedis request`."""
+"""The commands under `collector enedis`."""
 
 import asyncio
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from collector.cli.common import ConfigOption, app, complain, err, out, progress, read_settings
 from collector.config.settings import Settings
-from collector.enedis.settings import EnedisApiSettings, EnedisSettings
+from collector.enedis.settings import EnedisApiSettings, EnedisSettings, SgeSettings
 from collector.model.errors import UsageError, quoted
+from collector.model.time import PARIS
 from collector.store import opening
 
 if TYPE_CHECKING:
@@ -105,6 +108,42 @@ def request(
                 complain(f"{point}: {answer.text}.")
                 failed = True
     if failed:
+        raise typer.Exit(1)
+
+
+@enedis.command()
+def homologate(
+    name: SourceOption = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="By default, ./homologation-DATE-TIME.")
+    ] = None,
+    config: ConfigOption = None,
+) -> None:
+    """Play SGE's two test cases on its test platform, and print what Enedis's report asks for."""
+    from collector.enedis.ordering import homologation
+
+    name, source = _choose(read_settings(config, required=True), name)
+    if not isinstance(source, SgeSettings):
+        raise UsageError(f'Only a source with kind = "enedis-sge" is homologated: {name} is not.')
+    homologation.require_test_platform(name, source)
+    folder = output or Path(f"homologation-{datetime.now(PARIS):%Y%m%d-%H%M%S}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"{folder} cannot be created: {error.strerror}.") from None
+
+    async def play() -> bool:
+        has_failed = False
+        async for played in homologation.play(source, folder):
+            time = played.sent_at.astimezone(PARIS).isoformat(" ", "seconds")
+            out.print(f"{played.case}  {time}  PRM {homologation.PRM}")
+            out.print(f"  {played.answer} ({played.verdict})")
+            has_failed |= played.has_failed
+        return has_failed
+
+    has_failed = asyncio.run(play())
+    out.print(f"The requests and replies are in {folder}, for the report to Enedis.")
+    if has_failed:
         raise typer.Exit(1)
 
 

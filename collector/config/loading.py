@@ -52,7 +52,7 @@ def load(path: Path | None, kinds: Kinds, *, provider_secrets: bool = True) -> S
             return parse(file.read(_LARGEST + 1), path, kinds, provider_secrets=provider_secrets)
     except OSError as error:
         raise UsageError(
-            f"{path}: {error.strerror}. Start from config.example.toml, and name it with --config."
+            f"{path}: {error.strerror}. Check --config, or write settings with `collector init`."
         ) from None
 
 

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 from collector.enedis import problems
 from collector.enedis.ordering.service import CredentialHealth, OrderService
+from collector.enedis.ordering.sge import CONDITIONS_NOT_MET
 from collector.enedis.source import Source
 from collector.enedis.store import fleet, inboxes, logins, meters
 from collector.enedis.store.fleet import MeterHealth
@@ -111,7 +112,8 @@ def _orders_fail(outcomes: list[Outcome], each_meter: list[MeterHealth]) -> bool
     """Whether the latest orders all failed, or those of every meter keep failing."""
     failed = [outcome for outcome in outcomes if outcome not in (Outcome.OK, Outcome.REFUSED)]
     all_failing = bool(each_meter) and all(meter.failures > 1 for meter in each_meter)
-    return len(failed) == _OUTAGE_CALLS or all_failing
+    codes = {(meter.problem or "").partition(":")[0] for meter in each_meter}
+    return len(failed) == _OUTAGE_CALLS or all_failing or codes == {CONDITIONS_NOT_MET}
 
 
 def _brings_nothing(meter: MeterHealth) -> bool:

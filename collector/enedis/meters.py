@@ -23,12 +23,31 @@ def _check_prm(text: str) -> str:
     return prm
 
 
-class Holder(Section):
-    """A legal declaration that a contract's holder consents, so nothing here has a default."""
+class Person(Section):
+    surname: Text
+    first_name: Text = ""
 
-    name: Text
+
+class Holder(Section):
+    """A legal declaration that a contract's holder consents, so no consent has a default."""
+
+    name: Text = ""
+    """That of a company."""
+    person: Person | None = None
     consumption: StrictBool
     production: StrictBool
+
+    @model_validator(mode="after")
+    def _check_identity(self) -> Self:
+        if bool(self.name) == bool(self.person):
+            raise ValueError("needs either a company's name, or person = { surname, first_name }")
+        return self
+
+    @property
+    def full_name(self) -> str:
+        return (
+            f"{self.person.first_name} {self.person.surname}".strip() if self.person else self.name
+        )
 
 
 class Meter(Section):

@@ -13,12 +13,14 @@ from collector.enedis.meters import DataKind, Holder, Meter
 _COLUMNS = {
     "prm": ("point", "pdl"),
     "holder": ("titulaire",),
+    "surname": ("nom de famille",),
+    "first_name": ("prénom",),
     "consumption": ("consommation", "soutirage"),
     "production": ("injection",),
     "data": ("données",),
 }
 # Consent is a legal declaration, so an empty cell is neither yes nor no.
-_REQUIRED = ("prm", "holder", "consumption", "production")
+_REQUIRED = ("prm", "consumption", "production")
 _DATA: dict[str, DataKind] = {
     "loadcurve": "load_curve",
     "cdc": "load_curve",
@@ -35,7 +37,7 @@ def merge(path: Path, listed: tuple[Meter, ...]) -> tuple[Meter, ...]:
     sheet = Sheet(path, _COLUMNS, _REQUIRED)
     rows_of = defaultdict(list)
     for row in sheet.rows:
-        row.require(*_REQUIRED)
+        row.require(*_REQUIRED, *([] if row.cells.get("surname") else ["holder"]))
         rows_of[row.read("prm", _read_prm)].append(row)
     in_settings, added = {meter.prm: meter for meter in listed}, []
     for prm, rows in rows_of.items():
@@ -62,7 +64,7 @@ def _combine(
     for row, holder, kinds in zip(rows, holders, data, strict=True):
         if holder is None:
             return None
-        first, first_row = by_name.setdefault(holder.name.casefold(), (holder, row))
+        first, first_row = by_name.setdefault(holder.full_name.casefold(), (holder, row))
         if (holder.consumption, holder.production) != (first.consumption, first.production):
             row.refuse(
                 "holder", f"line {first_row.line} gives this holder of {prm} another consent"
@@ -80,12 +82,17 @@ def _combine(
 
 
 def _read_holder(row: Row) -> Holder | None:
-    name = row.read("holder", lambda text: " ".join(text.split()))
+    name, surname, first_name = (
+        row.read(column, lambda text: " ".join(text.split()))
+        for column in ("holder", "surname", "first_name")
+    )
     consents = {way: row.read(way, sheet_cells.boolean) for way in ("consumption", "production")}
-    if name is None or None in consents.values():
+    if not (name or surname) or None in consents.values():
         return None
+    person = {"surname": surname} | ({"first_name": first_name} if first_name else {})
+    identity = ({"name": name} if name else {}) | ({"person": person} if surname else {})
     try:
-        return Holder.model_validate({"name": name, **consents})
+        return Holder.model_validate(identity | consents)
     except ValidationError as error:
         row.refuse("holder", f"it {_reason(error)}")
         return None

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import (
@@ -39,6 +39,7 @@ _FOR_LOGIN = ("client_id", "client_secret", "redirect_uri")
 _SGE_LOGIN = r"[0-9A-Za-z][-.\w]{0,255}@[0-9A-Za-z][-.\w]{1,255}\.[A-Za-z]{2,63}"
 _SGE_CONTRACT_LENGTH = 15
 _SGE_NAME_LENGTH = 255
+_VERSION = r"[0-9]{1,2}\.[0-9]{1,2}"
 
 
 def _read_inbox(text: object, _: object, info: ValidationInfo) -> Path | SftpAddress:
@@ -57,6 +58,12 @@ def _check_sge_login(login: str) -> str:
     if not re.fullmatch(_SGE_LOGIN, login, re.ASCII):
         raise ValueError("must be the e-mail address of an SGE account, such as name@example.org")
     return login
+
+
+def _check_version(version: str) -> str:
+    if not re.fullmatch(_VERSION, version):
+        raise ValueError('must be a version of the service, such as "1.0"')
+    return version
 
 
 def _check_contract(contract: str) -> str:
@@ -176,6 +183,16 @@ class EnedisApiSettings(EnedisSettings):
     redirect_uri: Url = ""
     contact_channel: Text = ""
 
+    @model_validator(mode="after")
+    def _check_holders(self) -> Self:
+        for meter in self.meters:
+            if any(holder.person for holder in meter.holders):
+                raise ValueError(
+                    f"declares a private person for {meter.prm}, which only an enedis-sge source "
+                    "can: give the holder a name"
+                )
+        return self
+
     @property
     def account(self) -> str:
         return self.client_id
@@ -205,13 +222,22 @@ class SgeSettings(EnedisSettings):
 
     kind: Literal["enedis-sge"]
     url: Url = "https://sge-ws.enedis.fr/CommandeTransmissionDonneesInfraJ/v1.0"
+    version: Annotated[Text, AfterValidator(_check_version)] = "1.0"
     login: Annotated[Text, AfterValidator(_check_sge_login)] = ""
     contract: Annotated[Text, AfterValidator(_check_contract)] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_version(cls, table: Any) -> Any:
+        if isinstance(table, dict) and re.fullmatch(_VERSION, str(table.get("version"))):
+            default = cls.model_fields["url"].default
+            return {"url": default.replace("/v1.0", f"/v{table['version']}")} | table
+        return table
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         for meter in self.meters:
-            if any(len(holder.name) > _SGE_NAME_LENGTH for holder in meter.holders):
+            if any(len(holder.full_name) > _SGE_NAME_LENGTH for holder in meter.holders):
                 raise ValueError(
                     f"names a holder of {meter.prm} in more than {_SGE_NAME_LENGTH} characters, "
                     "which SGE refuses: shorten the name"

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
@@ -18,11 +18,13 @@ from collector.parsing.json import identifier
 from collector.parsing.scalars import to_number
 from collector.parsing.times import french_times
 
-_MOST_CURVES = 12
+_MOST_CURVES, _MOST_SEGMENTS = 12, 500
 _MOST_LABELS = 8
 _LABEL = re.compile(r"[\w .+/-]{1,40}")
 _VALUE_KEYS = ("text", "v", "value", "valeur")
-_UNIT_KEYS = ("unite", "unit")
+_UNIT_KEY = re.compile("(?i)^unit")
+_STEP_KEY = re.compile("^(pas|step)($|[A-Z_])")
+_SECONDS = [60 * step for step in STEPS]
 _STATUSES = ("REALISEE", "PARTIEL")
 
 
@@ -38,7 +40,9 @@ class _Curve(NamedTuple):
     fields: dict[str, str]
     """The key that holds each of a row's time, value and unit."""
     rows: int
-    step: int
+    steps: frozenset[int]
+    unit: str | None = None
+    """As the nearest object around its rows states it."""
 
 
 def has_curve(document: object) -> bool:
@@ -47,7 +51,7 @@ def has_curve(document: object) -> bool:
 
 def mapping(document: object, *, has_point: bool) -> list[str]:
     """Lines of TOML. What a document cannot show is commented out, for the user to confirm."""
-    if not (curves := list(islice(_find(document, []), _MOST_CURVES))):
+    if not (curves := _joined(islice(_find(document, []), _MOST_SEGMENTS))[:_MOST_CURVES]):
         return ["Nothing in it looks like a load curve: a list of regular times, with numbers."]
     lines = [
         "A draft mapping. Put your source's name for NAME, and confirm each line marked #?",
@@ -71,23 +75,35 @@ def mapping(document: object, *, has_point: bool) -> list[str]:
     for curve in curves:
         labels = {key: value for level in curve.levels for key, value in level.labels.items()}
         about = "".join(f", {identifier(key)} {value}" for key, value in labels.items())
-        lines.append(f"# {curve.rows:,} values, every {curve.step} min{about}")
+        every = " or ".join(map(str, sorted(curve.steps)))
+        lines.append(f"# {curve.rows:,} values, every {every} min{about}")
         lines.append(f"#? {_guess(list(labels.values()))} = {_toml(_path(curve, document))}")
     return lines
 
 
-def _find(node: object, levels: list[_Level]) -> Iterator[_Curve]:
+def _joined(segments: Iterable[_Curve]) -> list[_Curve]:
+    """A curve whose step changes may come as several lists, under the same labels."""
+    curves: dict[str, _Curve] = {}
+    for new in segments:
+        if old := curves.get(key := repr((new.levels, new.fields, new.unit))):
+            new = new._replace(rows=old.rows + new.rows, steps=old.steps | new.steps)
+        curves[key] = new
+    return list(curves.values())
+
+
+def _find(node: object, levels: list[_Level], unit: str | None = None) -> Iterator[_Curve]:
     if isinstance(node, dict):
+        unit = next((text for key, text in _labels(node).items() if _UNIT_KEY.match(key)), unit)
         for key, child in node.items():
             if isinstance(child, dict | list):
-                yield from _find(child, [*levels, _Level(key, {})])
+                yield from _find(child, [*levels, _Level(key, {})], unit)
     elif isinstance(node, list):
         items = [item for item in node if isinstance(item, dict)]
         if curves := list(_curves_among(items, levels)):
-            yield from curves
+            yield from (curve._replace(unit=unit) for curve in curves)
         else:
             for item in items:
-                yield from _find(item, [*levels, _Level(None, _labels(item))])
+                yield from _find(item, [*levels, _Level(None, _labels(item))], unit)
 
 
 def _curves_among(items: list[dict[str, Any]], levels: list[_Level]) -> Iterator[_Curve]:
@@ -97,9 +113,13 @@ def _curves_among(items: list[dict[str, Any]], levels: list[_Level]) -> Iterator
     times = french_times()
     timed = _keys(items, lambda value: isinstance(value, str) and times.minute(value))
     numeric = _keys(items, lambda value: to_number(value) is not None)
+    step_keys = [key for key in numeric if _STEP_KEY.match(key)]
+    numeric = [key for key in numeric if key not in step_keys]
     if not (timed and numeric):
         return
     fields = {"time": timed[0], "value": max(numeric, key=lambda key: key.lower() in _VALUE_KEYS)}
+    if step_keys and all(_attempt(to_number, item.get(step_keys[0])) in _SECONDS for item in items):
+        fields["step_seconds"] = step_keys[0]
     minutes = [(_attempt(times.minute, str(item.get(timed[0]))), item) for item in items]
     has_repeats = len({minute for minute, _ in minutes}) < 0.75 * len(items)
     groups = defaultdict(list)
@@ -110,10 +130,11 @@ def _curves_among(items: list[dict[str, Any]], levels: list[_Level]) -> Iterator
     for group, rows in groups.items():
         ordered = sorted({minute for minute, _ in rows if minute})
         gaps = Counter(later - earlier for earlier, later in pairwise(ordered))
-        if len(ordered) >= 3 and (step := gaps.most_common(1)[0][0]) in STEPS:
-            unit = next((key for key in rows[0][1] if key.lower() in _UNIT_KEYS), None)
-            units = {"unit": unit} if unit else {}
-            yield _Curve([*levels, _Level(None, dict(group))], fields | units, len(rows), step)
+        if len(ordered) >= 3 and gaps.most_common(1)[0][0] in STEPS:
+            units = {"unit": key for key in rows[0][1] if _UNIT_KEY.match(key)}
+            steps = frozenset(gap for gap, count in gaps.items() if gap in STEPS and count > 1)
+            steps |= {gaps.most_common(1)[0][0]}
+            yield _Curve([*levels, _Level(None, dict(group))], fields | units, len(rows), steps)
 
 
 def _keys(items: list[dict[str, Any]], fits: Callable[[Any], object]) -> list[str]:
@@ -131,6 +152,7 @@ def _attempt(read: Callable[[Any], Any], value: object) -> Any:
 
 def _labels(item: dict[str, Any]) -> dict[str, str]:
     short = ((k, v) for k, v in item.items() if isinstance(v, str) and _LABEL.fullmatch(v))
+    short = ((key, text) for key, text in short if not _STEP_KEY.match(key))
     return dict(islice(short, _MOST_LABELS))
 
 
@@ -138,11 +160,11 @@ def _path(curve: _Curve, document: object) -> str:
     """It filters on the labels that name the curve, and on no other that it can do without."""
     levels = [_Level(level.key, dict(level.labels)) for level in curve.levels]
     fields = {name: identifier(key) for name, key in curve.fields.items()}
+    if curve.unit:
+        fields.setdefault("unit", f"'{curve.unit}'")
     terms = [(level, key, value) for level in levels for key, value in level.labels.items()]
     # A rank is the likeliest to differ in the next document, so it is the first to go.
     for level, key, value in sorted(terms, key=lambda term: not term[2].isdecimal()):
-        if key.lower() in _UNIT_KEYS:
-            fields.setdefault("unit", f"'{value}'")
         if not codes.names_a_measure(value):
             del level.labels[key]
             if len(jmespath.search(_spell(levels), document) or ()) != curve.rows:

@@ -6,7 +6,13 @@ from enum import Enum, auto
 
 from collector.daemon.gate import Exchange
 from collector.enedis.ordering import waits
-from collector.enedis.ordering.service import AlreadyPending, NoToken, OrderService
+from collector.enedis.ordering.service import (
+    AlreadyPending,
+    NoToken,
+    OrderService,
+    SourceRefused,
+    WrongSetting,
+)
 from collector.enedis.settings import REPEAT_AFTER
 from collector.enedis.source import Source
 from collector.enedis.store import meters, requests
@@ -190,9 +196,9 @@ class Requester:
         match Disposition.of(refusal):
             case Disposition.METER_REFUSED:
                 refusals = failures if before.suspended else 0
-                due = waits.before_loss(
-                    at, waits.after_refusal(settings, refusals), before.asked_at
-                )
+                wait = waits.after_refusal(settings, refusals)
+                wait = timedelta(days=1) if isinstance(refusal, WrongSetting) else wait
+                due = waits.before_loss(at, wait, before.asked_at)
                 requests.fail(tx, held, due, str(refusal))
                 requests.set_problem(tx, held, problem, failures=refusals + 1, suspended=True)
                 meters.suspend(tx, held.source, held.point)
@@ -200,6 +206,9 @@ class Requester:
                 return
             case Disposition.CREDENTIALS_REFUSED if self._service.note_denied(tx, request):
                 requests.withdraw(tx, held, at)
+                return
+            case Disposition.CREDENTIALS_REFUSED if isinstance(refusal, SourceRefused):
+                requests.withdraw(tx, held, at + waits.after_failure(settings, 2))
                 return
             case Disposition.UNCERTAIN:
                 detail = f"Enedis may or may not have taken it. {refusal}"

@@ -21,6 +21,14 @@ class AlreadyPending(CallFailure):
     """Enedis already has this request, so a file is on its way."""
 
 
+class SourceRefused(CallFailure):
+    """No meter of this source can be served, so none is to blame."""
+
+
+class WrongSetting(CallFailure):
+    """The same request will be refused again, until the meter's settings change."""
+
+
 class CredentialHealth(NamedTuple):
     problems: list[str]
     gauges: dict[Gauge, float]

@@ -1,4 +1,4 @@
-"""The messages of SGE's service CommandeTransmissionDonneesInfraJ 1.0, in SOAP 1.1."""
+"""The messages of SGE's service CommandeTransmissionDonneesInfraJ, in SOAP 1.1."""
 
 import re
 from dataclasses import replace
@@ -6,7 +6,8 @@ from dataclasses import replace
 from lxml import etree
 from lxml.builder import E, ElementMaker
 
-from collector.enedis.meters import Meter
+from collector.enedis.meters import Holder, Meter
+from collector.enedis.ordering.service import AlreadyPending, SourceRefused, WrongSetting
 from collector.enedis.settings import SgeSettings
 from collector.model.calls import CallFailure, Fault
 from collector.model.errors import Unreadable, one_line
@@ -15,25 +16,35 @@ from collector.parsing.xml import Element, iter_xml
 
 _ENVELOPE = "http://schemas.xmlsoap.org/soap/envelope/"
 _TECHNICAL = "http://www.enedis.fr/sge/b2b/technique/v1.0"
-_OPERATION = "http://www.enedis.fr/sge/b2b/commandertransmissiondonneesinfraj/v1.0"
+_OPERATION = "http://www.enedis.fr/sge/b2b/commandertransmissiondonneesinfraj/v{}"
 _HEADERS = {"Content-Type": "text/xml; charset=utf-8", "SOAPAction": '""'}
-_SUCCESS, _TECHNICAL_ERROR = "SGT200", "SGT500"
+
+# From Enedis.SGE.AX.0466. Any other code is a refusal of the meter.
+_SUCCESS, _PENDING, TECHNICAL_ERROR, CONDITIONS_NOT_MET = "SGT200", "SGT584", "SGT500", "SGT402"
+_WRONG_CONTRACT = ("SGT471", "SGT472", "SGT473")
+_WRONG_SETTING = {"SGT562": "prm, holders and data", "SGT585": "directions", "SGT566": "holders"}
 
 
 def terms(settings: SgeSettings, meter: Meter) -> bytes:
     return settings.origin.encode() + etree.tostring(_demand(settings, meter))
 
 
-def ask(settings: SgeSettings, meter: Meter) -> Request:
+def ask(settings: SgeSettings, meter: Meter, *, consents: bool = True) -> Request:
+    """Only a test case of the homologation may declare that there is no consent."""
     # Only the top element of the header and of the body is in a namespace.
     soap = ElementMaker(namespace=_ENVELOPE, nsmap={"soapenv": _ENVELOPE})
     technical = ElementMaker(namespace=_TECHNICAL, nsmap={"tec": _TECHNICAL})
-    operation = ElementMaker(namespace=_OPERATION, nsmap={"ope": _OPERATION})
+    namespace = _OPERATION.format(settings.version)
+    operation = ElementMaker(namespace=namespace, nsmap={"ope": namespace})
     request_id = new_request_id()
-    caller = E.infoDemandeur(E.loginDemandeur(settings.login), E.appelDemandeurId(request_id))
+    header = technical.entete(
+        E.version(settings.version),
+        E.infoFonctionnelles(E.pointId(meter.prm)),
+        E.infoDemandeur(E.loginDemandeur(settings.login), E.appelDemandeurId(request_id)),
+    )
+    demand = _demand(settings, meter, consents=consents)
     envelope = soap.Envelope(
-        soap.Header(technical.entete(E.version("1.0"), caller)),
-        soap.Body(operation.commanderTransmissionDonneesInfraJ(_demand(settings, meter))),
+        soap.Header(header), soap.Body(operation.commanderTransmissionDonneesInfraJ(demand))
     )
     body = etree.tostring(envelope, xml_declaration=True, encoding="UTF-8")
     return Request("POST", settings.url, _HEADERS, body, id=request_id)
@@ -66,29 +77,48 @@ def refusal_of(reply: Reply) -> CallFailure:
 
 
 def _fault(root: Element, status: int) -> CallFailure | None:
-    """SGE publishes no list of this service's codes, so its own text is shown."""
     for result in root.iterfind(".//{*}resultat[@code]"):
         if (code := one_line(result.get("code"), 40)) != _SUCCESS:
             comment = root.findtext(".//{*}erreur/{*}commentaire", "")
             text = one_line(f"{result.text or ''} {comment}").rstrip(".") or "no reason given"
-            fault = Fault.UNAVAILABLE if code == _TECHNICAL_ERROR else Fault.POINT_REFUSED
-            return CallFailure(fault, code, text, status=status)
+            return _reaction(code, text, status)
     if text := one_line(root.findtext(".//{*}Fault/{*}faultstring", "")).rstrip("."):
         return CallFailure(Fault.UNAVAILABLE, "soap_fault", text, status=status)
     return None
 
 
-def _demand(settings: SgeSettings, meter: Meter) -> Element:
+def _reaction(code: str, text: str, status: int) -> CallFailure:
+    """SGE's own text is always shown."""
+    if code == _PENDING:
+        return AlreadyPending(Fault.BAD_REQUEST, code, text, status=status)
+    if code in _WRONG_CONTRACT:
+        remedy = "Check the source's `contract` and `login`"
+        return SourceRefused(Fault.NOT_SUBSCRIBED, code, f"{text}. {remedy}", status=status)
+    if code in _WRONG_SETTING:
+        remedy = f"Check the meter's {_WRONG_SETTING[code]}, and reload"
+        return WrongSetting(Fault.BAD_REQUEST, code, f"{text}. {remedy}", status=status)
+    fault = Fault.UNAVAILABLE if code == TECHNICAL_ERROR else Fault.POINT_REFUSED
+    return CallFailure(fault, code, text, status=status)
+
+
+def _identity(holder: Holder) -> Element:
+    if person := holder.person:
+        first_name = [E.prenom(person.first_name)] if person.first_name else []
+        return E.personnePhysique(E.nom(person.surname), *first_name)
+    return E.personneMorale(E.denominationSociale(holder.name))
+
+
+def _demand(settings: SgeSettings, meter: Meter, *, consents: bool = True) -> Element:
     def flag(name: str, value: bool) -> Element:
         return E(name, "true" if value else "false")
 
     # A holder who consents to nothing must not be declared as agreeing.
     declarations = [
         E.declarationAccordClient(
-            flag("accordClient", True),
+            flag("accordClient", consents),
             flag("injection", holder.production),
             flag("soutirage", holder.consumption),
-            E.personneMorale(E.denominationSociale(holder.name)),
+            _identity(holder),
         )
         for holder in meter.holders
         if holder.production or holder.consumption

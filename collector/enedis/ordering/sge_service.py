@@ -47,6 +47,8 @@ class SgeService(OrderService):
     def health(self, tx: Transaction) -> CredentialHealth:
         is_refused = fleet.last_outcomes(tx, self._source.name, 1) == [Outcome.UNAUTHORIZED]
         problems, gauges = [], {}
+        if is_refused and (error := fleet.last_error(tx, self._source.name)):
+            problems.append(f"SGE refuses every request. {error}")
         if expires_at := self._expires_at:
             gauges[_CERTIFICATE_EXPIRY] = expires_at.timestamp()
             left = expires_at - self._source.context.clock.now()

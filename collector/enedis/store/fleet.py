@@ -101,3 +101,10 @@ def last_file(tx: Transaction, point: str) -> Event | None:
 
 def last_indexes(tx: Transaction, point: str) -> list[IndexRow]:
     return [IndexRow(*row) for row in tx.execute(_LAST_INDEXES, {"point": point})]
+
+
+def last_error(tx: Transaction, source: str) -> str | None:
+    """What the source's latest call got."""
+    query = """SELECT error_code || ': ' || error FROM collector.calls
+               WHERE source = %s ORDER BY started_at DESC LIMIT 1"""
+    return next((error for (error,) in tx.execute(query, (source,))), None)

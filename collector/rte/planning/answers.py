@@ -53,6 +53,11 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
         before, heard = s.frontier(point), reply.get(point.code, _UNHEARD)
         if heard is _UNHEARD and not call.points and point.code in s.memory.omitted:
             continue
+        is_first_absence = before.read_at == before.moved_at and window.end > before.newest
+        if heard is _UNHEARD and reply and is_first_absence and before.read_at:
+            # A reply may leave out a point for no reason, so it stays due, once.
+            frontiers[point.code] = before._replace(read_at=before.read_at + 0.001)
+            continue
         if heard is _UNHEARD and reply and point.complete.overlaps(*window):
             # It was left out, which says nothing of its steps. It waits for its next turn.
             if window.end >= before.newest and call.reason is not Reason.WANTED:

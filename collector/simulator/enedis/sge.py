@@ -1,7 +1,7 @@
 """SGE's CommandeTransmissionDonneesInfraJ 1.0: the same order, in SOAP 1.1.
 
-The client certificate is for the TLS server in front to demand. Enedis publishes no list of this
-service's error codes, so **the codes and their texts are made up**.
+The client certificate is for the TLS server in front to demand. The error codes are Enedis's, and
+their texts are made up.
 """
 
 import re
@@ -23,12 +23,17 @@ _NAMESPACES = {
     "ope": "http://www.enedis.fr/sge/b2b/commandertransmissiondonneesinfraj/v1.0",
 }
 _SOAP, _TEC, _OPE = (ElementMaker(namespace=n, nsmap={p: n}) for p, n in _NAMESPACES.items())
-_MALFORMED, _STRANGER, _NO_CONSENT, _REPEATED = "SGT400", "SGT4Z1", "SGT4Z2", "SGT4Z3"
+_MALFORMED, _NO_DIRECTION, _NO_CONSENT, _REPEATED = "SGT562", "SGT585", "SGT566", "SGT584"
+_NO_CONTRACT, _NOT_THEIRS = "SGT471", "SGT472"
 _TEXTS = {
     _MALFORMED: "La demande est mal formée.",
-    _STRANGER: "Le demandeur n'est pas habilité sur ce contrat.",
+    _NO_DIRECTION: "La demande ne porte sur aucun sens.",
     _NO_CONSENT: "L'accord du client est nécessaire.",
     _REPEATED: "Une demande identique date de moins de 30 minutes.",
+    _NO_CONTRACT: "Ce contrat n'existe pas.",
+    _NOT_THEIRS: "Le demandeur n'est pas habilité sur ce contrat.",
+    "SGT473": "Ce contrat n'est pas actif.",
+    "SGT402": "Les conditions d'utilisation du service ne sont pas remplies.",
     "SGT500": "Une erreur technique est survenue.",
 }
 
@@ -54,14 +59,19 @@ class Sge(Service[Order]):
         _text(general, "objetCode", "AME")
         prm, contract = _text(general, "pointId", "[0-9]{14}"), _text(general, "contratId")
         request.call.points = (prm,)
+        _text(_parse(request), "soap:Header/tec:entete/infoFonctionnelles/pointId", prm)
         logins = (request.call.client_id, _text(general, "initiateurLogin"))
         if any(self._rules.contracts.get(login or "") != contract for login in logins):
-            raise Refusal(_STRANGER)
+            raise Refusal(
+                _NOT_THEIRS if contract in self._rules.contracts.values() else _NO_CONTRACT
+            )
         holders = tuple(map(_read_holder, _find(access, "declarationAccordClient", most=2)))
         flags = (_flag(access, name) for name in ("injection", "soutirage", "cdc", "idx", "ptd"))
         return Order(prm, holders, contract, *flags)
 
     def answer(self, request: Request, query: Order) -> Response:
+        if not (query.production or query.consumption):
+            raise Refusal(_NO_DIRECTION)
         if query.consent_error:
             raise Refusal(_NO_CONSENT)
         request_id = self._desk.take(request, query, if_repeated=_REPEATED)
