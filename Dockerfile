@@ -6,13 +6,11 @@ FROM postgres:${POSTGRES}-trixie AS postgres
 
 FROM python:3.11-slim-trixie AS build
 WORKDIR /src
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt README.md config.example.toml ./
 COPY collector collector
 COPY migrations migrations
 RUN python -m venv /opt/collector
-# With --build-arg EXTRAS=[parquet], `export` also writes Parquet.
-ARG EXTRAS=""
-RUN /opt/collector/bin/pip install --no-cache-dir --constraint constraints.txt ".$EXTRAS"
+RUN /opt/collector/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11-slim-trixie
 # For `backup`, `restore` and `pg`. Debian's own client is too old.

@@ -1,11 +1,13 @@
 """The commands `backup` and `restore`."""
 
+import threading
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from collector.cli.common import ConfigOption, app, err, out, read_settings
+from collector.cli.common import ConfigOption, app, err, out, progress, read_settings
 from collector.store import migrating
 from collector.store.backup import direct
 
@@ -22,10 +24,19 @@ def backup(
     config: ConfigOption = None,
 ) -> None:
     """Write a dated dump of the database, and read it back."""
-    from collector.store.backup.dumping import back_up
+    from collector.store.backup import dumping
 
-    with direct.connect(read_settings(config, provider_secrets=False)) as database:
-        made = back_up(database, folder, keep)
+    settings, is_done = read_settings(config, provider_secrets=False), threading.Event()
+    with direct.connect(settings) as database, progress() as bar:
+        task = bar.add_task("Bytes written", total=dumping.last_size(folder))
+
+        def follow() -> None:
+            while not is_done.wait(0.2):
+                bar.update(task, completed=dumping.written(folder))
+
+        threading.Thread(target=follow, daemon=True).start()
+        made = dumping.back_up(database, folder, keep)
+        is_done.set()
     for warning in made.warnings:
         err.print(warning, style="yellow")
     for path in made.deleted:
@@ -43,7 +54,10 @@ def restore(
 
     settings = read_settings(config, provider_secrets=False)
     with direct.connect(settings) as database:
-        for skipped in restoring.restore(database, dump):
+        with progress() as bar:
+            task = bar.add_task("Bytes loaded", total=None)
+            left_out = restoring.restore(database, dump, partial(bar.advance, task))
+        for skipped in left_out:
             err.print(f"Skipped a grant, or an analyst's object: {skipped}", style="yellow")
         out.print(f"Restored {dump}.")
         if not settings.database.migrate and not migrating.is_current(database):

@@ -17,7 +17,7 @@ GROUPS = {
     },
     "Look": {
         "status": ("Show freshness, gaps and problems.", "--check"),
-        "explain": ("Say what became of one step.", f"{_POINT} --at 2026-03-01T09:30"),
+        "explain": ("Say what became of one step.", f"{_POINT} 2026-03-01T09:30"),
         "export": ("Write values, energy or changes.", f"{_HOUR} --step 15m --output hour.xlsx"),
         "pg": ("Run psql, pg_dump or pg_restore on the database.", "psql"),
     },
@@ -36,7 +36,7 @@ GROUPS = {
     "Maintain": {
         "migrate": ("Bring the schema up to date.", ""),
         "compact": ("Pack old values, and apply retention.", "--yes"),
-        "backup": ("Write a dump of the database.", "/var/backups/collector --keep 7"),
+        "backup": ("Write a dump of the database.", "--to /var/backups/collector --keep 7"),
         "restore": ("Load a dump into an empty database.", "collector-20260301T030000Z.dump"),
         "report": ("Write a zip for a bug report.", "--output report.zip"),
         "simulate": ("Serve simulated providers on loopback.", "--points 100 > simulated.toml"),

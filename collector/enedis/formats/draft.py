@@ -131,7 +131,8 @@ def _curves_among(items: list[dict[str, Any]], levels: list[_Level]) -> Iterator
         ordered = sorted({minute for minute, _ in rows if minute})
         gaps = Counter(later - earlier for earlier, later in pairwise(ordered))
         if len(ordered) >= 3 and gaps.most_common(1)[0][0] in STEPS:
-            units = {"unit": key for key in rows[0][1] if _UNIT_KEY.match(key)}
+            unit = next(filter(_UNIT_KEY.match, rows[0][1]), None)
+            units = {"unit": unit} if unit else {}
             steps = frozenset(gap for gap, count in gaps.items() if gap in STEPS and count > 1)
             steps |= {gaps.most_common(1)[0][0]}
             yield _Curve([*levels, _Level(None, dict(group))], fields | units, len(rows), steps)

@@ -105,6 +105,8 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
         if s.points and obstacles.most_trusted(s, s.newest_step):
             # It was likely to fail, and says nothing of the provider.
             return s
+    elif call.reason is Reason.MANDATE and call.window == s.newest_step and not is_chance:
+        s = mandates.put_off(s, call.points)
     elif call.reason is not Reason.SURVEY:
         blames = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
         if blames or not is_chance:

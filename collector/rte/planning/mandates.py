@@ -69,6 +69,11 @@ def retries(s: Situation) -> list[Need]:
     return _probe(s, due, lambda _: s.newest_step)
 
 
+def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
+    """A retry that fails for another reason waits like one that is refused."""
+    return s.with_points({code: replace(s.coverage.points[code], tried_at=s.now) for code in codes})
+
+
 def retry_at(s: Situation, point: Point) -> Instant:
     return _tried_at(point) + _retry_wait(s, sum(other.is_refused for other in s.points))
 

@@ -120,20 +120,23 @@ def added(s: Situation, new: Obstacle) -> Situation:
     return s.remembering(obstacles=(*kept, new))
 
 
-def grown(s: Situation, call: Call, error: str) -> Situation | None:
-    """A failure next to an obstacle is put down to it. None if there is no such obstacle."""
+def grown(s: Situation, call: Call) -> Situation | None:
+    """A failure is put down to a point whose past is known to fail. None if the call has none."""
     start, end = call.window
-    for old in s.memory.obstacles:
-        if old.point is None and old.retries and start == old.window.end:
-            return added(s, Obstacle(None, call.window, error, s.instant, 1, old.is_empty))
-        is_past = call.reason not in LIVE_REASONS and not old.is_whole_point
-        is_its = old.point in call.points or (old.point and not call.points)
-        if is_its and is_past and 0 <= start - old.window.end < _KEPT:
-            # It doubles, so that a long stretch costs the other points few calls.
-            doubled = floor(end + old.window.minutes, s.policy.step)
-            end = max(end, min(doubled, s.newest_step.start - HOUR))
-            return added(s, old._replace(window=Window(old.window.end, end), retries=0))
-    return None
+    own = (o for o in s.memory.obstacles if o.point and o.point in (call.points or [o.point]))
+    known = [each for each in own if not each.is_whole_point]
+    if not known or is_about_newest_steps(s, call):
+        return None
+    old = min(known, key=lambda each: abs(start - each.window.end))
+    if 0 <= start - old.window.end < _KEPT:
+        # It doubles, so that a long stretch costs the other points few calls.
+        doubled = floor(end + old.window.minutes, s.policy.step)
+        start, end = old.window.end, max(end, min(doubled, s.newest_step.start - HOUR))
+    return added(s, old._replace(window=Window(start, end), tried_at=s.instant, retries=0))
+
+
+def is_about_newest_steps(s: Situation, call: Call) -> bool:
+    return call.reason in LIVE_REASONS and call.window.end > s.newest_step.start - HOUR
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
@@ -185,7 +188,7 @@ def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
 def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
     points = [point for point in s.points if obstacle.point in (None, point.code)]
     if obstacle.window.end > s.recent - _KEPT:
-        return any(not point.is_refused for point in points)
+        return bool(points)
     start, end = max(obstacle.window.start, s.oldest), obstacle.window.end
     return any(point.unread.overlaps(start, end) for point in points)
 

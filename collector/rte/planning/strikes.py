@@ -51,7 +51,7 @@ def control(s: Situation) -> list[Need]:
 def after_failure(
     s: Situation, call: Call, error: str, *, blames_a_point: bool, is_empty: bool
 ) -> Situation:
-    if not blames_a_point and (explained := obstacles.grown(s, call, error)):
+    if not blames_a_point and (explained := obstacles.grown(s, call)):
         return explained
     is_live = call.reason in LIVE_REASONS
     codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
@@ -60,7 +60,7 @@ def after_failure(
     suspects = s.suspects(live=is_live)
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
     if len(call.points) == 1 and strikes >= 2:
-        window = Window(0, FOREVER) if is_live else call.window
+        window = Window(0, FOREVER) if obstacles.is_about_newest_steps(s, call) else call.window
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
         # A size that was learned on the way may have been this point's doing.
         return cleared(s, codes, live=is_live).remembering(

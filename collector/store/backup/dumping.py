@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -68,6 +68,20 @@ def back_up(database: Database, folder: Path, keep: int | None) -> Backup:
         names = one_line(", ".join(dump.name for dump in foreign))
         warnings.append(f"Kept what this database has no record of making: {names}.")
     return Backup(path, deleted, warnings)
+
+
+def written(folder: Path) -> int:
+    """The bytes of the dump that is being made."""
+    with suppress(OSError):
+        return (folder / _DRAFT).stat().st_size
+    return 0
+
+
+def last_size(folder: Path) -> int | None:
+    """What the next dump should come to."""
+    with suppress(OSError, ValueError):
+        return max(path for path in folder.iterdir() if _NAME.fullmatch(path.name)).stat().st_size
+    return None
 
 
 def _record(database: Database, path: Path, read_only: bool) -> set[history.Dump]:

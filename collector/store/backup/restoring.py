@@ -5,9 +5,8 @@ name roles or extensions that this server lacks: each of those that fails is ski
 """
 
 import re
-import shutil
 import subprocess
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -59,8 +58,13 @@ ORDER BY 1 LIMIT 3
 _EMPTY_ONE = "A restore needs an empty database: docs/operating.md says how to make one."
 
 
-def restore(database: Database, dump: Path) -> list[str]:
-    """Returns what was skipped, in PostgreSQL's words. A load that fails changes nothing."""
+def restore(
+    database: Database, dump: Path, advance: Callable[[int], None] = lambda _: None
+) -> list[str]:
+    """Returns what was skipped, in PostgreSQL's words. A load that fails changes nothing.
+
+    `advance` is told of each piece of SQL that is sent, in bytes.
+    """
     tools, entries = _open(dump, programs.folders(programs.server_version(database)))
     database.require_writable()
     with database.transaction() as tx:
@@ -78,7 +82,7 @@ def restore(database: Database, dump: Path) -> list[str]:
         complaints = pool.submit(psql.stderr.read)
         try:
             with suppress(BrokenPipeError), psql.stdin:
-                _send(psql.stdin, tools / "pg_restore", dump.absolute(), entries)
+                _send(psql.stdin, tools / "pg_restore", dump.absolute(), entries, advance)
         except CollectorError as error:
             failure = error
     said = complaints.result()
@@ -127,7 +131,13 @@ def _require_empty(tx: Transaction) -> None:
         raise CollectorError(f"The database already holds {', '.join(foreign)}. {_EMPTY_ONE}")
 
 
-def _send(script: IO[bytes], pg_restore: Path, dump: Path, entries: list[bytes]) -> None:
+def _send(
+    script: IO[bytes],
+    pg_restore: Path,
+    dump: Path,
+    entries: list[bytes],
+    advance: Callable[[int], None],
+) -> None:
     """Unless this gets as far as COMMIT, the server takes everything back."""
     script.write(_MUST_SUCCEED + _BEGIN)
     for is_essential, group in groupby(entries, _is_essential):
@@ -136,7 +146,8 @@ def _send(script: IO[bytes], pg_restore: Path, dump: Path, entries: list[bytes])
             # What may fail is short and holds no rows. Of the rest, only the heading is mended.
             start = statements.read(_HEADING_BYTES if is_essential else -1)
             script.write(_FORMER_OWNER.sub(rb"\1", start).replace(_SINCE_VERSION_17, b"\n", 1))
-            shutil.copyfileobj(statements, script)
+            while piece := statements.read(2**20):
+                advance(script.write(piece))
     script.write(_MUST_SUCCEED + _COMMIT)
 
 

@@ -42,10 +42,14 @@ class Links:
 
         Work takes effect as its transaction opens, and the caller hears of it only at the end.
         """
-        is_planning = getattr(function, "__module__", "").startswith("collector.rte.planning")
+        is_planning = (getattr(function, "__module__", None) or "").startswith(
+            "collector.rte.planning"
+        )
         if is_planning or not (self.round_trip or self.commit):
             return function(*arguments, **options)
-        trips, writes = _TRANSACTIONS.get(getattr(function, "__name__", ""), _ANY_OTHER)
+        trips, writes = _TRANSACTIONS.get(
+            getattr(getattr(function, "func", function), "__name__", ""), _ANY_OTHER
+        )
         await sleep(self.round_trip)
         result = function(*arguments, **options)
         await sleep((trips - 1) * self.round_trip + writes * self.commit)

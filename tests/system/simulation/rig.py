@@ -123,7 +123,7 @@ class _Twin(Twin):
         super().write(batch)
         for curve in batch:
             if curve.valued:
-                point, _, step = curve.series
+                point, _, step, _ = curve.series
                 self._newest[point] = max(self._newest.get(point, 0), curve.valued.end - step)
 
     def newest(self):

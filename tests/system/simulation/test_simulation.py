@@ -77,14 +77,14 @@ def forget_the_quota_on_restart(monkeypatch):
 
 
 def never_backfill(monkeypatch):
-    rules = [rule for rule in planner.RULES if rule not in (backlog.guard, backlog.backfill)]
-    monkeypatch.setattr(planner, "RULES", rules)
+    kinds = [kind for kind in planner.KINDS if kind.__module__ != backlog.__name__]
+    monkeypatch.setattr(planner, "KINDS", kinds)
 
 
 def move_the_start_of_history(monkeypatch):
     def hiding(s, call, batch):
         coverage = after_answer(s, call, batch)
-        points = {code: replace(p, since=s.behind) for code, p in coverage.points.items()}
+        points = {code: replace(p, since=s.present - 60) for code, p in coverage.points.items()}
         return replace(coverage, points=points)
 
     after_answer = cycle.after_answer

@@ -13,6 +13,7 @@ from collector.model.status import GapSummary
 from collector.model.time import FOREVER, ceil, floor, to_minute
 from collector.model.values import Product, rank
 from collector.rte.planning.coverage import Coverage
+from collector.rte.store.coverage import as_stored
 from tests.system.simulation.records import Gap, Records
 
 _RTE_PRODUCTS = list(Product)[:4]
@@ -52,7 +53,7 @@ class Twin:
                     self._revisions.append((curve.series[:2], start, old))
                     replaced.append(start)
                 stored[start] = reading
-            point, product, step = curve.series
+            point, product, step, _ = curve.series
             lost, cleared = Spans.of_steps(outranked, step), Spans.of_steps(replaced, step)
             marks = self._marks[point].get(product, (NOTHING,) * 3)
             news = (curve.held, curve.valued, curve.settled)
@@ -131,7 +132,7 @@ class _Ledger:
 
     def register(self, enrol):
         def restarted(coverage):
-            return enrol(replace(coverage, memory=replace(coverage.memory, failed_at=None)), False)
+            return enrol(as_stored(coverage), False)
 
         self.update(restarted)
 
