@@ -175,7 +175,12 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
         s = replace(s, coverage=replace(s.coverage, last_success=s.now))
     is_hole = call.reason in (Reason.HOLE, Reason.EXPIRING)
     is_usual = call.reason not in PROBES and not strikes.has_suspect(s, call)
-    live_share = 0.95 * memory.live_share + 0.05 * (call.reason in LIVE_REASONS)
+    is_fresh_work = call.reason in LIVE_REASONS or call.reason is Reason.REREAD
+    live_share = 0.95 * memory.live_share + 0.05 * is_fresh_work
+    trouble = memory.trouble
+    if trouble and trouble.error == str(failures.NO_DATA) and not reply and call.reason not in PROBES:
+        # This "no data" may be as false as the last.
+        return s.remembering(called_at=s.instant)
     s = obstacles.after_answer(strikes.after_answer(s, call), call)
     return s.remembering(
         called_at=s.instant,

@@ -56,10 +56,12 @@ def _culprits(s: Situation, call: Call, failure: CallFailure) -> list[str]:
     trouble = s.memory.trouble
     if len(call.points) != 1 or call.reason is Reason.CONTROL or (trouble and trouble.is_outage):
         return list(call.points) if is_refusal and call.reason is Reason.MANDATE else []
-    # "Entitled to nothing" is about the point, if it is in doubt already and others are served.
+    # "Entitled to nothing" is about the point, if that is in doubt, or the last call was served.
     [code] = call.points
     is_doubted = code in s.memory.live_suspects | s.memory.past_suspects
     is_doubted = is_doubted or call.reason in (Reason.MANDATE, Reason.RETRY)
+    if (success := s.coverage.last_success) and len(s.points) > 1:
+        is_doubted = is_doubted or success.timestamp() / 60 == s.memory.called_at
     is_not_entitled = failure.fault is Fault.NOT_SUBSCRIBED and failure.status != 403
     return [code] if is_refusal or (is_not_entitled and is_doubted and failure.was_sent) else []
 

@@ -6,6 +6,7 @@ from statistics import median_low
 
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
+from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
@@ -29,7 +30,8 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     for point in s.points:
         frontier = s.frontier(point)
         due_at = due_time(frontier, period, backing_off) if frontier.read_at <= now + 1 else 0
-        if due_at <= now and not point.has_left:
+        is_disputed = point.disputed.edges and point.disputed.end > frontier.newest
+        if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
             due.append((strikes, due_at, point.code, point, frontier))
     due.sort()
@@ -81,7 +83,9 @@ def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
     """The first step after its last value that may be asked for."""
     start = max(frontier.newest, point.valued_until, s.recent, s.horizon)
     if point.barred or s.memory.obstacles:
-        following = Spans.of(start, FOREVER) - s.closed(point)
+        # Where a mandate may start or end, only the newest steps are read without a probe.
+        sure = mandates.sure(s, point, Spans.of(start, FOREVER))
+        following = (sure | Spans.of(max(start, s.newest_step.start), FOREVER)) - s.closed(point)
         return following.start if following else start
     return start
 
@@ -152,7 +156,9 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         if before.is_sought and empty_from > newest:
             return Frontier(newest, delay, empty_from, now, moved_at)
         if before.is_sought or before.is_stalled or newest >= _expected(s, before):
-            # It has published more than was thought, so one more window may be there already.
+            # It has published more than was thought: one more window, or else much more.
+            if empty_from == FOREVER and read_at and s.present - newest > 3 * s.block:
+                return Frontier(newest, s.policy.publication_delay, s.present, now, moved_at)
             delay = max(0, int(now) - newest - s.block)
         return Frontier(newest, delay, FOREVER, now, moved_at)
     if not (is_news or follows_on):

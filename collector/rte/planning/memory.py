@@ -101,7 +101,7 @@ class Memory:
     answered_share: float = 1.0
     """Of the recent calls, outages and retries aside."""
     live_share: float = 0
-    """Of the last few answers. It is capped, so that it soon falls when there is other work."""
+    """Of the last few answers, re-reads included. It is capped, so that it can soon fall."""
 
     called_at: Instant = 0
     trouble: Trouble | None = None

@@ -14,7 +14,7 @@ from collector.rte.planning import obstacles
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
 from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 _CONTROL_AFTER = 3
 
@@ -51,7 +51,9 @@ def control(s: Situation) -> list[Need]:
 def after_failure(
     s: Situation, call: Call, error: str, *, blames_a_point: bool, is_empty: bool
 ) -> Situation:
-    if not blames_a_point and (explained := obstacles.grown(s, call)):
+    # A long window of one point may fail for its length alone.
+    is_long = call.window.minutes > BLOCK and len(call.points) == 1
+    if not (blames_a_point or is_long) and (explained := obstacles.grown(s, call)):
         return explained
     is_live = call.reason in LIVE_REASONS
     codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
@@ -59,20 +61,17 @@ def after_failure(
         return s
     suspects = s.suspects(live=is_live)
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
-    if len(call.points) == 1 and strikes >= 2:
+    if len(call.points) == 1 and strikes >= 2 and not is_long:
         window = Window(0, FOREVER) if obstacles.is_about_newest_steps(s, call) else call.window
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
-        # A size that was learned on the way may have been this point's doing.
-        return cleared(s, codes, live=is_live).remembering(
-            volume=Ceiling(proven=s.memory.volume.proven)
-        )
+        return _without_doubtful_size(cleared(s, codes, live=is_live))
     # One failure may be chance, so the same call is made once more before it is halved.
     count = max(strikes + 1, 2 * blames_a_point)
     suspicion = Suspicion(count, len(codes) if count < 2 else -(-len(codes) // 2), is_empty)
     s = _with_suspects(s, suspects | dict.fromkeys(codes, suspicion), live=is_live)
-    if blames_a_point or strikes > 2:
+    if blames_a_point or (strikes > 2 and not is_long):
         return s
-    if strikes < 2 and not is_empty:
+    if (strikes < 2 or is_long) and not is_empty:
         s = s.remembering(volume=s.memory.volume.after_failure(len(codes) * call.window.minutes))
     return _with_struck_steps(s, call.window, error, is_empty=is_empty)
 
@@ -108,13 +107,18 @@ def withdrawn(s: Situation, since: float) -> Situation:
         return {code: found for code, found in suspects.items() if found.strikes > _CONTROL_AFTER}
 
     memory = s.memory
-    return s.remembering(
+    return _without_doubtful_size(s).remembering(
         live_suspects=lighter(memory.live_suspects),
         past_suspects=lighter(memory.past_suspects),
         struck_steps=(NOTHING, NOTHING),
         obstacles=tuple(o for o in memory.obstacles if o.retries or o.tried_at < since),
-        volume=memory.volume if memory.volume.too_large else Ceiling(proven=memory.volume.proven),
     )
+
+
+def _without_doubtful_size(s: Situation) -> Situation:
+    """Another cause has been found, and the strikes against the size may have been its doing."""
+    volume = s.memory.volume
+    return s if volume.is_lasting else s.remembering(volume=Ceiling(proven=volume.proven))
 
 
 def _with_suspects(s: Situation, suspects: dict[str, Suspicion], *, live: bool) -> Situation:

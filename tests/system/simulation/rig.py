@@ -11,6 +11,7 @@ from unittest.mock import patch
 from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
+from collector.rte.planning.needs import Reason
 from collector.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator
 from tests.system.simulation.link import Killed, Links, Network
@@ -111,7 +112,7 @@ class Rig:
 
     def _note_purpose(self, record):
         api = self.settings.sources[record.source].kind.removeprefix("rte-")
-        self.purposes.setdefault(self.network.last_call_id.get(api), record.purpose)
+        self.purposes.setdefault(self.network.last_call_id.get(api), Reason(record.reason).name)
 
 
 class _Twin(Twin):
