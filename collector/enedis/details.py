@@ -34,7 +34,10 @@ def describe(source: Source, service: OrderService, point: str) -> dict[str, str
         return {}
     with source.transaction() as tx:
         now, found = logins.now(tx), fleet.health(tx, source.name, [point])
-        request, file = fleet.last_request(tx, source.name, point), fleet.last_file(tx, point)
+        request, file = (
+            fleet.last_request(tx, source.name, point),
+            fleet.last_file(tx, source.name, point),
+        )
         registers, credentials = fleet.last_indexes(tx, point), service.health(tx)
     obstacles = credentials.problems if credentials.is_blocking else []
     return {

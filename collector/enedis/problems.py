@@ -41,7 +41,7 @@ def of_documents(not_loaded: dict[DocumentState, NotLoaded]) -> Iterator[Problem
         which = f"the file {group.file_name} is {state}"
         if group.documents > 1:
             which = f"{count(group.documents, 'file')} are {state}, the latest {group.file_name}"
-        yield problem(f"{which}: {group.detail}")
+        yield problem(f"{which}: {group.detail}", tuple(sorted(set(group.points))))
 
 
 def of_removal(failures: RemovalFailures | None) -> Iterator[Problem]:

@@ -61,6 +61,8 @@ def parse_moment(text: str) -> datetime:
         raise ValueError("must lie between the years 1971 and 2999")
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=PARIS)
+        if moment.timestamp() > moment.replace(fold=1).timestamp():
+            raise ValueError("does not exist: when Paris clocks change, 02:00 becomes 03:00")
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
             raise ValueError("falls in the hour when Paris clocks change: add +01:00 or +02:00")
     return moment.astimezone(UTC)

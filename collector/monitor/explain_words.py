@@ -37,7 +37,10 @@ class Account(NamedTuple):
 
 def account(found: Explanation) -> Account:
     facts = [
-        ("Gap", f"{gap.cause} from {words.period(gap.window)}: {words.products(gap.products)}")
+        (
+            "Gap",
+            f"{gap.cause} from {words.period(gap.window, found.now)}: {words.products(gap.products)}",
+        )
         for gap in found.gaps
     ]
     facts += _history(found)

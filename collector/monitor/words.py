@@ -29,11 +29,12 @@ def moment(when: datetime | Minute, now: Minute) -> str:
     return f"{clock(when)} ({relative(when, now)})"
 
 
-def period(window: Window) -> str:
-    same_day = clock(window.start, "%F") == clock(window.end, "%F")
-    return (
-        f"{clock(window.start)} to {clock(window.end, '%H:%M') if same_day else clock(window.end)}"
-    )
+def period(window: Window, now: Minute) -> str:
+    """With its year, unless that is the present one."""
+    day = "%a %d %b" if clock(window.start, "%Y") == clock(now, "%Y") else "%a %d %b %Y"
+    is_one_day = clock(window.start, "%F") == clock(window.end, "%F")
+    end = clock(window.end, "%H:%M" if is_one_day else f"{day} %H:%M")
+    return f"{clock(window.start, f'{day} %H:%M')} to {end}"
 
 
 def products(names: Sequence[str]) -> str:

@@ -32,7 +32,8 @@ ORDER BY stated_at DESC, id DESC
 """
 # Taking an unreadable file out of the inbox is how a person says that it is of no interest.
 _NOT_LOADED = """
-SELECT DISTINCT ON (state) state, count(*) OVER (PARTITION BY state), file_name, detail
+SELECT DISTINCT ON (state) state, count(*) OVER (PARTITION BY state), file_name, detail,
+       array_remove(array_agg(point) OVER (PARTITION BY state), NULL)
 FROM collector.documents JOIN collector.originals o ON id = original_id
 WHERE state IN ('unmapped', 'unreadable')
   AND (state = 'unmapped' AND o.source IN (%(source)s, 'import')
@@ -61,6 +62,7 @@ class NotLoaded(NamedTuple):
     documents: int
     file_name: str
     detail: str
+    points: list[str]
 
 
 def state_of(tx: Transaction, original_id: int) -> DocumentState | None:

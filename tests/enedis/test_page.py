@@ -15,10 +15,10 @@ def test_a_meter_is_found_by_its_provider_and_shows_its_requests_and_files(rig):
     rig.collect()
     [(request_id,)] = rig.sql("SELECT request_id FROM metering.enedis_requests")
     [(file_name,)] = rig.sql("SELECT file_name FROM metering.documents")
-    metrics = rig.context.metrics
-    metrics.database_up, metrics.statuses = True, [worker.status()]
+    state = rig.context.metrics.state
+    state.database_up, state.statuses = True, [worker.status()]
     page = StatusPage(
-        rig.settings.http, rig.database, metrics, values_of, 60, workers=lambda: [worker]
+        rig.settings.http, rig.database, state, values_of, 60, workers=lambda: [worker]
     )
 
     def read(**query):

@@ -31,7 +31,7 @@ WHERE source = %s AND point = %s ORDER BY requested_at DESC LIMIT 1
 """
 _LAST_FILE = """
 SELECT received_at, file_name, state, detail FROM metering.documents
-WHERE point = %s ORDER BY received_at DESC, file_name DESC LIMIT 1
+WHERE point = %s AND source = %s ORDER BY received_at DESC, file_name DESC LIMIT 1
 """
 _LAST_INDEXES = """
 SELECT read_at, quantity, direction, calendar, time_class, value, unit FROM metering.indexes
@@ -95,8 +95,8 @@ def last_request(tx: Transaction, source: str, point: str) -> Event | None:
     return next((Event(*row) for row in tx.execute(_LAST_REQUEST, (source, point))), None)
 
 
-def last_file(tx: Transaction, point: str) -> Event | None:
-    return next((Event(*row) for row in tx.execute(_LAST_FILE, (point,))), None)
+def last_file(tx: Transaction, source: str, point: str) -> Event | None:
+    return next((Event(*row) for row in tx.execute(_LAST_FILE, (point, source))), None)
 
 
 def last_indexes(tx: Transaction, point: str) -> list[IndexRow]:

@@ -2,13 +2,14 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
 from collector.model.spans import Spans
 from collector.model.time import Window
-from collector.model.values import Series
+from collector.model.values import Series, Stage
 from collector.monitor.words import figure
 from collector.store.survey import Energy, Step
 
@@ -24,12 +25,19 @@ class Line(NamedTuple):
     path: str
     marks: str
     """A dot on each doubtful value."""
+    corrections: str
+    """A dot on each value that has replaced another."""
     peak: Step | None
     """The highest value that is not doubtful."""
-    energy: Energy | None
-    """That of its product, which only one of the product's lines has."""
     readings: str
     """Every value, as JSON for the script."""
+
+
+class Total(NamedTuple):
+    label: str
+    energy: Energy
+    curves: int
+    """How many of the lines it draws on."""
 
 
 class Chart(NamedTuple):
@@ -38,6 +46,7 @@ class Chart(NamedTuple):
     levels: list[tuple[float, str]]
     """The grid lines: percent of the way down, and the value there."""
     lines: list[Line]
+    totals: list[Total]
 
 
 def charts(
@@ -73,26 +82,32 @@ def _chart(
     def depth(value: float) -> int:
         return round(HEIGHT * (levels[-1] - value) / (levels[-1] - levels[0]))
 
+    def dots(series: Series, steps: Iterator[Step]) -> str:
+        offset = series.resolution / 2 - window.start
+        return "".join(f"M{step.start + offset:g} {depth(step.value)}h0" for step in steps)
+
     several_steps = len({series.resolution for series in curves}) > 1
-    first_of = {series.product: series for series in reversed(list(curves))}
     lines = [
         Line(
-            series.product.replace("_", " ").removeprefix("active ").removeprefix("reactive ")
-            + (f", {series.resolution} min" if several_steps else ""),
+            _label(series.product)
+            + (f", {series.resolution} min" if several_steps else "")
+            + (f", {series.stage}" if series.stage is not Stage.RAW else ""),
             "".join(_path(steps, series.resolution, window, depth)),
-            "".join(
-                f"M{step.start - window.start + series.resolution / 2:g} {depth(step.value)}h0"
-                for step in steps
-                if not step.settled
-            ),
+            dots(series, (step for step in steps if not step.settled)),
+            dots(series, (step for step in steps if step.corrected)),
             max((s for s in steps if s.settled), key=lambda step: step.value, default=None),
-            energies.get(series.product) if first_of[series.product] == series else None,
             _readings(steps, series.resolution, window),
         )
         for series, steps in curves.items()
     ]
     grid = [(100 * depth(level) / HEIGHT, _short(level, levels[1] - levels[0])) for level in levels]
-    return Chart(_TITLES[unit], unit, grid, lines)
+    counts = Counter(series.product for series in curves)
+    totals = [Total(_label(p), energies[p], n) for p, n in counts.items() if p in energies]
+    return Chart(_TITLES[unit], unit, grid, lines, totals)
+
+
+def _label(product: str) -> str:
+    return product.replace("_", " ").removeprefix("active ").removeprefix("reactive ")
 
 
 def _readings(steps: Sequence[Step], resolution: int, window: Window) -> str:

@@ -15,8 +15,8 @@ from collector.monitor.explain import Explanation
 from collector.monitor.page import chart, period
 from collector.monitor.page.address import Query
 from collector.monitor.page.paging import Page, page_of
+from collector.store import anomalies, survey
 from collector.store import explain as queries
-from collector.store import survey
 from collector.store.database import Database, Transaction
 from collector.store.explain import Gap
 
@@ -31,6 +31,7 @@ class PointView(NamedTuple):
     point: survey.Completeness
     period: period.Period
     charts: list[chart.Chart]
+    anomalies: list[anomalies.Anomaly]
     finest_step: int
     cursor: Minute
     """Where the charts are read at first: the minute that is explained, or the last value."""
@@ -56,6 +57,7 @@ def gather(
         point = _known(tx, shown.window, code)
         curves = survey.curves(tx, code, shown.window)
         energies = survey.energies(tx, code, shown.window)
+        odd = anomalies.of_point(tx, code, shown.window)
         every_gap = queries.gaps(tx, code, Window(0, FOREVER))
 
     every_gap.sort(key=lambda gap: _most_urgent_first(gap, now))
@@ -64,13 +66,17 @@ def gather(
     explanation = None
     if explained is not None and not meanings:
         explanation = explain.explain(database, workers, statuses, code, explained)
+    last_values = [steps[-1].start for steps in curves.values()]
     return PointView(
         now,
         point,
         shown,
         chart.charts(curves, energies, shown.window),
+        odd,
         min((series.resolution for series in curves), default=1),
-        explained or max((steps[-1].start for steps in curves.values()), default=now),
+        explained
+        or query.time("cursor")
+        or min(max(last_values, default=now), shown.window.end - 1),
         gaps,
         _attempts(following, code, gaps.shown),
         {worker.name: details for worker in following if (details := worker.details(code))},

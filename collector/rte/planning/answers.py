@@ -178,7 +178,12 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     is_fresh_work = call.reason in LIVE_REASONS or call.reason is Reason.REREAD
     live_share = 0.95 * memory.live_share + 0.05 * is_fresh_work
     trouble = memory.trouble
-    if trouble and trouble.error == str(failures.NO_DATA) and not reply and call.reason not in PROBES:
+    if (
+        trouble
+        and trouble.error == str(failures.NO_DATA)
+        and not reply
+        and call.reason not in PROBES
+    ):
         # This "no data" may be as false as the last.
         return s.remembering(called_at=s.instant)
     s = obstacles.after_answer(strikes.after_answer(s, call), call)

@@ -29,7 +29,9 @@ def last_chances(s: Situation) -> list[Need]:
 
 def early(s: Situation) -> list[Need]:
     """Most corrections come early, so the newest steps go first."""
-    return _due(s, Reason.REREAD, lambda p: (p.first_seen - HOUR, p.valued_until), _EARLY_ROUNDS)[::-1]
+    return _due(s, Reason.REREAD, lambda p: (p.first_seen - HOUR, p.valued_until), _EARLY_ROUNDS)[
+        ::-1
+    ]
 
 
 def later(s: Situation) -> list[Need]:

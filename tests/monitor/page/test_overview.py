@@ -55,7 +55,7 @@ def test_the_headline_says_whether_all_is_well(serve, state):
 
 
 def test_the_sources_are_shown_without_asking_a_database_that_is_down(serve, state):
-    state.database_up = False
+    state.database_up, state.database_problem = False, "The database cannot be reached."
     client = serve(database=None)
     page = read(client)
     assert text(page, "//h1") == "The database does not answer"
@@ -198,28 +198,27 @@ def test_an_outage_says_since_when_and_how_long_until_data_is_lost(serve, url, s
     assert text(page, "//main//*[@class='banner bad']//h1") == "speed is down"
     told = text(page, "//h1/../p")
     assert re.fullmatch(
-        r"speed has brought no value since Mon 26 Oct 09:\d\d \(\d+ min ago\)\. "
+        r"speed has been down since Mon 26 Oct 09:\d\d \(\d+ min ago\)\. "
         r"Data will be lost in 3[45] h \d\d, from Tue 27 Oct 2\d:\d\d\.",
         told,
     )
     assert text(page, "//dt[.='Backlog']/../dd") == "growing"
     assert "Caught up" not in page.text_content()
-    # The gap that Steelworks 1 already had expires 36 hours after its start.
-    assert text(page, "//dt[.='Oldest gap expires']/../dd/small") == "Mon 26 Oct 14:10"
+    assert "Oldest gap expires" not in page.text_content()
     assert text(point, "//main//*[@class='banner bad']//p") == told
 
 
 def test_a_database_that_takes_no_writes_is_an_outage(serve, state):
     state.database_problem = "The database is read-only."
     state.database_down_since = datetime.now(UTC) - timedelta(hours=2)
-    state.statuses[0].expiry_slack_seconds = 34 * 3600
+    state.statuses[0].loss_starts_at = datetime.now(UTC) + timedelta(hours=34)
     client = serve()
     assert text(read(client), "//h1") == "The database refuses to store values"
     assert "will be lost in 34 h," in text(read(client), "//h1/../p[2]")
 
     # Its last status is as old as the outage once it no longer answers.
     state.database_up = False
-    state.statuses[0].expiry_slack_seconds = 3600
+    state.statuses[0].loss_starts_at = datetime.now(UTC) - timedelta(hours=1)
     assert text(read(client), "//h1/../p[2]").endswith("Data is being lost.")
 
 

@@ -48,10 +48,13 @@ def test_the_curve_breaks_at_a_missing_step_and_marks_a_doubtful_one(
     page = html.fromstring(client.get("/", params=MORNING).text)
     assert [row[:2] for row in gap_rows(page)] == [
         [
-            "Fri 01 Mar 06:30 to 06:40 10 min",
+            "Fri 01 Mar 2024 06:30 to 06:40 10 min",
             f"Incomplete. {REASONS['incomplete']} active withdrawn",
         ],
-        ["Fri 01 Mar 06:20 to 06:30 10 min", f"Missing. {REASONS['missing']} active withdrawn"],
+        [
+            "Fri 01 Mar 2024 06:20 to 06:30 10 min",
+            f"Missing. {REASONS['missing']} active withdrawn",
+        ],
     ]
 
     collector("compact", config=write_settings(tmp_path, url))

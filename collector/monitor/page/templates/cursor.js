@@ -7,7 +7,7 @@
   const figure = new Intl.NumberFormat("en-GB", { maximumFractionDigits: 3 });
   const parsed = new WeakMap();
   // The minute that was clicked or keyed. A mouse that only passes over leaves it as it is.
-  let chosen = null;
+  let chosen = null, hovered = null;
 
   const charts = () => document.getElementById("charts");
   const number = (name) => Number(charts().dataset[name]);
@@ -44,7 +44,10 @@
         `${charts().dataset.here}&at=${moment.toISOString().slice(0, 16)}Z`;
     }
   };
-  const choose = (minute) => draw((chosen = clamp(minute)));
+  const choose = (minute) => {
+    hovered = null;
+    draw((chosen = clamp(minute)));
+  };
 
   const follow = (event) => {
     const frame = event.target.closest?.(".frame");
@@ -52,12 +55,24 @@
     const box = frame.querySelector(".plot").getBoundingClientRect();
     const share = (event.clientX - box.left) / box.width;
     const minute = Math.floor(number("start") + share * (number("end") - number("start")));
-    (event.buttons ? choose : draw)(minute);
+    if (event.pointerType !== "touch") {
+      (event.buttons ? choose : draw)(minute);
+      hovered = minute;
+    } else if (event.type === "pointerup") {
+      choose(minute);
+    } else if (event.type === "pointermove" && Math.abs(event.clientX - touchedAt) > 12) {
+      draw(minute);
+    }
   };
-  document.addEventListener("pointerdown", follow);
-  document.addEventListener("pointermove", follow);
+  // A finger chooses only as it lifts. If it scrolls the page, the browser cancels it first.
+  let touchedAt = 0;
+  document.addEventListener("pointerdown", (event) => (touchedAt = event.clientX));
+  for (const type of ["pointerdown", "pointermove", "pointerup"]) document.addEventListener(type, follow);
   document.addEventListener("pointerout", (event) => {
-    if (event.target.closest(".frame") && !event.relatedTarget?.closest(".frame")) draw(current());
+    if (event.target.closest(".frame") && !event.relatedTarget?.closest(".frame")) {
+      hovered = null;
+      draw(current());
+    }
   });
 
   document.addEventListener("keydown", (event) => {
@@ -83,7 +98,7 @@
     }
   });
 
-  const start = () => charts() && draw(current());
+  const start = () => charts() && draw(hovered ?? current());
   document.documentElement.classList.add("scripted");
   document.addEventListener("refreshed", start);
   start();

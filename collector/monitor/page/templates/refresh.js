@@ -14,6 +14,8 @@
   };
 
   const replace = (old, fresh) => {
+    const folds = old.querySelectorAll("details");
+    fresh.querySelectorAll("details").forEach((fold, place) => (fold.open = folds[place]?.open));
     if (old.isEqualNode(fresh)) return;
     const focused = old.contains(document.activeElement) ? document.activeElement : null;
     old.replaceWith(fresh);
