@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -53,7 +54,7 @@ def override(
     what = "excluded" if power is None else f"set to {words.figure(power)} {product.unit}"
     out.print(
         f"{words.count(edit.value_count, 'step')} of {code} {product} {what}, "
-        f"{words.period(window)} (edit {edit.id})"
+        f"{words.period(window, to_minute(datetime.now(UTC)))} (edit {edit.id})"
     )
 
 

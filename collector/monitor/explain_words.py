@@ -39,9 +39,10 @@ def account(found: Explanation) -> Account:
     facts = [
         (
             "Gap",
-            f"{gap.cause} from {words.period(gap.window, found.now)}: {words.products(gap.products)}",
+            f"{gap.cause} from {period}: {words.products(gap.products)}",
         )
         for gap in found.gaps
+        for period in [words.period(gap.window, found.now)]
     ]
     facts += _history(found)
     if found.state != "stored":

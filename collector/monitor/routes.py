@@ -21,7 +21,7 @@ def routes(
         # A problem's own text names the server and the user, and this route has no password.
         state = metrics.state
         if state.database_problem:
-            why = "takes no writes" if state.database_up else "does not answer"
+            why = "is read-only, or full" if state.database_up else "does not answer"
             return Response(503, f"the database {why}\n".encode())
         if failing := [name for name, job in state.jobs.items() if job.is_unwell]:
             return Response(503, f"failing: {'; '.join(failing)}\n".encode())

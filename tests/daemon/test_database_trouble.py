@@ -34,7 +34,7 @@ def test_read_only_database_is_waited_for_and_never_looks_well(
     for _ in ("at the start", "later"):
         running.shows("collector_database_read_only 1.0")
         assert "collector_database_up 0.0" in running.get("/metrics")[1]
-        assert running.get("/readyz") == (503, "the database is read-only\n")
+        assert running.get("/readyz") == (503, "the database is read-only, or full\n")
         assert running.get("/healthz")[0] == 200
         assert "read-only" in running.get("/")[1]
         assert "read-only" in systemd.status_line(running.service.state)

@@ -6,7 +6,6 @@ from statistics import median_low
 
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
-from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
@@ -46,7 +45,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
 
 
 def due_time(frontier: Frontier, period: float, backing_off: float) -> Instant:
-    newest, delay, empty_from, read_at, moved_at = frontier
+    newest, delay, empty_from, read_at, moved_at, _ = frontier
     if empty_from <= newest:
         return read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
     return min(newest + delay, read_at) + period if empty_from == FOREVER else read_at
@@ -83,9 +82,10 @@ def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
     """The first step after its last value that may be asked for."""
     start = max(frontier.newest, point.valued_until, s.recent, s.horizon)
     if point.barred or s.memory.obstacles:
-        # Where a mandate may start or end, only the newest steps are read without a probe.
-        sure = mandates.sure(s, point, Spans.of(start, FOREVER))
-        following = (sure | Spans.of(max(start, s.newest_step.start), FOREVER)) - s.closed(point)
+        following = Spans.of(start, FOREVER) - s.closed(point)
+        if start in point.barred:
+            # Probes find where a mandate starts or ends. Live reading waits at the newest steps.
+            following = following.within(s.newest_step.start, FOREVER)
         return following.start if following else start
     return start
 
@@ -144,7 +144,7 @@ def _beyond_last_value(s: Situation, silence: float, least: float, back: int) ->
 def after_answer(s: Situation, point: Point, window: Window, valued_until: Minute) -> Frontier:
     """The point's frontier after a reply. `valued_until` is 0 if that held no value of it."""
     before, now = s.frontier(point), s.instant
-    newest, delay, empty_from, read_at, moved_at = before
+    newest, delay, empty_from, read_at, moved_at, was_ahead = before
     start = _next_step(s, point, before)
     is_news = valued_until > newest
     if not is_news and window.end <= start < s.present:
@@ -155,12 +155,13 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
     if valued_until >= window.end and window.end < s.present:
         if before.is_sought and empty_from > newest:
             return Frontier(newest, delay, empty_from, now, moved_at)
-        if before.is_sought or before.is_stalled or newest >= _expected(s, before):
-            # It has published more than was thought: one more window, or else much more.
-            if empty_from == FOREVER and read_at and s.present - newest > 3 * s.block:
-                return Frontier(newest, s.policy.publication_delay, s.present, now, moved_at)
+        is_ahead = before.is_sought or before.is_stalled or newest >= _expected(s, before)
+        if was_ahead and s.present - newest > 3 * s.block:
+            return Frontier(newest, s.policy.publication_delay, s.present, now, moved_at)
+        if is_ahead or was_ahead:
+            # One more window may be there already.
             delay = max(0, int(now) - newest - s.block)
-        return Frontier(newest, delay, FOREVER, now, moved_at)
+        return Frontier(newest, delay, FOREVER, now, moved_at, is_ahead or was_ahead)
     if not (is_news or follows_on):
         limit = empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
         if before.is_stalled or window.start >= limit:

@@ -9,7 +9,7 @@ from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_m
 from collector.rte.planning import strikes
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Instant
-from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
+from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import Situation
 
 _SHORT = 6 * HOUR
@@ -128,11 +128,16 @@ def _last_tried(s: Situation, point: Point) -> Minute:
 def after_refusal(s: Situation, call: Call, refusal: CallFailure, culprits: list[str]) -> Situation:
     changed = {}
     for point in (s.coverage.points[code] for code in culprits if code in s.coverage.points):
-        # SOAP may give the same code for a bad period, so an old window is no proof.
-        is_live = call.reason in LIVE_REASONS or call.window.end >= s.newest_step.end
-        is_sure = is_live or point.is_refused or s.policy.limits.names_culprits
-        outright = is_sure and refusal.fault is not Fault.PERIOD_REFUSED
-        changed[point.code] = _refused(s, point, call.window, outright=outright).labelled()
+        # SOAP may give the same code for a bad period, so an old window is no proof. But a point
+        # that was not served lately counts as refused, until a retry at once says otherwise.
+        is_new = call.window.end >= s.newest_step.end
+        is_sure = is_new or point.is_refused or s.policy.limits.names_culprits
+        is_likely = s.has_passed(s.frontier(point).read_at, HOUR)
+        outright = (is_sure or is_likely) and refusal.fault is not Fault.PERIOD_REFUSED
+        refused = _refused(s, point, call.window, outright=outright).labelled()
+        changed[point.code] = (
+            replace(refused, tried_at=None) if outright and not is_sure else refused
+        )
     s = strikes.cleared(strikes.cleared(s, culprits, live=True), culprits, live=False)
     obstacles = tuple(each for each in s.memory.obstacles if each.point not in culprits)
     return s.with_points(changed).remembering(obstacles=obstacles, last_refusal=str(refusal))

@@ -27,6 +27,8 @@ class Frontier(NamedTuple):
     """The first later step that was found empty. FOREVER while replies come back full."""
     read_at: Instant = 0
     moved_at: Instant = 0
+    is_ahead: bool = False
+    """Whether the last reply came back full although it should not have."""
 
     @property
     def is_sought(self) -> bool:

@@ -20,6 +20,7 @@ class Reason(StrEnum):
     HISTORY = "to read a new point's history"
     LAST_CHANCE = "to give missing or incomplete values a last chance"
     REREAD = "to ask again for missing or incomplete values"
+    LATE_REREAD = "to ask once more for values that have long been missing or incomplete"
     REVIEW = "to see whether values were revised"
     LAST_REVIEW = "to see whether values were revised, before they expire"
     SURVEY = "to see which points the perimeter has"

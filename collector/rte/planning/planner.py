@@ -27,7 +27,7 @@ def live_due(s: Situation) -> Iterable[Need]:
     """Once live reading has had its share of the calls, only a point that lags far is urgent."""
     catching_up = not s.has_passed(s.memory.hole_read_at, s.live_period())
     if s.memory.live_share > s.live_share(catching_up=catching_up):
-        return live.needs(s, min(1.5 * s.block, 6 * s.live_period()), backing_off=1 / 2)
+        return live.needs(s, min(1.5 * s.block, 3 * s.live_period()), backing_off=1 / 2)
     return live.needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
 
 
@@ -49,6 +49,8 @@ def _live_for_any_room(s: Situation) -> Iterable[Need]:
 
 KINDS: Sequence[Kind] = (
     strikes.control,
+    mandates.retries,
+    mandates.disputes,
     backlog.expiring,
     rereads.last_chances,
     perimeter.survey,
@@ -56,8 +58,6 @@ KINDS: Sequence[Kind] = (
     live_due,
     obstacles.narrowing,
     live.silent,
-    mandates.disputes,
-    mandates.retries,
     backlog.holes,
     rereads.early,
     backlog.wanted,

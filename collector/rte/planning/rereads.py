@@ -29,17 +29,19 @@ def last_chances(s: Situation) -> list[Need]:
 
 def early(s: Situation) -> list[Need]:
     """Most corrections come early, so the newest steps go first."""
+    if s.memory.live_share > s.live_share():
+        return []
     return _due(s, Reason.REREAD, lambda p: (p.first_seen - HOUR, p.valued_until), _EARLY_ROUNDS)[
         ::-1
     ]
 
 
 def later(s: Situation) -> list[Need]:
-    return _due(s, Reason.REREAD, lambda point: (0, point.valued_until))
+    return _due(s, Reason.LATE_REREAD, lambda point: (0, point.valued_until))
 
 
 def of_silences(s: Situation) -> list[Need]:
-    return _due(s, Reason.REREAD, lambda point: (point.valued_until, FOREVER))
+    return _due(s, Reason.LATE_REREAD, lambda point: (point.valued_until, FOREVER))
 
 
 def _due(
