@@ -3,10 +3,12 @@ from datetime import timedelta
 from lxml import html
 
 from collector.export.download import values_of
+from collector.files import importing
 from collector.model.time import to_minute
 from collector.monitor.explain import explain
 from collector.monitor.page import StatusPage
 from collector.monitor.server import Request
+from tests.support.enedis_files import r63_csv, read
 from tests.support.enedis_source import PRM
 
 
@@ -39,3 +41,16 @@ def test_a_meter_is_found_by_its_provider_and_shows_its_requests_and_files(rig):
     assert (stored.state, [call.outcome for call in stored.calls]) == ("stored", ["ok"])
     assert (coming.state, coming.calls) == ("not_due", [])
     assert now < coming.next_attempt < coming.expires_at
+
+
+def test_a_corrupt_file_stays_a_problem_of_its_meter_after_a_good_one(rig):
+    worker = rig.log_in()
+    (rig.inbox / f"ENEDIS_IFJ_M0000009_{PRM}_20260115090000.zip").write_bytes(b"PK\3\4 broken")
+    rig.collect()
+    rig.wait(minutes=30)
+    rig.poll()
+    with rig.database.transaction() as tx:
+        body = r63_csv("2026-01-14 10:00:00;1000;R;PT5M;0", prm=PRM)
+        importing.import_file(tx, body, read(body, "by_hand.csv"), {})
+    assert [p.points for p in worker.status().problems if "unreadable" in p.text] == [(PRM,)]
+    assert "by_hand.csv" not in worker.details(PRM)["Last file"]

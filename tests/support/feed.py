@@ -1,6 +1,6 @@
 """A consumer of the change feed."""
 
-COLUMNS = "point, product, resolution, ts, value, unit, quality, source, received_at"
+COLUMNS = "point, product, resolution, ts, value, unit, quality, source, received_at, stage"
 
 
 class Copy:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from collector.model.time import HOUR, Minute, ceil, floor
+from collector.model.time import FOREVER, HOUR, Minute, ceil, floor
 from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.needs import Need, Reason
@@ -90,6 +90,9 @@ def _unread(
     for point in points:
         start = max(horizon, since(point))
         end = until or max(point.valued_until, recent)
+        if point.barred.overlaps(end, FOREVER):
+            # Live reading does not follow on from its last value.
+            end = max(end, s.mature(s.frontier(point)))
         if point.unread.overlaps(start, end):
             steps = mandates.sure(s, point, point.unread - point.backfill_pending)
             start = max(horizon, floor(start, s.policy.step))

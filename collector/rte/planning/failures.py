@@ -19,11 +19,16 @@ TOO_MUCH = (Fault.TOO_MANY_POINTS, Fault.TOO_MANY_VALUES, Fault.TOO_LONG)
 _LONGEST_BACK_OFF = 5
 _UNSUBSCRIBED_BACK_OFF = 10
 _WIDEST_MARGIN = SOAP_REACH // 2
+_REFUSALS = (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
 _NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
 
 
 def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
     s = s.remembering(last_error=str(failure))
+    trouble = s.memory.trouble
+    if failure.fault in _REFUSALS and trouble and not trouble.error.startswith(failure.code):
+        # A provider that now refuses a point is up again.
+        s = s.remembering(trouble=None)
     if failure.fault is Fault.THROTTLED and not failure.wait:
         s = _counted(s.remembering(pace=s.memory.pace.after_failure(pace(s))), failure)
     elif culprits := _culprits(s, call, failure):
@@ -50,7 +55,7 @@ def pace(s: Situation) -> int:
 
 def _culprits(s: Situation, call: Call, failure: CallFailure) -> list[str]:
     """The points that a refusal is known to be about."""
-    is_refusal = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
+    is_refusal = failure.fault in _REFUSALS
     if is_refusal and (named := sorted(set(failure.points) & set(call.points))):
         return named
     trouble = s.memory.trouble
@@ -110,7 +115,7 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
     elif call.reason is Reason.MANDATE and call.window == s.newest_step and not is_chance:
         s = mandates.put_off(s, call.points)
     elif call.reason is not Reason.SURVEY:
-        blames = failure.fault in (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
+        blames = failure.fault in _REFUSALS
         if blames or not is_chance:
             is_empty = failure is NO_DATA
             after = strikes.after_failure(s, call, error, blames_a_point=blames, is_empty=is_empty)

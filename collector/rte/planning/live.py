@@ -83,7 +83,7 @@ def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
     start = max(frontier.newest, point.valued_until, s.recent, s.horizon)
     if point.barred or s.memory.obstacles:
         following = Spans.of(start, FOREVER) - s.closed(point)
-        if start in point.barred:
+        if point.barred.overlaps(start, FOREVER):
             # Probes find where a mandate starts or ends. Live reading waits at the newest steps.
             following = following.within(s.newest_step.start, FOREVER)
         return following.start if following else start

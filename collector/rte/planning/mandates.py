@@ -34,11 +34,12 @@ def disputes(s: Situation) -> list[Need]:
     step = s.policy.step
 
     def probe(point: Point) -> Window | None:
+        mature = s.mature(s.frontier(point))
         for start, end in point.disputed.within(s.horizon, FOREVER):
             unread = point.unread.within(start, end)
-            if start in unread and start < s.newest_step.end:
+            if start in unread and start < mature:
                 return Window(start, start + step)
-            if unread and end <= s.newest_step.end:
+            if unread and end <= mature:
                 if end - step in unread:
                     return Window(end - step, end)
                 half = max(step, floor((unread.end - unread.start) // 2, step))
@@ -52,7 +53,8 @@ def edges(s: Situation) -> list[Need]:
     """Halve each unread run that touches a refused step, newest first."""
 
     def probe(point: Point) -> Window | None:
-        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, s.newest_step.end))
+        mature = s.mature(s.frontier(point))
+        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, mature))
         if not runs:
             return None
         middle = floor(sum(runs[-1]) // 2, s.policy.step)

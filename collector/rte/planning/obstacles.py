@@ -15,6 +15,11 @@ _KEPT = HOUR
 """After it has expired, in case the steps that follow fail too."""
 
 
+def first_tries(s: Situation) -> list[Need]:
+    """Steps may have been set aside by chance, or for a point's fault."""
+    return _retries(s, [o for o in s.memory.obstacles if _part(s, o) and not o.retries])
+
+
 def narrowing(s: Situation) -> list[Need]:
     """Steps that are set aside may have good ones among them."""
     return _retries(
@@ -110,10 +115,19 @@ def most_trusted(s: Situation, window: Window) -> list[Point]:
 
 def added(s: Situation, new: Obstacle) -> Situation:
     """It takes in the obstacles that it touches."""
+    is_for_all = False
+    if new.point and not new.is_whole_point:
+        # Steps that fail for two points, and were served for none, fail for all.
+        others = (o for o in s.memory.obstacles if o.point != new.point and not o.is_whole_point)
+        is_for_all = any(Spans.of(*o.window).overlaps(*new.window) for o in others) and not any(
+            point.complete.overlaps(*new.window) for point in s.points
+        )
+        new = new._replace(point=None) if is_for_all else new
     kept = []
     for old in s.memory.obstacles:
         (start, end), (first, last) = new.window, old.window
-        if old.point == new.point and first <= end and start <= last:
+        is_alike = old.point == new.point or (is_for_all and not old.is_whole_point)
+        if is_alike and first <= end and start <= last:
             new = new._replace(window=Window(min(start, first), max(end, last)))
         else:
             kept.append(old)

@@ -1,5 +1,6 @@
 """IFJ documents and their mapping."""
 
+import json
 import tomllib
 from datetime import timedelta
 
@@ -243,3 +244,22 @@ def test_an_index_read_in_octobers_repeated_hour_says_so():
     contents = read(body, mapping={"indexes": path})
     assert contents.state == "loaded"
     assert "has no twin" in contents.detail
+
+
+@pytest.mark.parametrize("step_is_on", ["each row", "each segment"])
+def test_the_draft_reads_kilo_units_offsets_and_a_step_that_changes(step_is_on):
+    def segment(seconds, *clocks):
+        step = {"pasIntegrationCdc": seconds}
+        rows = [{"date": f"2026-01-15T{clock}:00+01:00", "puissance": 1.5} for clock in clocks]
+        return (
+            [step | row for row in rows] if step_is_on == "each row" else [step | {"points": rows}]
+        )
+
+    curve = segment(600, "10:00", "10:10", "10:20") + segment(300, "10:30", "10:35", "10:40")
+    document = {"prm": PRM, "mesure": {"unite": "kW", "courbe": curve}}
+    lines = [line.removeprefix("#? ") for line in draft.mapping(document, has_point=False)[2:]]
+    lines.remove('stamp = "end"')
+    mapping = tomllib.loads("\n".join(lines))["sources"]["NAME"]["ifj"]
+    found = rows(read(json.dumps(document).encode(), IFJ_NAME, mapping=mapping))
+    assert [row[1:3] for row in found] == [(10, 1.5)] * 3 + [(5, 1.5)] * 3
+    assert found[0][0] == "2026-01-15T09:00Z"

@@ -11,7 +11,7 @@ from collector.monitor.page import StatusPage
 from tests.support import autumn, fleet
 from tests.support.commands import free_port
 from tests.support.programs import program
-from tests.support.values import at, curve, store
+from tests.support.values import POINT, at, curve, store
 
 NAME = '<img src=x onerror="document.title=1"> & ' + "long" * 30
 DESKTOP = {"viewport": {"width": 1280, "height": 800}, "color_scheme": "light"}
@@ -196,3 +196,39 @@ def too_small_to_tap(page):
     return page.locator("a, button, input:visible").evaluate_all(
         "all => all.filter(e => Math.min(e.offsetWidth, e.offsetHeight) < 44).map(e => e.outerHTML)"
     )
+
+
+def test_the_chosen_minute_stays_through_a_scroll_a_refresh_and_a_closed_explanation(
+    browser, serve, database
+):
+    store(database, curve("2024-03-01T05:00", [*range(300)]))
+    address = f"{serve().base_url}?point={POINT}&hours=6&until=2024-03-01T12:00"
+
+    page = browser.new_page(**PHONE)
+    page.goto(f"{address}&at=2024-03-01T06:07Z")
+    page.get_by_role("link", name="Close").tap()
+    time, frame = page.locator("figure time"), page.get_by_role("slider")
+    expect(time).to_contain_text("07:07")
+    for event in ("pointerdown", "pointermove", "pointercancel"):
+        frame.dispatch_event(event, {"pointerType": "touch", "clientX": 300, "buttons": 1})
+    expect(time).to_contain_text("07:07")
+    page.evaluate("document.documentElement.style.fontSize = '200%'")
+    assert fits(page)
+    page.close()
+
+    page = browser.new_page(**DESKTOP)
+    page.goto(address)
+    page.get_by_role("slider").hover()
+    under_the_mouse = page.locator("figure time").inner_text()
+    page.evaluate("document.dispatchEvent(new Event('refreshed'))")
+    assert page.locator("figure time").inner_text() == under_the_mouse
+    page.close()
+
+
+def test_a_tap_on_a_marked_hour_explains_it(browser, serve, sql):
+    fleet.follow(sql, 2, damaged=1)
+    page = browser.new_page(**PHONE)
+    page.goto(str(serve().base_url))
+    page.locator(".point [data-at]").first.tap()
+    expect(page.get_by_label("Explanation")).to_be_visible()
+    page.close()

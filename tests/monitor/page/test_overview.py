@@ -230,3 +230,18 @@ def test_the_axis_keeps_to_paris_hours_when_the_clocks_change():
     start = int(at("2026-10-24T21:00").timestamp()) // 60
     labels = [tick.label for tick in words.ticks(Window(start, start + 360))]
     assert labels == ["Sun 25", "01:00", "02:00 CEST", "02:00 CET", "03:00"]
+
+
+def test_a_first_start_is_no_outage(serve, state):
+    state.database_up = False
+    assert text(read(serve()), "//main//*[@class='banner busy']//h1") == "Starting"
+
+
+def test_a_healthy_repairing_source_means_that_nothing_is_lost(serve, state):
+    [speed] = state.statuses
+    speed.down_since = speed.loss_starts_at = datetime.now(UTC)
+    speed.lost_values = 8
+    state.statuses.append(SourceStatus("view", "rte-rest", repairs="speed", backlog_calls=1))
+    page = read(serve())
+    assert text(page, "//h1/../p").endswith("view collects in its place, so nothing is lost.")
+    assert text(page, "//dt[.='Expired, to be repaired by view']/../dd") == "8 values"

@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from lxml import html
 
+from collector.model.state import Anomalies
 from collector.model.time import Window, to_minute
-from collector.model.values import Product, Series
+from collector.model.values import Product, Series, Stage
 from collector.monitor import words
 from collector.monitor.explain import REASONS, explain
 from collector.monitor.explain_words import account
@@ -15,6 +16,7 @@ from collector.monitor.page import chart
 from collector.store.database import Database
 from collector.store.survey import Step
 from tests.support import autumn, fleet
+from tests.support.analysis import configure
 from tests.support.commands import collector, write_settings
 from tests.support.values import POINT, at, curve, store
 
@@ -178,3 +180,61 @@ def test_any_values_fit_the_chart(values, product):
     drawing = draw(values, product)
     assert all(0 <= int(y) <= 1000 for y in re.findall(r"V(-?\d+)", drawing.lines[0].path))
     assert 2 <= len({label for _, label in drawing.levels}) == len(drawing.levels) <= 7
+
+
+def shown(client, **query):
+    return plain(html.fromstring(client.get("/", params=MORNING | query).text).find(".//main"))
+
+
+def test_holes_of_an_imported_day_are_listed_and_explained_for_a_followed_meter(
+    serve, database, sql
+):
+    fleet.follow(sql, 1)
+    point = "17Z0000000000001"
+    sql("DELETE FROM collector.watermarks; DELETE FROM collector.series")
+    batch = curve("2024-03-01T05:00", [1, None, (1, "A05")], point=point, step=10)
+    batch = curve("2024-03-01T05:40", [1], point=point, step=10, into=batch)
+    store(database, batch, source="import", file="day.csv")
+    client = serve()
+    assert all(words in shown(client, point=point) for words in ("Complete40.0%", "Missing20 min"))
+    for minute in ("05:15", "05:35"):
+        told = shown(client, point=point, at=f"2024-03-01T{minute}Z")
+        assert "a step of 10 min" in told
+        assert "file" in told.partition("a step of 10 min")[2][:120]
+
+
+def test_two_curves_have_one_energy_that_says_so(serve, database):
+    store(database, curve("2024-03-01T05:00", [60] * 2, step=5))
+    store(database, curve("2024-03-01T05:10", [60], step=10, stage=Stage.VALIDATED))
+    text = shown(serve())
+    assert "Energy withdrawn 20 kWh only 20 min of 6 h, combining 2 curves" in text
+    assert "withdrawn, 10 min, validated" in text
+    assert text.count("Energy withdrawn") == 1
+
+
+def test_a_corrected_minute_is_marked_and_says_what_it_was(serve, database):
+    store(database, curve("2024-03-01T05:00", [(1, "A05")], step=10))
+    store(database, curve("2024-03-01T05:00", [2], step=10), file="mended.csv")
+    client = serve()
+    assert drawn(client, "corrections") == ["M5 0h0"]
+    assert "(mended.csv): the first value was incomplete" in shown(client, at="2024-03-01T05:00Z")
+
+
+def test_the_form_starts_in_the_period_shown_and_names_marchs_missing_hour(serve, database):
+    store(database, curve("2024-03-01T05:00", [1]))
+    client = serve()
+    page = html.fromstring(client.get("/", params=MORNING).text)
+    assert page.xpath("//input[@name='at']/@value") == ["2024-03-01T06:00"]
+    assert "does not exist" in shown(client, at="2024-03-31T02:30")
+
+
+def test_attributes_and_anomalies_are_shown_and_found(serve, state, database, tmp_path):
+    (sheet := tmp_path / "points.csv").write_text(f"Code EIC;Client;max_power\n{POINT};Acmé;5\n")
+    configure(database, f"points_file = '{sheet}'")
+    store(database, curve("2024-03-01T05:00", [50]))
+    state.anomalies = {"over_max_power": Anomalies(1, [POINT])}
+    client = serve()
+    assert all(words in shown(client) for words in ("ClientAcmé", "over max power"))
+    for search in ("acme", "anomaly over_max_power"):
+        page = html.fromstring(client.get("/", params={"q": search}).text)
+        assert page.xpath("//*[@role='rowheader']/a/text()") == [POINT]

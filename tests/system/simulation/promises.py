@@ -218,6 +218,11 @@ class Promises:
     def may_be_unread(self, start, now):
         """Whether a step is too recently out, or too hard to get, to have been read for sure."""
         end = start + self._step
+        for died, back in ((minutes(o.start), minutes(o.end)) for o in self._meter.outages):
+            # When a meter comes back, its silence is unread again, and is read like any hole.
+            due = self._out(back + PUBLICATION_DELAY) + 3 * HOUR + (back - died) * self._pace
+            if died < end and back < now < due:
+                return True
         if self._meter.published(end) / 60 > self._all_out(end):
             published = self._meter.published(end) / 60
             return now < self._after_bursts(published, self._meter.own_delays) + 3 * HOUR
