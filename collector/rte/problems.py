@@ -160,6 +160,8 @@ def _of_points(s: Situation, usual_lag: int | None) -> Iterator[Problem]:
             continue
         elif frontier.is_stalled and (is_overdue or point.valued_until):
             alike["No recent value", f"The meter is dead or late. {_HOTLINE}"].append(point.code)
+        elif frontier.is_sought and point.valued_until:
+            alike["No recent value", "Its newest one is being sought."].append(point.code)
         elif s.has_passed(frontier.read_at or point.first_seen, s.live_period() + GRACE):
             wait = "More urgent calls go first: keep the daemon running until it has caught up."
             alike["Not read lately", wait].append(point.code)

@@ -69,6 +69,9 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
         after = frontiers[point.code] = live.after_answer(s, point, seen, heard.valued_until)
         moved_at = s.instant if after.newest > before.newest else moved_at
         admitted = mandates.after_answer(s, point, window) if call.points else point
+        if call.reason is Reason.MANDATE:
+            # These steps are allowed, however late the meter is.
+            admitted = replace(admitted, asked=admitted.asked | Spans.of(*window))
         if (read := _read(s, admitted, window, heard, before, after)) is not point:
             changed[point.code] = read
     s = s.with_points(changed).remembering(frontiers=frontiers, moved_at=moved_at)
@@ -185,7 +188,7 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
         and call.reason not in PROBES
     ):
         # This "no data" may be as false as the last.
-        return s.remembering(called_at=s.instant)
+        return s.remembering(called_at=s.instant, trouble=trouble._replace(wait=0))
     s = obstacles.after_answer(strikes.after_answer(s, call), call)
     return s.remembering(
         called_at=s.instant,

@@ -92,7 +92,7 @@ def _unread(
         end = until or max(point.valued_until, recent)
         if point.barred.overlaps(end, FOREVER):
             # Live reading does not follow on from its last value.
-            end = max(end, s.mature(s.frontier(point)))
+            end = max(end, min(point.barred.end, s.mature(s.frontier(point))))
         if point.unread.overlaps(start, end):
             steps = mandates.sure(s, point, point.unread - point.backfill_pending)
             start = max(horizon, floor(start, s.policy.step))

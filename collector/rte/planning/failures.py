@@ -24,8 +24,9 @@ _NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS, Fault.NOT_SUB
 
 
 def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
-    s = s.remembering(last_error=str(failure))
-    trouble = s.memory.trouble
+    # The last wait is over, whether or not this failure calls for another.
+    trouble = s.memory.trouble and s.memory.trouble._replace(wait=0)
+    s = s.remembering(last_error=str(failure), trouble=trouble)
     if failure.fault in _REFUSALS and trouble and not trouble.error.startswith(failure.code):
         # A provider that now refuses a point is up again.
         s = s.remembering(trouble=None)

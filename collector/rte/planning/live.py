@@ -6,6 +6,7 @@ from statistics import median_low
 
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
+from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
@@ -38,7 +39,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     for *_, point, frontier in due:
         start, end, reason = _steps(s, point, frontier, usual_period)
         if start < s.horizon or point.barred or s.memory.obstacles:
-            if not (window := s.first_open(point, Spans.of(start, end), 0, end)):
+            if not (window := s.first_open(point, _safe(s, point, Spans.of(start, end)), 0, end)):
                 continue
             start, end = window
         yield Need(start, end, (point.code,), reason)
@@ -84,10 +85,16 @@ def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
     if point.barred or s.memory.obstacles:
         following = Spans.of(start, FOREVER) - s.closed(point)
         if point.barred.overlaps(start, FOREVER):
-            # Probes find where a mandate starts or ends. Live reading waits at the newest steps.
-            following = following.within(s.newest_step.start, FOREVER)
+            following = following.within(s.newest_step.start, FOREVER) and _safe(
+                s, point, following
+            )
         return following.start if following else start
     return start
+
+
+def _safe(s: Situation, point: Point, steps: Spans) -> Spans:
+    """Probes find where a mandate starts or ends. Live reading waits at the newest steps."""
+    return mandates.sure(s, point, steps) | steps.within(s.newest_step.start, FOREVER)
 
 
 def _expected(s: Situation, frontier: Frontier) -> Minute:
@@ -107,8 +114,10 @@ def published_until(s: Situation, point: Point) -> Minute:
 def usual_delay(s: Situation) -> int | None:
     """That of the slowest meter, among those near the middle. None until one has a value."""
     known = (s.memory.frontiers.get(point.code) for point in s.points if not point.is_refused)
-    delays = [frontier.delay for frontier in known if frontier and frontier.newest]
-    if not delays:
+    seen = [frontier for frontier in known if frontier and frontier.newest]
+    # Until a reply stops short, a delay is only a guess.
+    delays = [each.delay for each in seen if each.empty_from <= each.newest]
+    if not (delays := delays or [each.delay for each in seen]):
         return None
     limit = median_low(delays) + LATE_BY
     return max(delay for delay in delays if delay <= limit)

@@ -31,15 +31,14 @@ def _unsure(s: Situation, point: Point) -> Spans:
 
 def disputes(s: Situation) -> list[Need]:
     """Look inside a refused window for one step that is outside the mandate."""
-    step = s.policy.step
+    step, newest = s.policy.step, s.newest_step.end
 
     def probe(point: Point) -> Window | None:
-        mature = s.mature(s.frontier(point))
         for start, end in point.disputed.within(s.horizon, FOREVER):
             unread = point.unread.within(start, end)
-            if start in unread and start < mature:
+            if start in unread and start < newest:
                 return Window(start, start + step)
-            if unread and end <= mature:
+            if unread and end <= newest:
                 if end - step in unread:
                     return Window(end - step, end)
                 half = max(step, floor((unread.end - unread.start) // 2, step))
@@ -53,8 +52,7 @@ def edges(s: Situation) -> list[Need]:
     """Halve each unread run that touches a refused step, newest first."""
 
     def probe(point: Point) -> Window | None:
-        mature = s.mature(s.frontier(point))
-        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, mature))
+        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, s.newest_step.end))
         if not runs:
             return None
         middle = floor(sum(runs[-1]) // 2, s.policy.step)

@@ -93,7 +93,8 @@ class _Load:
         """REST takes long windows. Says whether this has become one."""
         s = self._s
         longest = s.span(len(s.points) if self._is_whole else len(self._needs))
-        if longest > s.block:
+        # A short window tells a point that fails from a call that is too large.
+        if longest > s.block and self._suspicion.strikes < 2:
             end = min(max(need.end for need in self._needs.values()), self._start + longest)
             self._end = max(self._end, min(end, self._free().end))
         return self._end - self._start > s.block

@@ -36,9 +36,9 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
     for code, point in known.items():
         if (heard := reply.get(code)) and point.has_left:
             changed[code] = _returned(s, point, heard)
-        elif point.has_left and s.policy.has_repairer and point.valued_until > point.until:
+        elif point.has_left and s.policy.has_repairer and point.heard_until > point.until:
             # A repair may bring later values, and a hole among those is a gap like any other.
-            changed[code] = replace(point, until=point.valued_until)
+            changed[code] = replace(point, until=point.heard_until)
         elif heard and point.is_refused:
             changed[code] = mandates.readmitted(s, point).labelled()
         elif reply and not (heard or point.has_left):
@@ -47,9 +47,11 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
                 omitted.discard(code)
             elif point.complete.overlaps(*window):
                 omitted.add(code)
+    failures = s.memory.whole_failures
     return s.with_points(changed).remembering(
         omitted=frozenset(omitted),
-        whole_failures=0,
+        # After a failure, "no data" may be the same fault in another form.
+        whole_failures=failures + 1 if failures and s.points and not reply else 0,
         whole_called_at=s.instant,
         surveys=s.memory.surveys + (window.minutes == s.policy.step),
     )

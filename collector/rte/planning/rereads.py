@@ -96,6 +96,8 @@ def _planned(s: Situation, block: Minute, times: int) -> Reread:
     wait: Instant = _FIRST_WAIT * max(1, 6 * s.load) * _GROWTH ** min(times, 10)
     if waits := s.policy.recheck:
         wait = waits[min(times, len(waits) - 1)] / timedelta(minutes=1)
+    if block + LAST_CHANCES[0] <= s.instant:
+        wait = FOREVER
     chance = next((block + age for age in LAST_CHANCES if block + age > s.instant), None)
     return Reread(FOREVER if chance is None else min(s.instant + wait, chance), s.instant, times)
 
