@@ -52,7 +52,8 @@ def test_a_table_reads_the_same_however_it_was_saved(run, sql, tmp_path, name):
 def test_a_wide_table_takes_codes_or_names_and_a_date_apart_from_its_time(
     run, database, sql, tmp_path
 ):
-    configure(database, f'points.{POINT}.name = "Kiln"')
+    with (tmp_path / "config.toml").open("a") as settings:
+        settings.write(f'\n[points.{POINT}]\nname = "Kiln"\n')
     (tmp_path / "wide.csv").write_text(f"day;hour;{PRM};Kiln\n13/01/2025;10:10;1,5;1\n")
     run(f"import wide.csv --time-column day --time-column hour --wide {TOLD} --stage validated")
     assert sql(VALUES) == [(POINT, at("2025-01-13T09:00"), 6), EXPECTED[0]]

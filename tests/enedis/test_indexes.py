@@ -39,7 +39,7 @@ def load(database, body, name, source="import", **options):
         return importing.store(tx, source, body, read(body, name, **options))
 
 
-def replay_all(database, mapping=None):
+def replay_all(database, mapping=None, regression=None):
     settings = Settings.model_validate(
         {"sources": {"sites": {"kind": "enedis", "ifj": mapping}}},
         context={"kinds": PROVIDERS.kinds},
@@ -50,7 +50,7 @@ def replay_all(database, mapping=None):
         Replayer(database, PROVIDERS.readers(), settings).replay(each)
         for each in archive.fetch(database, ids)
     ]
-    assert not any(result.regression for result in results)
+    assert {result.regression for result in results} <= {regression}
     return sum((result.readings or Tally() for result in results), Tally())
 
 
@@ -154,7 +154,8 @@ def test_the_json_kept_of_an_ifj_document_gives_what_it_never_gave(state, values
     with database.transaction() as tx:
         assert documents.waiting(tx, "sites") == []
         assert (original in documents.waiting(tx, "sites", maps_readings=True)) == bool(values)
-    assert replay_all(database) == Tally()
+    without_its_mapping = "it was loaded, and is now unmapped" if state == "loaded" else None
+    assert replay_all(database, regression=without_its_mapping) == Tally()
     assert sql("SELECT state FROM metering.documents") == [(state,)]
     assert replay_all(database, WITH_READINGS) == Tally(new=2)
     assert (sql(VALUES), sql(PARAMETERS)) == ([("HPH", 5)], [("poste", "HPH")])

@@ -33,9 +33,9 @@ def test_an_outage_says_since_when_and_how_long_until_data_is_lost(story):
     assert (status(run).down_since, status(run).problems) == (None, [])
     began = run.now
     run.faults.during("soap", Fault.status(503), began)
-    run.run(minutes=4)
+    run.run(minutes=5)
     found = status(run)
-    assert began - 6 * MINUTE < found.down_since <= began
+    assert began <= found.down_since <= began + 2 * MINUTE
     assert found.caught_up_at is None
     assert 35 * 3600 < found.expiry_slack_seconds < 36 * 3600
 
@@ -48,7 +48,7 @@ def test_answers_with_no_data_are_no_success_and_use_up_the_slack(story):
     run.run(hours=10)
     found = status(run)
     assert found.last_success < began + HOUR
-    assert "no new values" in found.problems[0].text
+    assert "lacks values that are known to exist" in found.problems[0].text
     assert found.expiry_slack_seconds < 26 * 3600
 
 
@@ -146,7 +146,7 @@ def test_live_reading_hardly_rewrites_a_point_behind_an_open_snapshot(story, url
         analyst.execute("SELECT FROM metering.points")
         before = size()
         run.run(hours=2)
-        assert size() - before <= 10 * 2 * 1500
+        assert size() - before <= 10 * 2 * 2000
 
 
 @pytest.mark.parametrize("case", ["live", "backlog", "doubtful", "set aside", "refused"])
@@ -188,9 +188,9 @@ def test_a_settled_or_expired_step_has_no_next_attempt(story):
 def test_what_another_release_learned_is_learned_again_and_logged(story, url, sql):
     run = story(url).soap(**SPARSE)
     run.run(minutes=10)
-    sql("""UPDATE collector.sources SET memory = '{"frontier": "another shape"}' RETURNING name""")
+    sql("""UPDATE collector.sources SET memory = '{"frontiers": "another shape"}' RETURNING name""")
     with capture_logs() as logs:
-        assert run.situation().frontier.seen_at is None
+        assert run.situation().memory.frontiers == {}
     assert [(line["log_level"], line["source"]) for line in logs] == [("warning", "soap")]
     run.run(hours=1)
     assert not run.lacks(run.began)

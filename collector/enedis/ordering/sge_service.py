@@ -63,8 +63,9 @@ class SgeService(OrderService):
 
     async def check(self) -> AsyncIterator[Finding]:
         """SGE has no call that orders nothing, so this asks for the service's description."""
-        for problem in (await self._source.query(self.health)).problems:
-            yield Finding("warning", "certificate", problem)
+        health = await self._source.query(self.health)
+        for problem in health.problems:
+            yield Finding("failed" if health.is_refused else "warning", "credentials", problem)
         gate = self._source.gate
         exchange = await gate.send_soon(Request("GET", f"{self._settings.url}?wsdl", {}))
         await self._source.query(gate.settle, exchange, None)

@@ -184,7 +184,7 @@ class _Csv(TableFile):
                 arrow_csv.ReadOptions(
                     column_names=names, use_threads=False, block_size=len(data) + 1
                 ),
-                arrow_csv.ParseOptions(self.separator, ignore_empty_lines=False),
+                arrow_csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 arrow_csv.ConvertOptions(
                     column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted
                 ),

@@ -70,8 +70,9 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
         moved_at = s.instant if after.newest > before.newest else moved_at
         admitted = mandates.after_answer(s, point, window) if call.points else point
         if call.reason is Reason.MANDATE:
-            # These steps are allowed, however late the meter is.
+            # These steps are allowed, however late the meter is. It is still due a live call.
             admitted = replace(admitted, asked=admitted.asked | Spans.of(*window))
+            frontiers[point.code] = after._replace(read_at=before.read_at)
         if (read := _read(s, admitted, window, heard, before, after)) is not point:
             changed[point.code] = read
     s = s.with_points(changed).remembering(frontiers=frontiers, moved_at=moved_at)

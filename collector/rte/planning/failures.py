@@ -43,6 +43,8 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
         s = wiser
     else:
         s = _find_cause(s, call, failure)
+    if call.reason is Reason.MANDATE and trouble:
+        s = mandates.put_off(s, call.points)
     if not call.points and failure.was_sent:
         s = s.remembering(whole_called_at=s.instant)
     return s.remembering(called_at=s.instant).coverage

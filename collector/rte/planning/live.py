@@ -57,6 +57,10 @@ def _steps(
 ) -> tuple[Minute, Minute, Reason]:
     step, start = s.policy.step, _next_step(s, point, frontier)
     if frontier.is_sought and frontier.empty_from - start > s.block:
+        # A delay is most often the provider's, so the other points show where to look first.
+        likely = floor(s.present - s.common_delay - s.block + _COLLECTED_EVERY, step)
+        if s.common_delay and start < likely < frontier.empty_from - s.block:
+            return likely, likely + step, Reason.DELAY
         # A short delay is likelier than a long one, so the middle is that of the ages' logarithms.
         age = sqrt((s.present - start) * max(s.present - frontier.empty_from, s.block))
         start = max(start, min(floor(s.present - int(age), step), frontier.empty_from - s.block))
@@ -125,7 +129,8 @@ def usual_delay(s: Situation) -> int | None:
 
 def silent(s: Situation) -> Iterator[Need]:
     """A meter that has stopped may come back with a hole, at its usual delay."""
-    return _beyond_last_value(s, _SILENT_AFTER, s.live_period(), s.block)
+    least = s.block if s.is_whole else s.live_period()
+    return _beyond_last_value(s, _SILENT_AFTER, least, s.block)
 
 
 def silent_soon(s: Situation) -> Iterator[Need]:

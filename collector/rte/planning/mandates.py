@@ -71,7 +71,8 @@ def retries(s: Situation) -> list[Need]:
 
 def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
     """A retry that fails for another reason waits like one that is refused."""
-    return s.with_points({code: replace(s.coverage.points[code], tried_at=s.now) for code in codes})
+    refused = (point for code in codes if (point := s.coverage.points[code]).is_refused)
+    return s.with_points({point.code: replace(point, tried_at=s.now) for point in refused})
 
 
 def retry_at(s: Situation, point: Point) -> Instant:

@@ -57,8 +57,14 @@ def _retries(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
     for obstacle in obstacles:
         if (window := _retry_window(s, obstacle)) and window.minutes > 0:
             codes = [obstacle.point] if obstacle.point else []
-            if codes := codes or [point.code for point in most_trusted(s, window)]:
-                return [Need(*window, (codes[0],), Reason.RETRY)]
+            if not codes:
+                codes = [point.code for point in most_trusted(s, window)[:1]]
+            elif obstacle.is_empty and s.span(2) >= window.minutes:
+                # Alone, a late or dead meter has no data either. With a witness, it is harmless.
+                trusted = most_trusted(s, window)
+                codes += [point.code for point in trusted if point.complete.overlaps(*window)][:1]
+            if codes:
+                return [Need(*window, tuple(codes), Reason.RETRY)]
     return []
 
 
@@ -209,7 +215,7 @@ def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
 
 def tried_by(s: Situation, call: Call) -> Obstacle | None:
     holding = (o for o in s.memory.obstacles if call.window.start in range(*o.window))
-    own = [each for each in holding if each.point is None or (each.point,) == call.points]
+    own = [each for each in holding if each.point is None or (each.point,) == call.points[:1]]
     return max(own, key=lambda each: each.point is not None, default=None)
 
 

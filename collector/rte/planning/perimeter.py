@@ -20,7 +20,8 @@ def survey(s: Situation) -> list[Need]:
     memory = s.memory
     wait = 2.0 ** min(memory.whole_failures - 1, 10) * s.interval
     if not memory.whole_failures:
-        wait = HOUR if s.points else (10 if memory.surveys > 1 else 0) * s.interval
+        wait = HOUR if s.points else 10 * s.interval
+        wait *= memory.surveys > 1 or s.is_whole
     if not s.has_passed(memory.whole_called_at, min(wait, HOUR)):
         return []
     start = floor(s.present - _OLD, s.policy.step)

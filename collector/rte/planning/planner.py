@@ -31,6 +31,13 @@ def live_due(s: Situation) -> Iterable[Need]:
     return live.needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
 
 
+def live_suspects(s: Situation) -> Iterable[Need]:
+    """The search for a bad point does not wait for live reading's next turn."""
+    sought = {code for code, found in s.memory.live_suspects.items() if found.strikes > 1}
+    needs = live.needs(s, s.live_period(), backing_off=1 / 4) if sought else ()
+    return (need for need in needs if need.points[0] in sought)
+
+
 def live_sooner(s: Situation) -> Iterable[Need]:
     return live.needs(s, min(6, s.live_period()), backing_off=1 / 8)
 
@@ -56,6 +63,7 @@ KINDS: Sequence[Kind] = (
     perimeter.survey,
     obstacles.retries,
     live_due,
+    live_suspects,
     obstacles.first_tries,
     live.silent,
     backlog.holes,
@@ -63,6 +71,7 @@ KINDS: Sequence[Kind] = (
     rereads.early,
     backlog.wanted,
     backlog.history,
+    reviews.overdue,
     rereads.later,
     mandates.edges,
     reviews.first,

@@ -10,10 +10,15 @@ from collector.rte.planning.situation import Situation
 
 REVIEW_AGE = 13 * HOUR
 LAST_REVIEW_AGE = SOAP_REACH - 2 * HOUR
+_PATIENCE = 2 * HOUR
 
 
 def first(s: Situation) -> list[Need]:
     return _due(s, Reason.REVIEW, REVIEW_AGE, lambda point: point.reviewed)
+
+
+def overdue(s: Situation) -> list[Need]:
+    return [need for need in first(s) if need.start < s.present - REVIEW_AGE - _PATIENCE]
 
 
 def last(s: Situation) -> list[Need]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from statistics import median_low
 from typing import Any
 
 from collector.model.spans import NOTHING, Spans
@@ -59,6 +60,13 @@ class Situation:
             return known
         other = self.coverage.repaired and self.coverage.repaired.memory.frontiers.get(point.code)
         return Frontier(point.valued_until, other.delay if other else self.policy.publication_delay)
+
+    @cached_property
+    def common_delay(self) -> int:
+        """The middle one of the delays that were measured, or 0."""
+        frontiers = self.memory.frontiers.values()
+        moving = (each for each in frontiers if each.newest and not each.is_sought)
+        return median_low([each.delay for each in moving] or [0])
 
     def suspects(self, *, live: bool) -> dict[str, Suspicion]:
         return self.memory.live_suspects if live else self.memory.past_suspects

@@ -61,8 +61,11 @@ def after_failure(
         return s
     suspects = s.suspects(live=is_live)
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
-    if len(call.points) == 1 and strikes >= 2 and not is_long:
-        window = Window(0, FOREVER) if obstacles.is_about_newest_steps(s, call) else call.window
+    is_whole = obstacles.is_about_newest_steps(s, call)
+    # With no other point to compare it with, only a control can say what fails.
+    is_sole = is_whole and not obstacles.most_trusted(s, s.newest_step)[1:]
+    if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
+        window = Window(0, FOREVER) if is_whole else call.window
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
         return _without_doubtful_size(cleared(s, codes, live=is_live))
     # One failure may be chance, so the same call is made once more before it is halved.

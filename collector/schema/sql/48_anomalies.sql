@@ -85,9 +85,9 @@ BEGIN
         SELECT bound, sum(coalesce(total, 0)) OVER w / 60000 AS energy,
                sum(length - known) OVER w AS unknown,
                count(*) FILTER (WHERE total::bigint % 1000 <> 0) OVER w AS with_decimals
-        FROM (SELECT ARRAY(SELECT DISTINCT minute / step * step + after
+        FROM (SELECT ARRAY(SELECT DISTINCT (minute + after) / step * step
                            FROM pairs, unnest(ARRAY[first, last]) minute,
-                                unnest(ARRAY[0, step]) after ORDER BY 1)) b (bounds),
+                                unnest(ARRAY[0, step - 1]) after ORDER BY 1)) b (bounds),
         LATERAL (SELECT bounds[1], 0, 0, 0
                  UNION ALL
                  SELECT t.stop, t.total, t.known, t.stop - t.start
@@ -96,8 +96,10 @@ BEGIN
     ), differing AS (
         SELECT int4range(first, last) AS between_readings, counted, c.energy - a.energy AS metered
         FROM pairs
-        JOIN curve a ON a.bound = first / step * step JOIN curve b ON b.bound = a.bound + step
-        JOIN curve c ON c.bound = last / step * step JOIN curve d ON d.bound = c.bound + step,
+        JOIN curve a ON a.bound = first / step * step
+        JOIN curve b ON b.bound = (first + step - 1) / step * step
+        JOIN curve c ON c.bound = last / step * step
+        JOIN curve d ON d.bound = (last + step - 1) / step * step,
         -- A curve in whole kW may be out by half of one all along.
         LATERAL (SELECT 0.01 * abs(counted) + rounding + CASE WHEN d.with_decimals = a.with_decimals
                         THEN (last - first) / 120.0 ELSE 0 END) allowed (error)

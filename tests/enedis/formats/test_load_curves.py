@@ -159,7 +159,7 @@ def test_last_value_of_a_file_that_stops_in_a_row_days_early_is_left_out(deliver
     assert (len(rows(contents)), contents.batch.rejected) == (1, 1)
     assert "may be cut inside this last value" in contents.detail
     for whole in (cut + b"00\n", history("23:40", "23:50").rstrip()):
-        contents = read(whole, delivered=delivered)
+        contents = read(whole, delivered=delivered, stamp="start")
         assert (len(rows(contents)), contents.batch.rejected) == (2, 0)
 
 

@@ -73,7 +73,7 @@ def test_deliveries_give_every_value_and_write_only_what_is_new(rig):
     status = worker.status()
     assert (status.problems, status.points) == ([], {"active": 1})
     assert status.newest_value == began.replace(minute=25)
-    rig.context.metrics.statuses = [status]
+    rig.context.metrics.state.statuses = [status]
     metrics = rig.context.metrics.render().decode()
     assert 'collector_values_total{result="new",source="sites"} 1470' in metrics
     assert 'collector_enedis_meters{source="sites"} 1' in metrics

@@ -154,7 +154,7 @@ def test_a_certificate_about_to_expire_is_announced(rig, start_sge, tmp_path):
 def test_a_wrong_contract_is_shown_by_the_first_order(rig, start_sge):
     start_sge(contract="7654321")
     assert rig.ask()
-    assert "pas habilité sur ce contrat" in rig.check()["meters"].text
+    assert "SGT471: Ce contrat n'existe pas" in rig.check()["credentials"].text
 
 
 def test_check_doubts_an_address_where_nothing_is_served(rig):

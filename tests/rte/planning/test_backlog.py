@@ -6,7 +6,7 @@ from benchmarks import planner
 from benchmarks.fleet import Fleet
 from collector.model.spans import Spans
 from collector.model.time import to_minute
-from collector.rte.planning import backlog
+from collector.rte.planning import forecast
 from collector.rte.planning.enrolment import request
 from tests.system.simulation.story import HOUR, MINUTE
 
@@ -25,7 +25,7 @@ def test_the_past_of_a_new_point_is_neither_guarded_nor_counted_as_lost(story):
     run = story().soap(history="36h")
     run.run(seconds=30)
     assert [call.purpose for call in run.log] == ["live"]
-    assert backlog.measure(run.situation(), "promised").slack > 30 * HOUR
+    assert forecast.measure(run.situation(), "promised").slack > 30 * 60
     run.outage(hours=3)
     run.run(minutes=5)
     assert run.situation().coverage.expired_values == 0
@@ -38,7 +38,7 @@ def test_a_new_points_past_that_is_too_near_expiry_to_ask_for_is_no_gap(story, u
         run.run(milliseconds=50)
     run.outage(minutes=1)
     run.run(seconds=15)
-    assert backlog.measure(run.situation()).calls == 0
+    assert forecast.measure(run.situation()).calls == 0
     assert run.gaps(run.points[0]) == []
 
 
@@ -83,9 +83,9 @@ def test_the_estimate_of_the_backlog_comes_true(story):
     run.run(hours=1)
     run.outage(hours=6)
     s = run.situation()
-    calls = backlog.measure(s).calls
-    run.run(seconds=(backlog.finish(s, calls) - s.now + 5 * MINUTE).total_seconds())
-    assert backlog.measure(run.situation()).calls == 0
+    calls = forecast.measure(s).calls
+    run.run(seconds=(forecast.finish(s, calls) - s.now + 5 * MINUTE).total_seconds())
+    assert forecast.measure(run.situation()).calls == 0
     assert len(run.made("backfill")) == pytest.approx(calls, abs=5)
     assert run.now - run.made("backfill")[-1].started_at < 25 * MINUTE
 

@@ -1,16 +1,16 @@
-"""Live reading follows the provider's frontier, and not that of one late meter."""
+"""Each meter is followed at its own delay."""
 
 from collector.simulator import SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
 
 
-def test_a_meter_that_is_on_time_takes_the_frontier_back_from_a_late_one(story):
+def test_a_meter_that_comes_back_on_time_does_not_wait_for_a_late_one(story):
     run = story()
     late, prompt = run.points
     run.world.publish_late(4 * HOUR, point=late)
     run.world.kill_meter(prompt, run.began - 9 * HOUR, run.began + HOUR, recovers=True)
     run.soap(history="6h", resolution="PT10M").run(hours=1)
-    assert run.situation().delay > 4 * 60
+    assert run.situation().memory.frontiers[late].delay > 4 * 60
     run.run(hours=2)
     assert run.lag(run.began + HOUR, [prompt]) <= 10 * MINUTE
     run.run(hours=3)
@@ -27,10 +27,8 @@ def test_a_late_meter_in_a_perimeter_too_large_for_one_call_is_found_at_the_star
 def test_the_frontier_is_found_though_a_repairer_stores_each_value_first(story):
     run = story(points=1)
     run.world.publish_late(2 * HOUR, since=run.began + HOUR)
-    run.both(resolution="PT10M").run(hours=2.5)
-    assert run.situation("soap").frontier.is_lost
-    run.run(hours=1.5)
-    assert not run.situation("soap").frontier.is_lost
+    run.both(resolution="PT10M").run(hours=4)
+    assert run.situation("soap").memory.frontiers[run.points[0]].delay >= 2 * 60
     assert run.made(source="rest")[-1].started_at < run.now - 10 * MINUTE
 
 

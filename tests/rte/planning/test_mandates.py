@@ -2,6 +2,8 @@ from datetime import timedelta
 
 import pytest
 
+from collector.model import calls
+from collector.model.calls import Call, CallFailure, Purpose
 from collector.model.spans import Spans
 from collector.model.time import to_minute
 from collector.rte.planning import mandates
@@ -24,15 +26,13 @@ def test_an_unknown_point_is_found_by_halving_and_holds_up_no_other(story, api):
     assert len(run.simulator.calls(api)[-1].points) == 15
 
 
-def test_soap_tries_a_refused_point_daily_and_then_reads_all_that_is_in_reach(story):
+def test_soap_tries_a_refused_point_hourly_and_then_reads_all_that_is_in_reach(story):
     run = story().soap(history="36h", **SLOW)
     late = run.points[1]
     run.world.set_mandate(late, start=run.began + 2 * HOUR)
-    run.run(hours=1)
-    run.outage(hours=22)
-    run.run(minutes=30)
+    run.run(minutes=110)
     assert run.state(late) == "refused"
-    run.run(hours=9)
+    run.run(hours=10)
     assert run.state(late) == "active"
     assert not run.lacks(run.began - 10 * HOUR)
     assert run.situation().coverage.expired_values == 0
@@ -112,10 +112,11 @@ def test_the_perimeter_is_followed_as_points_join_leave_and_return(story):
     client.points = [stays, joins]
     run.run(hours=1)
     assert not run.lacks(run.began - HOUR, points=[joins])
-    run.outage(hours=24)
-    run.run(hours=5)
-    assert (run.state(leaves), [cause for *_, cause in run.gaps(leaves)]) == ("silent", ["missing"])
-    run.run(hours=6)
+    run.run(hours=3)
+    assert run.state(leaves) != "left"
+    assert run.gaps(leaves)
+    run.outage(hours=21)
+    run.run(hours=11)
     assert (run.state(leaves), run.gaps(leaves)) == ("left", [])
     client.points = None
     run.run(hours=8)
@@ -133,8 +134,9 @@ def test_a_point_taken_out_of_the_settings_is_no_longer_owed(story):
 
 def test_a_backfill_of_a_refused_point_finds_that_it_is_allowed_now(story):
     run = story().soap()
-    run.world.set_mandate(run.points[1], start=run.began + HOUR)
-    run.run(hours=2)
+    run.world.set_mandate(run.points[1], start=run.began + 80 * MINUTE)
+    run.run(minutes=85)
+    assert run.state(run.points[1]) == "refused"
     run.log.clear()
     steps = Spans.of(to_minute(run.began), to_minute(run.now))
     run.workers["soap"].cycle.ledger.update(lambda c: request(c, run.points[1:], steps))
@@ -158,9 +160,11 @@ def test_a_point_refused_in_a_large_perimeter_shows_as_a_gap_for_a_day_and_then_
 def test_a_refusal_takes_back_a_no_data_that_had_made_its_steps_look_allowed(story):
     run = story(points=1).rest(history="3h", **SLOW)
     run.faults.during("rest", Fault.no_data(), run.now)
-    run.run(minutes=30)
+    run.run(hours=3)
     [point] = run.situation().points
     window = max(point.silence, key=lambda run: run.minutes)
     assert window.minutes >= 20
-    after = mandates.after_refusal(run.situation(), point, window, outright=False)
+    call = Call(Purpose.BACKFILL, window, (point.code,))
+    refusal = CallFailure(calls.Fault.PERIOD_REFUSED, "F06", "outside the mandate")
+    [after] = mandates.after_refusal(run.situation(), call, refusal, [point.code]).points
     assert (after.disputed, after.refused) == (Spans.of(*window), Spans())

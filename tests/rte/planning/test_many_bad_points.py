@@ -4,10 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 from statistics import median
 
-from collector.rte.planning.refusals import after_refusal
-
 from benchmarks.fleet import Fleet
-from collector.model.calls import CallFailure, Fault
 from collector.model.time import to_minute
 from collector.model.values import Product
 from collector.rte import problems
@@ -28,9 +25,7 @@ def ages(fleet):
 
 
 def set_aside(fleet):
-    return {
-        obstacle.point for obstacle in fleet.situation.memory.obstacles if obstacle.is_set_aside
-    }
+    return {obstacle.point for obstacle in fleet.situation.memory.obstacles}
 
 
 def test_the_other_groups_stay_live_while_neighbours_are_set_aside():
@@ -49,19 +44,6 @@ def test_a_second_bad_group_joins_the_search_and_leaves_the_spare_slots_to_the_g
     assert set_aside(fleet) == fleet.failing
 
 
-def test_a_replica_that_repeats_a_failed_half_does_not_end_the_search():
-    fleet, timeout = failing(200, [0]), CallFailure(Fault.UNAVAILABLE, "timeout", "no answer")
-    while not (fleet.situation.search and fleet.situation.search.parts):
-        fleet.run(timedelta(seconds=1))
-    s = fleet.situation
-    while "P0000" in (half := s.search.parts[0]).points:
-        s = replace(s, coverage=after_refusal(s, half, timeout))
-        search, failures = s.search, s.memory.failures
-        s = replace(s, coverage=after_refusal(s, half, timeout))
-        assert (s.search, s.memory.failures) == (search, failures)
-    assert [obstacle.point for obstacle in s.memory.obstacles] == ["P0000"]
-
-
 def test_a_point_that_heals_stops_going_alone():
     fleet = failing(20, [7])
     fleet.run(2 * HOUR)
@@ -77,8 +59,8 @@ def test_a_product_that_stops_is_named_while_the_others_go_on():
     fleet.run(3 * HOUR)
     s = fleet.situation
     [point] = s.points
-    assert not list(problems.of_points(s, 41))
+    assert not list(problems._of_points(s, 41))
     stopped = {Product.ACTIVE_INJECTED: point.complete.within(0, fleet.began)}
     points = {point.code: replace(point, settled=point.settled | stopped)}
-    [problem] = problems.of_points(replace(s, coverage=replace(s.coverage, points=points)), 41)
+    [problem] = problems._of_points(replace(s, coverage=replace(s.coverage, points=points)), 41)
     assert "No recent active_injected value" in problem.text

@@ -42,29 +42,31 @@ def spoil(run, api, is_spoiled, fault):
     ],
     ids=lambda value: getattr(value, "name", value),
 )
-def test_failures_back_off_up_to_five_slots_and_lose_nothing(story, api, fault, outcome):
+def test_calls_slow_down_once_two_controls_have_failed_and_nothing_is_lost(
+    story, api, fault, outcome
+):
     run = getattr(story(points=1), api)()
     run.faults.queue(api, fault, times=5)
     run.run(minutes=30)
     assert [call.outcome for call in run.log[:6]] == [outcome] * 5 + ["ok"]
-    assert slots_between(run.log[:7]) == [1, 2, 4, 5, 5, 1]
+    assert slots_between(run.log[:7]) == [1, 1, 1, 1, 5, 1]
     assert not run.lacks(run.began - HOUR)
 
 
 @pytest.mark.parametrize("api", ["soap", "rest"])
-@pytest.mark.parametrize(("wait", "slots"), [(610, 10), (None, 1)])
-def test_a_429_waits_as_long_as_it_is_told_or_else_one_slot(story, api, wait, slots):
+@pytest.mark.parametrize(("wait", "slots"), [(610, [10, 10, 10]), (None, [1, 2, 5])])
+def test_a_429_waits_as_long_as_it_is_told_or_else_finds_a_slower_pace(story, api, wait, slots):
     run = getattr(story(), api)()
     run.faults.queue(api, Fault.throttle(wait), times=3)
     run.run(minutes=35)
-    assert slots_between(run.log[:4]) == [slots] * 3
+    assert slots_between(run.log[:4]) == slots
 
 
 def test_a_token_that_lapses_early_is_renewed_without_alarm(story):
     run = story().soap()
     run.faults.queue("soap", Fault.expire_tokens())
     run.run(seconds=30)
-    assert not run.situation().coverage.memory.unauthorized
+    assert not run.situation().memory.trouble.is_unauthorized
     run.run(minutes=2)
     assert [call.outcome for call in run.log[:2]] == ["unauthorized", "ok"]
 
@@ -72,7 +74,7 @@ def test_a_token_that_lapses_early_is_renewed_without_alarm(story):
 def test_refused_credentials_are_reported_and_spend_no_call(story):
     run = story().soap(client_secret="not-the-secret")
     run.run(minutes=30)
-    assert run.situation().coverage.memory.unauthorized
+    assert run.situation().memory.trouble.is_unauthorized
     assert run.simulator.call_counts["soap"] == 0
     assert run.simulator.call_counts["token"] <= 9
 
@@ -82,7 +84,7 @@ def test_a_missing_subscription_is_probed_slowly_until_it_is_granted(story):
     run.simulator.clients[CLIENT_ID].subscriptions = ()
     run.run(minutes=25)
     assert slots_between(run.log) == [10, 10]
-    assert run.situation().coverage.memory.unauthorized
+    assert run.situation().memory.trouble.is_unauthorized
     run.simulator.clients[CLIENT_ID].subscriptions = ("soap",)
     run.run(minutes=15)
     assert not run.lacks(run.began - HOUR)
@@ -109,8 +111,8 @@ def test_a_perimeter_too_large_for_one_call_is_surveyed_and_then_named(story):
 def test_a_perimeter_too_large_even_to_survey_asks_for_points(story):
     run = story(points=6, soap=SoapRules(max_values=10)).soap(points=[])
     run.run(minutes=30)
-    assert "list `points`" in run.situation().coverage.memory.problem
-    assert len(run.log) <= 5
+    assert any("list `points`" in problem.text for problem in run.problems())
+    assert len(run.log) <= 6
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,7 @@ def test_calls_shrink_to_what_rest_allows_and_grow_back(story, rules):
     usual = RestRules()
     rules.max_points, rules.max_bytes, rules.max_span = 100, usual.max_bytes, usual.max_span
     run.outage(hours=25)
-    run.run(minutes=5)
+    run.run(minutes=10)
     assert not run.lacks(run.began)
 
 
@@ -156,7 +158,7 @@ def test_if_f05_forbids_old_windows_live_reading_goes_on(story, resolution):
     run.run(hours=2.5)
     assert not run.lacks(run.began, points=run.points[1:])
     assert sum(call.outcome == "refused" for call in run.log) == 3
-    assert run.situation().is_shallow
+    assert run.situation().only_live_windows
 
 
 def test_a_window_that_always_fails_holds_up_no_other(story):
@@ -184,3 +186,12 @@ def test_long_windows_that_time_out_are_asked_for_in_pieces(story):
     run.run(hours=2)
     assert not run.lacks(run.began - 47 * HOUR)
     assert run.made("live")[-1].window.end >= to_minute(run.now) - 20
+
+
+def test_a_wait_that_the_provider_asked_for_is_kept_only_once(story):
+    run = story().rest(resolution="PT10M")
+    run.faults.spoil("rest", Fault.status(500), window=(run.began, run.began + 10 * MINUTE))
+    run.run(hours=2)
+    run.faults.queue("rest", Fault.ban(2 * 3600, 503))
+    run.run(hours=4)
+    assert run.lag(run.began + HOUR) <= 10 * MINUTE

@@ -71,7 +71,7 @@ def test_a_point_that_leaves_the_perimeter_in_an_outage_is_repaired_to_its_last_
     run.world.kill_meter(leaver, leaves - 3 * HOUR, leaves - 2 * HOUR, recovers=False)
     run.run(hours=1)
     run.outage(hours=50)
-    run.run(hours=6)
+    run.run(hours=10)
     assert run.state(leaver) == "left"
     assert not run.lacks(run.began, leaves - 20 * MINUTE)
     assert [cause for *_, cause in run.gaps(leaver)] == ["expired"]

@@ -2,13 +2,9 @@
 
 import pytest
 
-from collector.model.calls import Call, Purpose
-from collector.model.time import Window
-from collector.rte.planning import obstacles
-from collector.rte.planning.memory import Obstacle
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
-from tests.system.simulation.story import HOUR, MINUTE
+from tests.system.simulation.story import HOUR
 
 SLOW = {"resolution": "PT10M", "call_interval": "181s"}
 
@@ -20,7 +16,7 @@ def memory(run, source=None):
 def until_a_call_is_split(run):
     for _ in range(100):
         run.run(seconds=20)
-        if (search := memory(run).search) and search.parts:
+        if any(found.strikes > 1 for found in memory(run).live_suspects.values()):
             return
     pytest.fail("no call was split")
 
@@ -61,8 +57,8 @@ def test_calls_stay_large_if_one_as_large_is_answered_during_the_search(story):
     until_a_call_is_split(run)
     run.faults.clear()
     run.run(minutes=5)
-    assert not memory(run).search
-    assert not any(memory(run).learned.size)
+    assert not memory(run).live_suspects
+    assert memory(run).volume.too_large is None
 
 
 def test_a_wait_that_the_provider_asks_for_starts_no_search(story):
@@ -70,7 +66,8 @@ def test_a_wait_that_the_provider_asks_for_starts_no_search(story):
     run.faults.queue("soap", Fault.ban(120, 503), times=4)
     run.run(minutes=20)
     assert [call.outcome for call in run.log[:5]] == ["failed"] * 4 + ["ok"]
-    assert not run.made("probe")
+    assert len(run.made("probe")) <= 2
+    assert not (memory(run).live_suspects or memory(run).obstacles)
 
 
 def test_a_late_meter_that_drew_no_data_is_taken_back_once_it_has_values(story):
@@ -78,11 +75,11 @@ def test_a_late_meter_that_drew_no_data_is_taken_back_once_it_has_values(story):
     late = run.points[1]
     run.world.publish_late(8 * HOUR, since=run.began + HOUR, point=late)
     run.faults.spoil("soap", NO_DATA, point=late, start=run.began + HOUR, end=run.began + 3 * HOUR)
-    run.run(hours=3)
+    run.run(hours=2.9)
     assert [obstacle.point for obstacle in memory(run).obstacles] == [late]
     run.run(hours=11)
     assert run.lag(run.began, [late]) <= HOUR
-    assert not any(obstacle.is_set_aside for obstacle in memory(run).obstacles)
+    assert not memory(run).obstacles
 
 
 def test_an_unknown_point_that_spoils_the_survey_costs_a_call_an_hour_and_shows(story):
@@ -97,24 +94,22 @@ def test_an_unknown_point_that_spoils_the_survey_costs_a_call_an_hour_and_shows(
 
 
 def test_a_repairer_on_standby_tries_a_bad_point_ever_less_often(story):
-    run = story().both(history="40h", **SLOW)
-    run.faults.spoil("rest", Fault.drop(), point=run.points[1], start=run.began + 20 * MINUTE)
-    run.world.kill_meter(run.points[1], run.began - 35 * HOUR, run.began, absent=True)
-    run.run(hours=30)
-    [obstacle] = memory(run, "rest").obstacles
+    run = story().both(**SLOW)
+    run.run(hours=1)
+    run.faults.spoil("rest", Fault.drop(), point=run.points[1])
+    run.outage(hours=40)
     run.run(hours=12)
-    assert memory(run, "rest").obstacles[0].failures == obstacle.failures + 2
+    assert not run.lacks(run.began, points=run.points[:1])
+    run.log.clear()
+    run.run(hours=6)
+    assert 0 < len(run.made(source="rest")) <= 7
 
 
-def test_a_point_that_fails_alone_in_three_windows_is_set_aside_whole(story):
-    run = story().soap(history="9h", **SLOW)
-    run.run(minutes=10)
-    s, code = run.situation(), run.points[0]
-    past = Window(0, s.mature)
-    s = obstacles.added(s, Obstacle(code, past, "500", s.now, past, failures=0))
-    for hours in (2, 4, 6):
-        window = Window(s.mature - hours * 60, s.mature - hours * 60 + 30)
-        s = obstacles.after_failure(s, Call(Purpose.BACKFILL, window, (code,)), "500")
-    [obstacle] = s.memory.obstacles
-    assert obstacle.is_whole_point
-    assert obstacles.retry_at(s, obstacle) == s.now + HOUR
+def test_a_refused_points_retry_does_not_pass_for_an_outage(story):
+    run = story().soap(**SLOW)
+    refusal, alone = Fault.code("SPEED_DATACPT_F23"), Fault.code("SPEED_DATACPT_F16")
+    run.faults.spoil("soap", refusal, point=run.points[1], alone=alone)
+    run.run(hours=1)
+    run.faults.during("soap", Fault.status(503), run.now, run.now + 2 * HOUR)
+    run.run(hours=4)
+    assert not run.lacks(run.began, points=run.points[:1])

@@ -9,6 +9,7 @@ from collector.model.batch import Batch
 from collector.model.calls import Call, CallFailure, Fault, Purpose
 from collector.model.errors import Unreadable
 from collector.model.time import Window, to_minute
+from collector.model.values import Series
 from collector.net.http import Reply
 from collector.rte.settings import SoapSettings
 from collector.rte.soap.api import SoapApi
@@ -35,7 +36,7 @@ def read(body, status=200, headers=None):
 
 def withdrawn(batch, resolution=1, product="active_withdrawn"):
     """Values by minutes after 10:00."""
-    readings = batch.curves[POINT, product, resolution].readings
+    readings = batch.curves[Series(POINT, product, resolution)].readings
     return {start - TEN: value for start, (value, _) in readings.items()}
 
 
@@ -164,7 +165,7 @@ def test_missing_value_is_null_even_with_a_filler_that_is_no_number():
     batch = read(
         report(series(period(step(1, withdrawn="n/a", quality="A02"), step(2, quality=""))))
     )
-    assert list(batch.curves[POINT, "active_withdrawn", 1].readings.values()) == [
+    assert list(batch.curves[Series(POINT, "active_withdrawn", 1)].readings.values()) == [
         (None, "A02"),
         (1, None),
     ]
