@@ -60,6 +60,8 @@ def _show(overview: "Overview") -> None:
         where = f"{daemon.version} on {daemon.host}, pid {daemon.pid}"
         _line("daemon", f"{where}, started {_when(daemon.started_at)}")
     _line("last backup", _when(overview.last_backup))
+    if overview.unconfirmed:
+        _line("keep_for", overview.unconfirmed, "yellow")
     for kind, found in overview.anomalies.items():
         runs, points = words.count(found.runs, "run"), words.some(found.points)
         _line("anomaly", f"{kind} in the last day, {runs}: {points}. See metering.anomalies()")

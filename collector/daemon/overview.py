@@ -16,6 +16,7 @@ from collector.net.http import Reply, Request
 from collector.schema.sources import sources as source_rows
 from collector.store import anomalies, daemons, gaps
 from collector.store.backup import history
+from collector.store.compaction import keep_for
 from collector.store.daemons import Daemon
 from collector.store.database import Database, DatabaseError
 
@@ -31,6 +32,8 @@ class Overview:
     """Those that are of no one source."""
     anomalies: dict[str, Anomalies] = field(default_factory=dict)
     """They are about values, and not about the daemon, so they are no problem."""
+    unconfirmed: str | None = None
+    """What a new or shorter `keep_for` would delete."""
 
     def is_collected(self, source: SourceStatus) -> bool:
         return any(source.name in daemon.sources for daemon in self.daemons)
@@ -55,6 +58,7 @@ class Overview:
             "last_backup": self.last_backup,
             "problems": self.problems,
             "anomalies": {kind: found._asdict() for kind, found in self.anomalies.items()},
+            "unconfirmed_keep_for": self.unconfirmed,
         }
 
 
@@ -77,6 +81,7 @@ def read(settings: Settings, providers: Providers, database: Database) -> Overvi
         names = [name for (name,) in tx.core.execute(select(source_rows.c.name))]
         lacking = {name: gaps.summarise(tx, name).minutes for name in set(names) - set(found)}
         odd = anomalies.of_last_day(tx)
+        unconfirmed = keep_for.waiting(tx, settings.storage.keep_for)
     lacking |= {name: status.gap_minutes for name, status in found.items()}
     problems = [f"The daemon on {d.host}: {d.problem}" for d in running if d.problem]
     idle = [name for name in settings.sources if not any(name in d.sources for d in running)]
@@ -95,4 +100,4 @@ def read(settings: Settings, providers: Providers, database: Database) -> Overvi
         replace(found[name], caught_up_at=None) if name in idle else found[name]
         for name in settings.sources
     ]
-    return Overview(sources, lacking, running, last_backup, problems, odd)
+    return Overview(sources, lacking, running, last_backup, problems, odd, unconfirmed)

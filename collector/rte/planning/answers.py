@@ -178,8 +178,9 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     if is_success or call.window.start >= s.newest_step.end:
         s = replace(s, coverage=replace(s.coverage, last_success=s.now))
     is_hole = call.reason in (Reason.HOLE, Reason.EXPIRING)
-    is_usual = call.reason not in PROBES and not strikes.has_suspect(s, call)
-    is_fresh_work = call.reason in LIVE_REASONS or call.reason is Reason.REREAD
+    is_search = strikes.has_suspect(s, call)
+    is_usual = call.reason not in PROBES and not is_search
+    is_fresh_work = (call.reason in LIVE_REASONS or call.reason is Reason.REREAD) and not is_search
     live_share = 0.95 * memory.live_share + 0.05 * is_fresh_work
     trouble = memory.trouble
     if (

@@ -9,7 +9,7 @@ from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.memory import FULL_PACE, Trouble
 from collector.rte.planning.needs import Reason
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 NO_DATA = CallFailure(
     Fault.UNAVAILABLE, "no_data", "the reply lacks values that are known to exist"
@@ -119,7 +119,7 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
         s = mandates.put_off(s, call.points)
     elif call.reason is not Reason.SURVEY:
         blames = failure.fault in _REFUSALS
-        if blames or not is_chance:
+        if blames or not is_chance or call.window.minutes > 2 * BLOCK:
             is_empty = failure is NO_DATA
             after = strikes.after_failure(s, call, error, blames_a_point=blames, is_empty=is_empty)
         else:

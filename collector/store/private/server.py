@@ -159,7 +159,9 @@ class PrivatePostgres:
         draft = self._home / f"draft-{os.getpid()}"
         for stale in self._home.glob("draft-*"):
             shutil.rmtree(stale, ignore_errors=True)
-        options = ["-U", "collector", "-A", "trust", "-E", "UTF8", "--locale=C"]
+        options = ["-U", "collector", "-E", "UTF8", "--locale=C"]
+        # The socket is closed to other users. TCP is off, and needs a password if it is turned on.
+        options += ["--auth-local=trust", "--auth-host=scram-sha-256"]
         result = self._run("initdb", *options, data=draft.name)
         if result.returncode:
             raise CollectorError(f"initdb failed in {self._home}: {one_line(result.stderr)}")

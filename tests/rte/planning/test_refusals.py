@@ -42,7 +42,7 @@ def spoil(run, api, is_spoiled, fault):
     ],
     ids=lambda value: getattr(value, "name", value),
 )
-def test_calls_slow_down_once_two_controls_have_failed_and_nothing_is_lost(
+def test_calls_slow_down_after_two_failed_controls_and_lose_nothing(
     story, api, fault, outcome
 ):
     run = getattr(story(points=1), api)()

@@ -67,7 +67,7 @@ def test_a_wait_that_the_provider_asks_for_starts_no_search(story):
     run.run(minutes=20)
     assert [call.outcome for call in run.log[:5]] == ["failed"] * 4 + ["ok"]
     assert len(run.made("probe")) <= 2
-    assert not (memory(run).live_suspects or memory(run).obstacles)
+    assert (memory(run).live_suspects, memory(run).obstacles) == ({}, ())
 
 
 def test_a_late_meter_that_drew_no_data_is_taken_back_once_it_has_values(story):
