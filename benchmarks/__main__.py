@@ -10,11 +10,13 @@ import time
 from benchmarks.results import Result
 
 USUAL = """
-storing overhead importing inbox planner placeholders disk queries totals estimates page
-takeover memory
+storing overhead importing tables inbox planner arena placeholders disk queries totals estimates
+views age page takeover memory
 """
-BENCHMARKS = {name: (name, "run") for name in USUAL.split()} | {"week": ("memory", "week")}
-"""The module and the function of each. `week` takes most of an hour, so it runs only if named."""
+_LONG = {"week": ("memory", "week"), "mixed": ("arena", "mixed")}
+"""Each takes half an hour or more, so it runs only if named."""
+BENCHMARKS = {name: (name, "run") for name in USUAL.split()} | _LONG
+"""The module and the function of each."""
 
 
 def main() -> None:

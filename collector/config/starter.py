@@ -33,7 +33,8 @@ def settings(kinds: Sequence[str], ask: Ask) -> str:
         text = by_kind[kind]
         if "\n# [sources." in text:
             text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
-        if "rte-soap" not in kinds:
+        repaired = re.search(r'repairs = "(\w+)"', text)
+        if repaired and not any(f"[sources.{repaired[1]}]" in part for part in parts):
             text = re.sub("repairs = .*", "points = []   # CHANGE: their EIC codes", text)
         [name] = re.findall(r"\[sources\.(\w+)\]", text)
         parts.append(_TO_FILL.sub(partial(_filled, name, ask), text))

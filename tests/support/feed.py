@@ -28,5 +28,5 @@ class Copy:
         return changes
 
 
-def measurements(sql):
-    return {row[:4]: row for row in sql(f"SELECT {COLUMNS} FROM metering.measurements")}
+def measurements(sql, columns=COLUMNS):
+    return {row[:4]: row for row in sql(f"SELECT {columns} FROM metering.measurements")}

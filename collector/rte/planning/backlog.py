@@ -40,17 +40,13 @@ def holes(s: Situation) -> list[Need]:
 def history(s: Situation) -> list[Need]:
     """Where the calls cannot get all of it before it expires, its oldest part is given up."""
     if s.policy.limits.reach is None or (pace := _HISTORY_SHARE / s.load) >= 1:
-        return oldest_history(s)
+        return _unread(s, s.sound_points, Reason.HISTORY, lambda _: 0)
     return _unread(
         s,
         s.sound_points,
         Reason.HISTORY,
         lambda point: ceil(int(point.first_seen - pace * (point.first_seen - s.oldest)), s.block),
     )
-
-
-def oldest_history(s: Situation) -> list[Need]:
-    return _unread(s, s.sound_points, Reason.HISTORY, lambda _: 0)
 
 
 def wanted(s: Situation) -> list[Need]:

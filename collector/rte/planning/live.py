@@ -34,7 +34,10 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
         if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
             due.append((strikes, due_at, point.code, point, frontier))
-    due.sort()
+    # One search goes to its end before the next, since it shows the others where to look.
+    sought = sorted(row for row in due if row[4].is_sought)
+    turns = {row[2]: (first[1], row[2]) for first, row in zip(sought, sought[::-1], strict=True)}
+    due.sort(key=(lambda row: (row[0], *turns.get(row[2], row[1:3]))) if turns else None)
     usual_period = s.live_period()
     for *_, point, frontier in due:
         start, end, reason = _steps(s, point, frontier, usual_period)
@@ -59,7 +62,8 @@ def _steps(
     if frontier.is_sought and frontier.empty_from - start > s.block:
         # A delay is most often the provider's, so the other points show where to look first.
         likely = floor(s.present - s.common_delay - s.block + _COLLECTED_EVERY, step)
-        if s.common_delay and start < likely < frontier.empty_from - s.block:
+        is_open = likely < frontier.empty_from - s.block or s.has_passed(frontier.read_at, s.block)
+        if s.common_delay and start < likely and is_open:
             return likely, likely + step, Reason.DELAY
         # A short delay is likelier than a long one, so the middle is that of the ages' logarithms.
         age = sqrt((s.present - start) * max(s.present - frontier.empty_from, s.block))
@@ -170,6 +174,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         if before.is_sought and empty_from > newest:
             return Frontier(newest, delay, empty_from, now, moved_at)
         is_ahead = before.is_sought or before.is_stalled or newest >= _expected(s, before)
+        # Where calls are scarce, a window is full just from waiting its turn.
+        was_ahead = was_ahead and now - newest <= delay + s.block / 2
         if was_ahead and s.present - newest > 3 * s.block:
             return Frontier(newest, s.policy.publication_delay, s.present, now, moved_at)
         if is_ahead or was_ahead:
@@ -179,10 +185,12 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
     if not (is_news or follows_on):
         limit = empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
         if before.is_stalled or window.start >= limit:
-            return before
+            return before._replace(read_at=now) if before.is_sought else before
         return Frontier(newest, delay, window.start, now, moved_at)
     # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
     has_moved = follows_on and read_at and not before.is_sought
     if is_news and (has_moved or now - newest <= delay + s.block):
         delay = max(0, int(now) - newest)
+    elif was_ahead and not is_news:
+        delay = max(0, int(moved_at) - newest)
     return Frontier(newest, delay, newest, now, moved_at or now)

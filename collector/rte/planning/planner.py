@@ -75,7 +75,6 @@ KINDS: Sequence[Kind] = (
     rereads.later,
     mandates.edges,
     reviews.first,
-    backlog.oldest_history,
     live.silent_past,
     rereads.of_silences,
     live_sooner,

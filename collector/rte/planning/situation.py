@@ -63,10 +63,9 @@ class Situation:
 
     @cached_property
     def common_delay(self) -> int:
-        """The middle one of the delays that were measured, or 0."""
-        frontiers = self.memory.frontiers.values()
-        moving = (each for each in frontiers if each.newest and not each.is_sought)
-        return median_low([each.delay for each in moving] or [0])
+        """How old the usual point's newest value was when it came, or 0."""
+        found = (each for each in self.memory.frontiers.values() if each.newest)
+        return median_low([int(f.moved_at) - f.newest for f in found if not f.is_sought] or [0])
 
     def suspects(self, *, live: bool) -> dict[str, Suspicion]:
         return self.memory.live_suspects if live else self.memory.past_suspects

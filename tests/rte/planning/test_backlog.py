@@ -63,7 +63,7 @@ def test_a_recent_hole_does_not_wait_behind_a_long_history(story):
     assert not run.lacks(run.began)
 
 
-def test_a_range_that_is_wanted_again_is_read_but_does_not_displace_live_reading(story):
+def test_a_range_that_is_wanted_again_does_not_displace_live_reading(story):
     run = story().soap(history="36h", resolution="PT10M")
     run.run(hours=2)
     run.outage(hours=34)
@@ -74,7 +74,7 @@ def test_a_range_that_is_wanted_again_is_read_but_does_not_displace_live_reading
     run.workers["soap"].cycle.ledger.update(lambda coverage: request(coverage, run.points, wanted))
     run.run(minutes=8)
     assert run.log[0].purpose == "live"
-    assert Spans(tuple(run.made("backfill")[0].window)).start == wanted.start
+    assert [call.window.start for call in run.made("backfill")[:1]] == [wanted.start]
     assert not any(point.backfill_pending for point in run.situation().points)
 
 

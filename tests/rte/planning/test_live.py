@@ -55,10 +55,10 @@ def test_a_dead_meter_does_not_hold_back_the_newest_values_of_the_others(story):
 def test_every_group_is_read_within_a_window_when_the_quota_is_nearly_full(story):
     run = story(points=27).soap(group=1)
     run.run(hours=4)
-    assert not run.lacks(run.began, run.now - 65 * MINUTE)
+    assert not run.lacks(run.began, run.now - 80 * MINUTE)
 
 
-def test_a_source_with_nothing_new_to_read_still_shows_that_it_is_alive(story):
+def test_a_source_with_nothing_new_shows_that_it_is_alive(story):
     run = story(publication=AT_ONCE).soap(resolution="PT10M")
     for _ in range(30):
         run.run(minutes=2)

@@ -26,7 +26,7 @@ def test_an_unknown_point_is_found_by_halving_and_holds_up_no_other(story, api):
     assert len(run.simulator.calls(api)[-1].points) == 15
 
 
-def test_soap_tries_a_refused_point_hourly_and_then_reads_all_that_is_in_reach(story):
+def test_soap_tries_a_refused_point_hourly_and_reads_all_in_reach(story):
     run = story().soap(history="36h", **SLOW)
     late = run.points[1]
     run.world.set_mandate(late, start=run.began + 2 * HOUR)

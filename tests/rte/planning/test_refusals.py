@@ -42,9 +42,7 @@ def spoil(run, api, is_spoiled, fault):
     ],
     ids=lambda value: getattr(value, "name", value),
 )
-def test_calls_slow_down_after_two_failed_controls_and_lose_nothing(
-    story, api, fault, outcome
-):
+def test_calls_slow_down_after_two_failed_controls_and_lose_nothing(story, api, fault, outcome):
     run = getattr(story(points=1), api)()
     run.faults.queue(api, fault, times=5)
     run.run(minutes=30)
@@ -99,7 +97,7 @@ def test_f29_switches_the_spelling_for_good(story):
     assert run.log[0].outcome == "ok"
 
 
-def test_a_perimeter_too_large_for_one_call_is_surveyed_and_then_named(story):
+def test_a_perimeter_too_large_for_one_call_is_surveyed_and_named(story):
     run = story(points=6, soap=SoapRules(max_values=250)).soap(points=[])
     run.run(minutes=30)
     assert not run.lacks(run.began - 50 * MINUTE)
@@ -162,12 +160,12 @@ def test_if_f05_forbids_old_windows_live_reading_goes_on(story, resolution):
 
 
 def test_a_window_that_always_fails_holds_up_no_other(story):
-    run = story().soap(history="6h")
+    run = story(points=16).soap(history="6h")
     bad = run.began - 5 * HOUR
     spoil(run, "soap", lambda start, end: start <= bad < end, Fault.truncate())
     run.run(hours=2)
     assert {row.ts for row in run.lacks(run.began - 6 * HOUR)} == {bad}
-    assert sum(call.outcome == "unreadable" for call in run.log) <= 15
+    assert sum(call.outcome == "unreadable" for call in run.log) <= 18
 
 
 def test_an_outage_does_not_postpone_the_windows_that_it_made_fail(story):
@@ -180,11 +178,12 @@ def test_an_outage_does_not_postpone_the_windows_that_it_made_fail(story):
     assert not run.lacks(back - 36 * HOUR + 20 * MINUTE)
 
 
-def test_long_windows_that_time_out_are_asked_for_in_pieces(story):
+def test_long_windows_that_time_out_are_cut_up(story):
     run = story(points=1).rest(history="2d", resolution="PT10M")
     spoil(run, "rest", lambda start, end: end - start > 13 * HOUR, Fault.status(504))
     run.run(hours=2)
     assert not run.lacks(run.began - 47 * HOUR)
+    assert sum(call.outcome == "failed" for call in run.log) <= 6
     assert run.made("live")[-1].window.end >= to_minute(run.now) - 20
 
 

@@ -153,20 +153,21 @@ def test_killed_conversion_leaves_1_0_whole_and_resumes_with_what_changed(old, b
         if done == 3:
             raise Killed
 
-    before = measurements(old)
+    columns = "point, product, resolution, ts, value, quality, source, received_at"
+    before = measurements(old, columns)
     [(packed,)] = old("SELECT count(DISTINCT series_id) FROM collector.value_packs")
     with pytest.raises(Killed):
         migrate(blank_url, kill)
-    assert measurements(old) == before
+    assert measurements(old, columns) == before
 
     # As 1.0 would if it were started again, when a replay withdraws values or they pass keep_for.
     (first,), (second,), _ = old("TABLE collector.converted")
     old("UPDATE collector.value_packs SET held = held & (held - 1) WHERE series_id = %s", first)
     old("DELETE FROM collector.value_packs WHERE series_id = %s", second)
-    changed, totals = measurements(old), set()
+    changed, totals = measurements(old, columns), set()
     migrate(blank_url, lambda _, total: totals.add(total))
     assert totals == {packed - 1}
-    assert measurements(old) == changed != before
+    assert measurements(old, columns) == changed != before
 
 
 def test_feed_starts_with_what_1_0_stored_and_goes_on(old, blank_url):

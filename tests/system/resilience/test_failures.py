@@ -96,7 +96,7 @@ def test_database_that_is_down_is_waited_for_with_no_call_made(tmp_path, url, sq
                 eventually(lambda: get(port, "/readyz")[0] == 503)
                 eventually(lambda: "cannot be reached" in process.log.read_text())
                 assert get(port, "/healthz")[0] == 200
-                assert "collector_database_up 0.0" in get(port, "/metrics")[1]
+                eventually(lambda: "collector_database_up 0.0" in get(port, "/metrics")[1])
                 assert len(simulator.calls("soap")) - len(sql(CALLS)) <= 1
                 link.down = False
                 eventually(lambda: get(port, "/readyz")[0] == 200)
