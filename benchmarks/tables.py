@@ -64,9 +64,12 @@ def _write(url: str, file: Path, values: int, order: str) -> None:
     last = _START + timedelta(minutes=values // _POINTS - 1)
     times = _TIMES.format(last=f"{last:%Y-%m-%d %H:%M}")
     query = _ROWS.format(order=order.format(points=_POINTS, times=times))
-    with psycopg.connect(url) as connection, connection.cursor().copy(query) as copy:
-        with file.open("wb") as output:
-            output.writelines(copy)
+    with (
+        psycopg.connect(url) as connection,
+        connection.cursor().copy(query) as copy,
+        file.open("wb") as output,
+    ):
+        output.writelines(copy)
 
 
 def _import(url: str, file: Path, *more: str) -> tuple[float, float]:

@@ -2,6 +2,8 @@
 
 import asyncio
 import shlex
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, aclosing, contextmanager
@@ -33,9 +35,13 @@ _RECHECK = 'recheck = ["2s", "5s"]'
 _GAP = timedelta(minutes=40)
 _NAMES = ("Steelworks", "Solar farm", "Wind farm", "Data centre")
 _SITES = ("Dunkerque", "Fos-sur-Mer", "Le Havre")
-_CORRECTED, _WITH_GAP = 0, 3
-"""Two points, by their place in the simulator's list."""
+_CORRECTED, _WITH_GAP, _VALIDATED = 0, 3, 4
+"""Three points, by their place in the simulator's list."""
 _SETTINGS = 'state_dir = "."\npoints_file = "points.csv"\n[http]\nlisten = "127.0.0.1:0"\n'
+_TABLE = """
+--time-column time --value-column kw --product active_withdrawn --step 10m --stamp start --unit kW
+--stage validated
+"""
 _QUERY = "SELECT * FROM metering.latest WHERE product LIKE 'active%' ORDER BY 1, 2 LIMIT 12"
 
 
@@ -92,6 +98,7 @@ class Demo:
             self._show_consumer(),
             self._show_lasting_gap(),
             self._show_enedis(),
+            self._show_validation(),
         )
         tasks = [asyncio.ensure_future(part) for part in parts]
         try:
@@ -193,6 +200,32 @@ class Demo:
                         f"A program that listens got change {change}: its copy of {_clock(ts)} "
                         f"went from {old:,.0f} to {new:,.0f} kW",
                     )
+
+    async def _show_validation(self) -> None:
+        point = self._simulator.world.points[_VALIDATED]
+        start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=26)
+        hour = (start, start + timedelta(hours=1), [point])
+        [rows] = await self._first_row(
+            "SELECT string_agg(to_json(ts)::text || ',' || round(mean_power * 1.004), E'\\n' ORDER BY ts) "
+            "FROM metering.energy('10 minutes', %s, %s, %s) "
+            "WHERE product = 'active_withdrawn' HAVING count(energy) = 6",
+            *hour,
+        )
+        file = self._config.with_name("validated.csv")
+        file.write_text(f"time,kw\n{rows}\n")
+        command = ["import", file, "--config", self._config, "--point", point, *_TABLE.split()]
+        await in_thread(
+            lambda: subprocess.check_output(
+                [sys.executable, "-m", "collector", *command], stderr=subprocess.STDOUT
+            )
+        )
+        raw, validated = await self._first_row(
+            "SELECT raw_energy, validated_energy FROM metering.compare_stages('1h', %s, %s, %s) "
+            "WHERE difference IS NOT NULL",
+            *hour,
+        )
+        change = f"{validated:,.0f} kWh now counts, and the raw {raw:,.0f} kWh is kept"
+        _say("Validated", f"a file for {_name(_VALIDATED)}, 26 hours ago: {change}")
 
     async def _show_lasting_gap(self) -> None:
         point = self._simulator.world.points[_WITH_GAP]

@@ -8,7 +8,7 @@ from collector.cli.providers import PROVIDERS
 from collector.config import loading
 from collector.model.errors import UsageError
 from collector.model.originals import Original
-from collector.store import archive, opening
+from collector.store import archive, labels, opening
 from tests.support.commands import COMMAND, collector, write_settings
 from tests.support.providers import soap
 
@@ -48,12 +48,12 @@ def settings_with(folder, url, *names):
 )
 def test_simulated_and_real_data_never_share_a_database(tmp_path, url, database, first, second):
     for names in ([second], first) if first else ():
-        opening.prepare(database, settings_with(tmp_path, url, *names))
+        opening.prepare(database, settings_with(tmp_path, url, *names), labels.add)
     with database.transaction() as tx:
         archive.keep(tx, Original("any", b"a reply or a file", datetime.now(UTC)))
     with pytest.raises(UsageError, match=f"these settings are {second}"):
-        opening.prepare(database, settings_with(tmp_path, url, second))
-    opening.prepare(database, settings_with(tmp_path, url, *first))
+        opening.prepare(database, settings_with(tmp_path, url, second), labels.add)
+    opening.prepare(database, settings_with(tmp_path, url, *first), labels.add)
 
 
 def test_simulated_and_real_sources_never_share_settings(tmp_path):

@@ -11,7 +11,10 @@ from tests.support.commands import COMMAND, eventually
 
 SYSTEMS = ROOT / "build/deploy"
 """What scripts/debian-systems makes."""
-RELEASE_1_0_0 = "8a0541538c3d94ee5600911a6d0eaab5781a8f94"
+RELEASES = {
+    "1.0.0": "8a0541538c3d94ee5600911a6d0eaab5781a8f94",
+    "1.1.0": "fafef572fe3b672ccf40069b6eac15480fa70810",
+}
 BLANKS = {
     "<the address in RTE's WSDL>\"": 'http://127.0.0.1:8000/soap"\n'
     'call_interval = "1100ms"\nhistory = "2h"',
@@ -60,8 +63,9 @@ class Machine:
         return subprocess.Popen(self.command(script), env=_ENVIRONMENT, **pipes)
 
     def blocks(self, heading, language="sh", checkout="new"):
-        """The code of one section of a checkout's docs/operating.md."""
-        page = (self.root / checkout / "docs/operating.md").read_text()
+        """The code of one section of a checkout's docs/operating.md, or of its changelog."""
+        files = (self.root / checkout / name for name in ("docs/operating.md", "CHANGELOG.md"))
+        page = "\n".join(file.read_text() for file in files if file.exists())
         section = re.split(r"\n##+ ", re.split(rf"\n##+ {heading}\n", page)[1])[0]
         return [filled_in(code) for code in re.findall(rf"(?s)```{language}\n(.*?)```", section)]
 
@@ -97,9 +101,9 @@ class Machine:
 
 
 @contextmanager
-def booted(root):
+def booted(root, release="1.0.0"):
     run("cp", "-a", SYSTEMS / "machine", root)
-    _add_checkouts(root)
+    _add_checkouts(root, release)
     options = [
         "--register=no",
         "--keep-unit",
@@ -129,13 +133,13 @@ def booted(root):
         run("rm", "-rf", "--one-file-system", root)
 
 
-def _add_checkouts(root):
-    """/new is this checkout and /old release 1.0.0. pip finds what they need in /wheels."""
+def _add_checkouts(root, release):
+    """/new is this checkout and /old the release. pip finds what they need in /wheels."""
     script = f"""
         mkdir {root}/new {root}/old
         git ls-files -z --cached --others --exclude-standard |
             tar -c --null --ignore-failed-read -T - | tar -x -C {root}/new
-        git archive {RELEASE_1_0_0} | tar -x -C {root}/old
+        git archive {RELEASES[release]} | tar -x -C {root}/old
     """
     run("sh", "-ec", script, cwd=ROOT)
     download = [sys.executable, "-m", "pip", "download", "--dest", SYSTEMS / "wheels"]

@@ -39,6 +39,7 @@ def test_installed_package_runs_the_whole_demo(tmp_path, package):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 
     awaited = {"Page", "SQL", "Live", "Enedis", "Backfill", "Correction", "Consumer", "Explain"}
+    awaited.add("Validated")
     lines = []
     command = [environment / "bin/collector", "demo", "--duration", "200s"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:

@@ -210,3 +210,13 @@ def test_reading_into_duckdb(url, tmp_path, monkeypatch):
     [code], names = blocks("analysts.md", "python", "Reading into DuckDB"), {}
     exec(code, names)
     assert names["days"] == [(POINT, date(2025, 3, 3), 142_000), (OTHER, date(2025, 3, 3), None)]
+
+
+def test_from_a_bi_tool(recipe):
+    held = pytest.approx(-1500 - 1500 + 5 * 100 / 60)
+    assert [row[1:] for row in recipe("From a BI tool")] == [(-3000, -3000, []), (held, held, [])]
+
+
+def test_from_an_anomaly_to_an_override(recipe):
+    found = recipe("From an anomaly to an override")
+    assert {row[:3] for row in found} >= {(OTHER, "active_withdrawn", "frozen")}

@@ -127,3 +127,12 @@ def test_27_groups_lose_nothing_and_catch_up_although_the_guard_takes_most_calls
     fleet.run(48 * HOUR)
     assert fleet.lost() == 0
     assert lacking() < before - 2 * 60
+
+
+@pytest.mark.parametrize("hours", [2, 12])
+def test_a_large_perimeter_comes_back_from_a_stop_with_nothing_lost(story, hours):
+    run = story(points=200, active_only_share=1).soap(points=[], resolution="PT10M")
+    run.run(minutes=10)
+    run.outage(hours=hours)
+    run.run(minutes=10 + 4 * hours)
+    assert not run.lacks(run.began)

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 
@@ -165,7 +166,7 @@ def test_a_window_that_always_fails_holds_up_no_other(story):
     spoil(run, "soap", lambda start, end: start <= bad < end, Fault.truncate())
     run.run(hours=2)
     assert {row.ts for row in run.lacks(run.began - 6 * HOUR)} == {bad}
-    assert sum(call.outcome == "unreadable" for call in run.log) <= 18
+    assert sum(call.outcome == "unreadable" for call in run.log) <= 9
 
 
 def test_an_outage_does_not_postpone_the_windows_that_it_made_fail(story):
@@ -183,7 +184,7 @@ def test_long_windows_that_time_out_are_cut_up(story):
     spoil(run, "rest", lambda start, end: end - start > 13 * HOUR, Fault.status(504))
     run.run(hours=2)
     assert not run.lacks(run.began - 47 * HOUR)
-    assert sum(call.outcome == "failed" for call in run.log) <= 6
+    assert sum(call.outcome == "failed" for call in run.log) <= 8
     assert run.made("live")[-1].window.end >= to_minute(run.now) - 20
 
 
@@ -194,3 +195,17 @@ def test_a_wait_that_the_provider_asked_for_is_kept_only_once(story):
     run.faults.queue("rest", Fault.ban(2 * 3600, 503))
     run.run(hours=4)
     assert run.lag(run.began + HOUR) <= 10 * MINUTE
+
+
+def test_the_rest_of_a_reply_that_stops_short_is_asked_for_again(story):
+    run = story().rest(history="3d", resolution="PT10M")
+    service = run.simulator._routes["/rest/speed/*"]
+    read = service.read
+
+    def shortened(request):
+        query = read(request)
+        return replace(query, end=min(query.end, query.start + 8 * HOUR))
+
+    service.read = shortened
+    run.run(minutes=40)
+    assert not run.lacks(run.began - 71 * HOUR)

@@ -54,6 +54,11 @@ _COLUMNS = {
     "last_change()": "last_change",
     "indexes": "point, read_at, quantity, direction, calendar, time_class, value, unit, quality",
     "tariff_parameters": "point, read_at, name, value, source, received_at",
+    "all_measurements": f"{_VALUE}, source, received_at, stage",
+    "edits": "id, kind, made_at, made_by, reason, file_name, points, from_ts, to_ts, undone_by",
+    "portfolios": "name, point, coefficient, from_ts, to_ts, direction, via",
+    "days": f"point, product, ts, {_ENERGY}",
+    f"compare_stages('10m', {RANGE})": "point, product, ts, raw_energy, validated_energy",
 }
 QUERIES = [f"SELECT {columns} FROM metering.{name}" for name, columns in _COLUMNS.items()]
 _LABELS = """
@@ -67,6 +72,8 @@ site = "Nord"
 inverted = true
 [portfolios.north]
 members = [{{ point = "{0}", coefficient = 0.5 }}, {{ point = "{1}" }}]
+[portfolios.all]
+members = [{{ portfolio = "north", coefficient = 0.3 }}]
 """
 
 
@@ -111,7 +118,25 @@ def _populate(folder, url):
             eventually(lambda: connection.execute("SELECT FROM metering.documents").rowcount)
             correction.release()
             eventually(lambda: connection.execute("SELECT FROM metering.revisions").rowcount)
+    _edit(folder, config, second)
     collector("compact", config=config)
+
+
+def _edit(folder, config, point):
+    """One of each kind of edit."""
+    times = [ago(minutes=170 - 10 * n) for n in range(5)]
+    times = [f"{time:%Y-%m-%dT%H}:{time.minute // 10}0Z" for time in times]
+    (folder / "validated.csv").write_text(f"time,kw\n{times[0]},5\n{times[1]},6\n")
+    product, reason = "--product active_withdrawn", "--reason trial"
+    for command in (
+        f"import {folder}/validated.csv --time-column time --value-column kw --point {point} "
+        f"{product} --step 10m --stamp start --unit kW --stage validated",
+        f"override {point} {product} --from {times[1]} --to {times[2]} --value 7 {reason}",
+        f"override {point} {product} --from {times[2]} --to {times[3]} --exclude {reason}",
+        f"undo 3 {reason}",
+        f"erase {point} --from {times[3]} --to {times[4]} --yes {reason}",
+    ):
+        collector(*command.split(), config=config)
 
 
 def main(folder=FOLDER):

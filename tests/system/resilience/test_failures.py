@@ -124,8 +124,8 @@ def test_stop_does_not_wait_for_a_stalled_link(tmp_path, url, simulator):
 def test_failing_write_covers_nothing_and_is_made_good(tmp_path, url, sql, simulator):
     sql(DISK_FULL)
     with daemon(settings(tmp_path, url, simulator)) as process:
-        eventually(lambda: len(simulator.calls("soap")) > 1)
-        assert "No space left on device" in process.log.read_text()
+        eventually(lambda: "No space left on device" in process.log.read_text())
+        assert len(simulator.calls("soap")) == 1
         assert sql("SELECT FROM metering.watermarks") == []
         sql('DROP TRIGGER "full" ON collector.calls')
         assert_recovers(sql, simulator)

@@ -28,6 +28,7 @@ class Oracle:
     def breaches(self):
         yield from self._calls()
         yield from self._revisions()
+        yield from self._own_faults()
         self.counts["looks at the store"] = self._scenario.watch.looks
         meters = self._simulator.world.meters
         for point, product in self._records.values:
@@ -208,6 +209,15 @@ class Oracle:
                 yield Breach("stored twice", f"{product} {reading}", *where)
             seen.add((point, product, start, reading))
             self.counts["silent correction" if reading[1] == "A04" else "late correction"] += 1
+
+    def _own_faults(self):
+        """They show, and each process spends one call at most on a reply that it cannot store."""
+        scenario = self._scenario
+        for spell, calls, problems in scenario.own_faults:
+            if calls > len(scenario.apis) * scenario.replicas:
+                yield Breach("spinning", f"{calls} calls during the {spell}")
+            if not problems and not scenario.character.ban:
+                yield Breach("looked healthy", f"no job was failing after the {spell}")
 
     def _gaps(self, meter, product, promises):
         stored = self._records.values.get((meter.code, product), {})

@@ -11,9 +11,13 @@ from unittest.mock import patch
 from collector.cli.providers import PROVIDERS
 from collector.config.settings import Settings
 from collector.daemon.context import Context
+from collector.daemon.jobs import JobLog
+from collector.model.state import DaemonState
 from collector.rte.planning.needs import Reason
+from collector.rte.planning.planner import next_call
 from collector.rte.worker import RteWorker
 from collector.simulator import CLIENT_ID, CLIENT_SECRET, Simulator
+from collector.store.database import DatabaseFull
 from tests.system.simulation.link import Killed, Links, Network
 from tests.system.simulation.records import Postgres
 from tests.system.simulation.timeline import MachineClock, Timeline, sleep
@@ -31,6 +35,10 @@ def soap(**settings):
 def rest(**settings):
     usual = {"kind": "rte-rest", "url": "http://127.0.0.1/rest", "in_means": "injected"}
     return _LOGIN | usual | settings
+
+
+class Injected(Exception):
+    """A fault in collector's own code."""
 
 
 class Rig:
@@ -51,6 +59,10 @@ class Rig:
         self.metrics.count_call = self._note_purpose
         self.links, self.network = Links(), Network(self, seed, self._random)
         self._tasks = []
+        self.own_fault = None
+        """What planning raises, or storing if it is the database's error."""
+        self.state = DaemonState()
+        self._jobs = JobLog(self.state)
 
     def configure(self, *, replicas=1, group=None, **sources):
         """A small `group` makes a few points take as many calls as a large fleet does."""
@@ -84,11 +96,27 @@ class Rig:
             cycle = self._boot(name)
             try:
                 while True:
-                    await sleep(0 if await cycle.turn() else self._pause(cycle))
+                    await sleep(await self._turn(name, cycle))
             except Killed:
                 self.upsets.append(self.timeline.now())
                 self.fired["kill in mid-call"] += 1
                 await sleep(self._random.uniform(0.5, 20))
+
+    async def _turn(self, name, cycle):
+        """As the scheduler runs it. Returns the seconds until the next."""
+
+        def plan(situation):
+            if isinstance(self.own_fault, Injected):
+                raise self.own_fault.with_traceback(None)
+            return next_call(situation)
+
+        try:
+            has_called = await cycle.turn(plan)
+        except (Injected, DatabaseFull) as error:
+            self._jobs.failed(name, error)
+            return cycle.policy.interval.total_seconds()
+        self._jobs.succeeded(name, was_idle=not has_called)
+        return 0 if has_called else self._pause(cycle)
 
     def _pause(self, cycle):
         """Skip the ticks that would find no free slot, and most of those that find no work."""
@@ -108,6 +136,14 @@ class Rig:
             cycle.policy = replace(cycle.policy, limits=limits)
         self.store.attach(cycle, worker.settings)
         worker.register()
+        commit = cycle.ledger.commit
+
+        def commit_unless_full(entry):
+            if isinstance(self.own_fault, DatabaseFull):
+                raise self.own_fault.with_traceback(None)
+            return commit(entry)
+
+        cycle.ledger.commit = commit_unless_full
         return cycle
 
     def _note_purpose(self, record):

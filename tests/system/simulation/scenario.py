@@ -6,8 +6,9 @@ from math import inf
 from random import Random
 
 from collector.simulator import Fault, Publication
+from collector.store.database import DatabaseFull
 from tests.system.simulation.character import TRAITS, Character
-from tests.system.simulation.rig import Rig, rest, soap
+from tests.system.simulation.rig import Injected, Rig, rest, soap
 from tests.system.simulation.timeline import minutes, sleep, text
 from tests.system.simulation.watch import Watch
 
@@ -68,6 +69,8 @@ class Scenario:
         self.disruptions = defaultdict(list)
         """By API: when it could not be used, for a fault of ours or of the provider's."""
         self.wrong_clocks = []
+        self.own_faults = []
+        """For each spell: what it was, the calls made in it, and the problems at its end."""
         self._past = []
         self._script_meters()
         self._configure()
@@ -188,6 +191,17 @@ class Scenario:
 
     async def _stop(self, length):
         self._count_outage(length)
+        rig, calls = self.rig, len(self.rig.simulator.calls())
+        faults = (None, None, Injected(), DatabaseFull("The disk is full."))
+        if fault := Random(f"own fault {self.seed} {len(self._past)}").choice(faults):
+            rig.own_fault = fault
+            rig.fired[type(fault).__name__] += 1
+            self._past[-1] += f", by {type(fault).__name__}"
+            await sleep(length.total_seconds())
+            made = sum(call.api != "token" for call in rig.simulator.calls()[calls:])
+            self.own_faults.append((self._past[-1], made, rig.state.job_problems))
+            rig.own_fault = None
+            return self.apis
         self.rig.stop()
         await sleep(length.total_seconds())
         self.rig.start()

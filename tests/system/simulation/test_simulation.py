@@ -22,6 +22,7 @@ FAULTS = {
     *("dead meter", "point joined", "point left"),
     *("clock set back", "clock set forward", "spring clock change", "autumn clock change"),
     *("too slow", "spoiled", "ban", "too late to leave", "waits judged"),
+    *("Injected", "DatabaseFull"),
     *(f"trait {trait}" for trait in TRAITS),
 }
 
