@@ -206,17 +206,18 @@ class Demo:
         start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=26)
         hour = (start, start + timedelta(hours=1), [point])
         [rows] = await self._first_row(
-            "SELECT string_agg(to_json(ts)::text || ',' || round(mean_power * 1.004), E'\\n' ORDER BY ts) "
+            "SELECT string_agg(to_json(ts)::text || ',' || round(mean_power * 1.004), chr(10)) "
             "FROM metering.energy('10 minutes', %s, %s, %s) "
             "WHERE product = 'active_withdrawn' HAVING count(energy) = 6",
             *hour,
         )
         file = self._config.with_name("validated.csv")
         file.write_text(f"time,kw\n{rows}\n")
-        command = ["import", file, "--config", self._config, "--point", point, *_TABLE.split()]
+        command = ["import", str(file), f"--config={self._config}", f"--point={point}"]
         await in_thread(
             lambda: subprocess.check_output(
-                [sys.executable, "-m", "collector", *command], stderr=subprocess.STDOUT
+                [sys.executable, "-m", "collector", *command, *_TABLE.split()],
+                stderr=subprocess.STDOUT,
             )
         )
         raw, validated = await self._first_row(

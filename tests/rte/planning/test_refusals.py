@@ -204,7 +204,7 @@ def test_the_rest_of_a_reply_that_stops_short_is_asked_for_again(story):
 
     def shortened(request):
         query = read(request)
-        return replace(query, end=min(query.end, query.start + 8 * HOUR))
+        return replace(query, end=min(query.end, query.start + 8 * 3600))
 
     service.read = shortened
     run.run(minutes=40)
