@@ -15,7 +15,7 @@ from collector.model.time import DAY, Window, to_datetime
 from collector.model.values import Product, Series
 from collector.store import migrating, multirange
 from collector.store.compaction import compactor
-from collector.store.database import Database, Transaction
+from collector.store.database import Database
 from collector.store.private.server import PrivatePostgres
 from collector.store.values import partitions, series
 
@@ -31,8 +31,9 @@ CONSUMERS = "CASE WHEN product LIKE '%%injected' THEN 0 ELSE round(random() * 5e
 # Rows lie in the order in which live collection writes them: reply by reply, then by series.
 _FILL = """
 WITH replies AS (
-    INSERT INTO collector.receipts (original_id, stated_at, received_at, source {columns})
-    SELECT 0, ts, ts + interval '20 minutes', 'speed' {extent}
+    INSERT INTO collector.receipts (original_id, stated_at, received_at, source, start, stop, series_ids)
+    SELECT 0, ts, ts + interval '20 minutes', 'speed',
+           collector.to_minute(ts), collector.to_minute(ts + %(run)s), %(id_ranges)s
     FROM generate_series(%(start)s, %(end)s - %(run)s, %(run)s) ts
     RETURNING id, stated_at
 )
@@ -43,8 +44,7 @@ FROM replies r, LATERAL (
     FROM collector.series WHERE id = ANY (%(ids)s)
 ) s (id, product, ts)
 """
-_EXTENT = ", collector.to_minute(ts), collector.to_minute(ts + %(run)s), %(id_ranges)s"
-HOLD = """
+_HOLD = """
 UPDATE collector.watermarks
 SET recent_held = recent_held + m, recent_valued = recent_valued + m,
     recent_settled = recent_settled + m
@@ -106,23 +106,13 @@ def collect(url: str, points: int, window: Window, curves: str = RANDOM, run: in
     with closing(Database(url)) as database, database.transaction(None) as tx:
         for day in range(*window, DAY):
             partitions.ensure(tx, Spans.of(day, min(day + DAY, window.end)))
-        fill(tx, points, window, curves, run, has_feed=True)
-
-
-def fill(
-    tx: Transaction, points: int, window: Window, curves: str, run: int, *, has_feed: bool
-) -> None:
-    """The rows and their receipts. Release 1.0.0 has no feed."""
-    wanted = [Series(code(n), product, 1) for n in range(points) for product in PRODUCTS]
-    ids = sorted(series.identify(tx, wanted).values())
-    columns, extent = (", start, stop, series_ids", _EXTENT) if has_feed else ("", "")
-    start, end = map(to_datetime, window)
-    arguments = {"start": start, "end": end, "run": timedelta(minutes=run), "ids": ids}
-    tx.execute(
-        _FILL.format(columns=columns, extent=extent, curves=curves),
-        arguments | {"id_ranges": multirange.to_sql(Spans.of_steps(ids, 1))},
-    )
-    tx.execute(HOLD, window)
+        wanted = [Series(code(n), product, 1) for n in range(points) for product in PRODUCTS]
+        ids = sorted(series.identify(tx, wanted).values())
+        start, end = map(to_datetime, window)
+        arguments = {"start": start, "end": end, "run": timedelta(minutes=run), "ids": ids}
+        id_ranges = multirange.to_sql(Spans.of_steps(ids, 1))
+        tx.execute(_FILL.format(curves=curves), arguments | {"id_ranges": id_ranges})
+        tx.execute(_HOLD, window)
 
 
 def pack(url: str, before: int) -> None:
@@ -137,7 +127,7 @@ def add_packed(url: str, points: int, window: Window) -> None:
     with psycopg.connect(url) as tx:
         for statement in _REPEAT:
             tx.execute(statement, {"days": window.minutes // DAY - 1, "end": window.end})
-        tx.execute(HOLD, window)
+        tx.execute(_HOLD, window)
 
 
 def settle(url: str) -> None:

@@ -1,4 +1,4 @@
-"""The analysts' queries, beside release 1.0.0 and hand-written ones on a plain indexed table."""
+"""The analysts' queries, beside the last release and hand-written ones on a plain indexed table."""
 
 from datetime import datetime, timedelta
 
@@ -12,8 +12,6 @@ from collector.store.private.server import PrivatePostgres
 
 _START = datetime(2025, 6, 2, tzinfo=PARIS)
 _POINTS, _DAYS, _OLDER_DAYS = 100, 7, 35
-_NOISE = 1.1
-"""Two timings of one query differ by this much, so "no slower" allows for it."""
 
 # What an engineer would build without collector. It is given a list of its series too, without
 # which no query could find the latest values quickly.
@@ -85,15 +83,15 @@ def run(rounds: int = 3) -> list[Result]:
 
 
 def build(server: PrivatePostgres) -> None:
-    """A database for each state of the same curves. The plain table lies beside 1.0.0's rows."""
+    """A database for each state of the same curves. The plain table lies beside the old rows."""
     start = to_minute(_START)
     week, midnight = Window(start, start + _DAYS * DAY), floor(start, DAY)
     history.collect(history.clone(server, "metering", "rows"), _POINTS, week)
-    previous.collect(previous.create(server, "old_rows"), _POINTS, week)
+    previous.call(history.collect, previous.create(server, "old_rows"), _POINTS, week)
     for name in ("rows", "old_rows"):
         history.settle(server.url(name))
     history.pack(history.clone(server, "rows", "packed"), week.end)
-    previous.collector(history.clone(server, "old_rows", "old_packed"), "compact")
+    previous.call(history.pack, history.clone(server, "old_rows", "old_packed"), week.end)
     older = Window(midnight - _OLDER_DAYS * DAY, midnight)
     history.add_packed(history.clone(server, "packed", "longer"), _POINTS, older)
     with psycopg.connect(server.url("old_rows")) as connection:
@@ -116,8 +114,8 @@ def measure(server: PrivatePostgres, name: str, rounds: int) -> list[Result]:
     return [
         Result(f"{name}: on a plain table", 1000 * took["plain"], "ms"),
         Result("  as rows, beside it", took["rows"] / took["plain"], "times", 2),
-        Result("    beside 1.0.0", took["rows"] / took["old_rows"], "times", _NOISE),
+        previous.beside(took["rows"] / took["old_rows"]),
         Result("  packed, beside it", took["packed"] / took["plain"], "times", target),
-        Result("    beside 1.0.0", took["packed"] / took["old_packed"], "times", _NOISE),
+        previous.beside(took["packed"] / took["old_packed"]),
         Result("    with six times the history", took["longer"] / took["packed"], "times", 1.25),
     ]

@@ -62,7 +62,7 @@ def run(rounds: int = 21) -> list[Result]:
             times["floor"].append(_timed(partial(_copy, plain), rig.wire.body))
             times["again"].append(rig.store(window, rig.points))
             times["small"].append(small.store(window, small.points))
-            times["1.0.0"].append(old(number))
+            times["previous"].append(old(number))
             times["many"].append(many.store(window, many.points[:100]))
             times["large"].append(large.store(window, ()))
             for arrow, merge in merges.items():
@@ -81,7 +81,7 @@ def run(rounds: int = 21) -> list[Result]:
     return [
         Result("A reply of 12,000 values, from bytes to commit", 1e3 * median(took["fresh"]), "ms"),
         Result("  beside a bare lxml parse and binary COPY", ratio("fresh", "floor"), "times", 1.6),
-        Result("  beside 1.0.0, which has no feed", ratio("small", "1.0.0"), "times", 1.05),
+        previous.beside(ratio("small", "previous")),
         Result("  dlt's merge beside it", ratio("dlt False", "fresh"), "times", at_least=6),
         Result("  the same with Arrow", ratio("dlt True", "fresh"), "times", at_least=3),
         Result("The same reply again, beside a fresh one", ratio("again", "fresh"), "times", 1),
@@ -133,7 +133,8 @@ def _database(server: PrivatePostgres, name: str, rows: int, *, old: bool = Fals
     """With so many rows of the very series that the replies will add to."""
     url = previous.create(server, name) if old else history.clone(server, "metering", name)
     end = to_minute(START) - DAY
-    (previous if old else history).collect(url, 100, Window(end - rows // _ROWS_A_MINUTE, end))
+    collect = partial(previous.call, history.collect) if old else history.collect
+    collect(url, 100, Window(end - rows // _ROWS_A_MINUTE, end))
     with psycopg.connect(url) as connection:
         for number, code in enumerate(Simulator(points=100).world.points):
             connection.execute(

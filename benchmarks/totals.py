@@ -1,6 +1,5 @@
-"""energy() and portfolio() over a year that release 1.0.0 packed, before and after the upgrade."""
+"""energy() and portfolio() over a year that the last release packed, before and after the upgrade."""
 
-import time
 from datetime import datetime
 
 import psycopg
@@ -21,46 +20,40 @@ _CALLS = {
     "energy": "energy('{}', %(start)s, %(end)s)",
     "portfolio": "portfolio('all', '{}', %(start)s, %(end)s)",
 }
-_QUICK = 0.5
-"""Seconds. A query that is quicker gets more rounds, since planning weighs on its first one."""
-_SPEEDUPS = {"1 month": 50, "1 day": 50, "1 hour": 8, "15 minutes": 1}
+_STEPS = ("1 month", "1 day", "1 hour", "15 minutes")
 
 
-def run(rounds: int = 2) -> list[Result]:
+def run(rounds: int = 4) -> list[Result]:
     with history.scratch_server() as server:
-        return [build(server), *measure(server, rounds)]
+        build(server)
+        return measure(server, rounds)
 
 
-def build(server: PrivatePostgres) -> Result:
+def build(server: PrivatePostgres) -> None:
     days = Window(floor(to_minute(_YEAR["start"]), DAY), ceil(to_minute(_YEAR["end"]), DAY))
     url = previous.create(server, "old_year")
-    previous.collect_packed(url, _POINTS, days, history.RANDOM)
+    previous.call(history.add_packed, url, _POINTS, days)
     with psycopg.connect(url) as connection:
         connection.execute(_PORTFOLIO)
     history.settle(url)
     url = history.clone(server, "old_year", "year")
-    began = time.perf_counter()
     history.upgrade(url)
-    speed = _POINTS * len(history.PRODUCTS) * days.minutes / (time.perf_counter() - began)
     history.settle(url)
-    return Result("The upgrade converts", speed / 1000, "thousand values/s")
 
 
 def measure(server: PrivatePostgres, rounds: int) -> list[Result]:
     results = []
     for function, call in _CALLS.items():
-        for step, target in _SPEEDUPS.items():
+        for step in _STEPS:
             text = f"SELECT * FROM metering.{call.format(step)}"
             queries = {name: Query(server.url(name), text) for name in ("old_year", "year")}
             old, new = timing.best(queries, _YEAR, rounds).values()
             assert old.rows == new.rows
-            if new.seconds < _QUICK:
-                new = min(new, timing.best({"year": queries["year"]}, _YEAR, 6)["year"])
             results += [
                 Result(
                     f"{function}() by {step}, for each point", 1e3 * new.seconds / _POINTS, "ms"
                 ),
-                Result("  faster than 1.0.0", old.seconds / new.seconds, "times", at_least=target),
+                previous.beside(new.seconds / old.seconds),
             ]
     days = f"SELECT * FROM metering.{_CALLS['energy'].format('1 day')}"
     texts = (

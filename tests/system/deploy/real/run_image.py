@@ -15,7 +15,7 @@ from tests.support.checkout import ROOT
 from tests.support.commands import eventually
 from tests.support.machine import SYSTEMS, filled_in, run
 
-BASES = {"base": "python:3.11-slim-trixie", "postgres": "postgres:18-trixie"}
+BASES = {"base": "python:3.11-slim-trixie", "postgres": "postgres:17-trixie"}
 TRUSTED = "/etc/ssl/certs/ca-certificates.crt"
 PSQL = "runuser -u postgres -- psql -v ON_ERROR_STOP=1"
 
@@ -25,9 +25,8 @@ class Container:
         self._buildah = ["buildah", f"--root={store}/root", f"--runroot={store}/run"]
         self._buildah += ["--storage-driver=vfs"]
         self._make_bases()
-        self.buildah(
-            "build", "--pull-never", "--isolation=chroot", "--format=docker", "-t=ours", ROOT
-        )
+        options = ["--pull-never", "--isolation=chroot", "--format=docker", "-t=ours"]
+        self.buildah("build", *options, "--build-arg=POSTGRES=17", ROOT)
         self.declared = json.loads(self.buildah("inspect", "ours"))["Docker"]["config"]
         name = self.buildah("from", "--pull-never", "localhost/ours")
         self.config = machine.root / "new/deploy/config.toml"
