@@ -31,7 +31,8 @@ CONSUMERS = "CASE WHEN product LIKE '%%injected' THEN 0 ELSE round(random() * 5e
 # Rows lie in the order in which live collection writes them: reply by reply, then by series.
 _FILL = """
 WITH replies AS (
-    INSERT INTO collector.receipts (original_id, stated_at, received_at, source, start, stop, series_ids)
+    INSERT INTO collector.receipts
+        (original_id, stated_at, received_at, source, start, stop, series_ids)
     SELECT 0, ts, ts + interval '20 minutes', 'speed',
            collector.to_minute(ts), collector.to_minute(ts + %(run)s), %(id_ranges)s
     FROM generate_series(%(start)s, %(end)s - %(run)s, %(run)s) ts

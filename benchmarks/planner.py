@@ -17,7 +17,7 @@ from collector.model.time import to_minute
 SIZES = (100, 500, 1000, 1400, 2000, 2700)
 _RATIOS = {100: 1.25, 1000: 1.4}
 _LAGS_ON_TIME = {100: 0.5, 1400: 21, 2700: 23}
-"""Release 1.0.0's median minutes, when RTE publishes as promptly as that release assumed."""
+"""The median minutes to expect when RTE is on time."""
 _HOUR = timedelta(hours=1)
 
 

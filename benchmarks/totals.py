@@ -1,4 +1,4 @@
-"""energy() and portfolio() over a year that the last release packed, before and after the upgrade."""
+"""energy() and portfolio() over a packed year, before and after an upgrade."""
 
 from datetime import datetime
 

@@ -114,7 +114,8 @@ def test_inspect_helps_to_write_the_mapping_that_replay_then_uses(save, tmp_path
     lost = collector("replay", config=write_settings(tmp_path, url), expect=1)
     assert "it was loaded, and is now unreadable" in lost.stderr
     # So it does when the meter's curve is no longer asked for, and its mapping is gone.
-    indexes = source_table("https://enedis.invalid", tmp_path) | source | {"ifj": None}
+    indexes = source_table("https://enedis.invalid", tmp_path) | source
+    indexes |= {"ifj": None, "client_id": "not-the-simulators"}
     sources = {"sites": indexes | {"meters": [meter(data=["index"])]}}
     collector("replay", config=write_settings(tmp_path, url, sources=sources), expect=1)
     assert sql("SELECT state FROM metering.documents") == [("loaded",)]

@@ -21,8 +21,8 @@ class Ceiling(NamedTuple):
     @property
     def too_large(self) -> int | None:
         """One failure may be chance."""
-        sizes = self.strikes[1:2]
-        return sizes[0] if sizes and sizes[0] > self.proven else None
+        above = [size for size in self.strikes if size > self.proven]
+        return above[1] if above[1:] else None
 
     @property
     def is_on_trial(self) -> bool:
@@ -48,8 +48,9 @@ class Ceiling(NamedTuple):
         return Ceiling(strikes, max(size, self.proven), self.streak + 1, self.trial_after)
 
     def after_failure(self, size: int) -> "Ceiling":
-        strikes = tuple(sorted((*self.strikes, size)))[:_STRIKES_AGAINST_A_PROVEN_SIZE]
-        is_disproved = len(strikes) == _STRIKES_AGAINST_A_PROVEN_SIZE and strikes[-1] <= self.proven
+        strikes = tuple(sorted((*self.strikes, size)))[: _STRIKES_AGAINST_A_PROVEN_SIZE + 1]
+        against = sum(strike <= self.proven for strike in strikes)
+        is_disproved = against >= _STRIKES_AGAINST_A_PROVEN_SIZE
         was_trial = self.too_large is not None and self.is_on_trial and size > self.proven
         trial_after = min(self.trial_after * (2 if was_trial else 1), _LONGEST_STREAK)
         return Ceiling(strikes, 0 if is_disproved else self.proven, 0, trial_after)

@@ -16,8 +16,10 @@ _KEPT = HOUR
 
 
 def first_tries(s: Situation) -> list[Need]:
-    """Steps may have been set aside by chance, or for a point's fault."""
-    return _retries(s, [o for o in s.memory.obstacles if _part(s, o) and not o.retries])
+    """Steps may have been set aside by chance. Those about to expire cannot wait either."""
+    soon = range(s.oldest, s.oldest + 2 * HOUR)
+    urgent = (o for o in s.memory.obstacles if not o.retries or o.window.start in soon)
+    return _retries(s, [each for each in urgent if _part(s, each)])
 
 
 def narrowing(s: Situation) -> list[Need]:
@@ -83,7 +85,8 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
     if start >= end:
         return None
     if minutes := _part(s, obstacle):
-        is_last = obstacle.retries % 2 == 0
+        # A long one is tried from the end that expires first.
+        is_last = obstacle.retries % 2 == (end - start > s.span(1))
         return Window(end - minutes, end) if is_last else Window(start, start + minutes)
     # Its two ends have every other turn, and the steps between them share the rest.
     turn = obstacle.retries

@@ -1,0 +1,21 @@
+from functools import reduce
+
+from collector.rte.planning.ceiling import Ceiling
+
+
+def after(*failures, proven):
+    return reduce(Ceiling.after_failure, failures, Ceiling(proven=proven))
+
+
+def test_one_failure_may_be_chance_and_two_halve_the_size():
+    assert after(1000, proven=0).allows(1000) == 1000
+    assert after(1000, 1000, proven=0).allows(1000) == 500
+
+
+def test_chance_failures_below_the_proven_size_hide_no_limit_above_it():
+    assert after(450, 480, 500, 4000, 4000, proven=600).allows(4000) == 2300
+
+
+def test_a_proven_size_that_keeps_failing_is_given_up():
+    assert after(600, 600, 600, proven=600).allows(600) == 600
+    assert after(600, 600, 600, 600, proven=600).allows(600) == 300
