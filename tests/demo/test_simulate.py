@@ -48,12 +48,12 @@ def settings_with(folder, url, *names):
 )
 def test_simulated_and_real_data_never_share_a_database(tmp_path, url, database, first, second):
     for names in ([second], first) if first else ():
-        opening.prepare(database, settings_with(tmp_path, url, *names), labels.add)
+        opening.prepare(database, settings_with(tmp_path, url, *names), labels.replace)
     with database.transaction() as tx:
         archive.keep(tx, Original("any", b"a reply or a file", datetime.now(UTC)))
     with pytest.raises(UsageError, match=f"these settings are {second}"):
-        opening.prepare(database, settings_with(tmp_path, url, second), labels.add)
-    opening.prepare(database, settings_with(tmp_path, url, *first), labels.add)
+        opening.prepare(database, settings_with(tmp_path, url, second), labels.replace)
+    opening.prepare(database, settings_with(tmp_path, url, *first), labels.replace)
 
 
 def test_simulated_and_real_sources_never_share_settings(tmp_path):

@@ -63,7 +63,7 @@ def test_in_an_outage_an_unread_step_names_the_failure(rig):
     rig.simulator.faults.during("soap", Fault.status(503), rig.clock.now())
     rig.run(minutes=50)
     newest = max(rig.simulator.calls("soap"), key=lambda call: call.window)
-    unread = ask(rig, f"{newest.window[0]:%Y-%m-%dT%H:%M}")
+    unread = ask(rig, f"{newest.window[1] - timedelta(minutes=1):%Y-%m-%dT%H:%M}")
     assert (unread.state, unread.values) == ("unread", [])
     assert {call.outcome for call in unread.calls} == {"failed"}
     assert "503" in " ".join(unread.problems)

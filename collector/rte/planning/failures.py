@@ -112,6 +112,8 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
             return _counted(strikes.withdrawn(s, trouble.since), failure, is_outage=True)
     elif call.reason is Reason.RETRY:
         s = obstacles.after_failure(s, call, error)
+        if (minutes := call.window.minutes) > max(2 * BLOCK, s.memory.volume.proven):
+            s = s.remembering(volume=s.memory.volume.after_failure(minutes))
         if s.points and obstacles.most_trusted(s, s.newest_step):
             # It was likely to fail, and says nothing of the provider.
             return s

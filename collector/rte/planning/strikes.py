@@ -114,6 +114,7 @@ def withdrawn(s: Situation, since: float) -> Situation:
         live_suspects=lighter(memory.live_suspects),
         past_suspects=lighter(memory.past_suspects),
         struck_steps=(NOTHING, NOTHING),
+        whole_failures=0,
         obstacles=tuple(o for o in memory.obstacles if o.retries or o.tried_at < since),
     )
 

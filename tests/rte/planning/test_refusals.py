@@ -53,7 +53,7 @@ def test_calls_slow_down_after_two_failed_controls_and_lose_nothing(story, api, 
 
 
 @pytest.mark.parametrize("api", ["soap", "rest"])
-@pytest.mark.parametrize(("wait", "slots"), [(610, [10, 10, 10]), (None, [1, 2, 5])])
+@pytest.mark.parametrize(("wait", "slots"), [(610, [10, 10, 10]), (None, [1, 1, 2])])
 def test_a_429_waits_as_long_as_it_is_told_or_else_finds_a_slower_pace(story, api, wait, slots):
     run = getattr(story(), api)()
     run.faults.queue(api, Fault.throttle(wait), times=3)
@@ -180,11 +180,11 @@ def test_an_outage_does_not_postpone_the_windows_that_it_made_fail(story):
 
 
 def test_long_windows_that_time_out_are_cut_up(story):
-    run = story(points=1).rest(history="2d", resolution="PT10M")
+    run = story(points=1).rest(history="12d", resolution="PT10M")
     spoil(run, "rest", lambda start, end: end - start > 13 * HOUR, Fault.status(504))
     run.run(hours=2)
-    assert not run.lacks(run.began - 47 * HOUR)
-    assert sum(call.outcome == "failed" for call in run.log) <= 8
+    assert not run.lacks(run.began - 287 * HOUR)
+    assert sum(call.outcome == "failed" for call in run.log) <= 20
     assert run.made("live")[-1].window.end >= to_minute(run.now) - 20
 
 

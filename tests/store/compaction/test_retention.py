@@ -61,6 +61,7 @@ def test_compact_says_what_keep_for_would_delete_and_yes_confirms_it(tmp_path, u
     result = collector("compact", config=config)
     assert "0 values deleted" in result.stdout
     assert "(11 days) is new or shorter" in result.stderr
+    assert "(11 days) is new or shorter" in collector("status", config=config).stdout
     result = collector("compact", "--yes", config=config)
     assert ("2 values deleted" in result.stdout, result.stderr) == (True, "")
 

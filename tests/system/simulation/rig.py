@@ -61,8 +61,8 @@ class Rig:
         self._tasks = []
         self.own_fault = None
         """What planning raises, or storing if it is the database's error."""
-        self.state = DaemonState()
-        self._jobs = JobLog(self.state)
+        self.daemon = DaemonState()
+        self._jobs = JobLog(self.daemon)
 
     def configure(self, *, replicas=1, group=None, **sources):
         """A small `group` makes a few points take as many calls as a large fleet does."""

@@ -199,7 +199,7 @@ class Scenario:
             self._past[-1] += f", by {type(fault).__name__}"
             await sleep(length.total_seconds())
             made = sum(call.api != "token" for call in rig.simulator.calls()[calls:])
-            self.own_faults.append((self._past[-1], made, rig.state.job_problems))
+            self.own_faults.append((self._past[-1], made, rig.daemon.job_problems))
             rig.own_fault = None
             return self.apis
         self.rig.stop()
