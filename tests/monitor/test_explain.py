@@ -62,8 +62,7 @@ def test_a_step_is_explained_with_its_values_calls_next_attempt_and_expiry(rig):
 def test_in_an_outage_an_unread_step_names_the_failure(rig):
     rig.simulator.faults.during("soap", Fault.status(503), rig.clock.now())
     rig.run(minutes=50)
-    newest = max(rig.simulator.calls("soap"), key=lambda call: call.window)
-    unread = ask(rig, f"{newest.window[1] - timedelta(minutes=1):%Y-%m-%dT%H:%M}")
+    unread = ask(rig, "2026-10-26T08:41")
     assert (unread.state, unread.values) == ("unread", [])
     assert {call.outcome for call in unread.calls} == {"failed"}
     assert "503" in " ".join(unread.problems)
