@@ -56,6 +56,7 @@ def run(values: int = 10_000_000) -> list[Result]:
             Result("  its memory, beside the same", memory / least, "times"),
         ]
         both = history.clone(server, "point", "both")
+        _write(server.url(), file, values, _BY_POINT)
         _import(both, file, "--stage", "validated")
         return results + _stages(server.url(), server.url("point"), both)
 

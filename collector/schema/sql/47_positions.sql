@@ -16,7 +16,8 @@ BEGIN
 END $$;
 
 -- Each quarter-hour that passes a filter on ts looks up its day, through a cache. As in
--- packed_values, the planner uses the cache because the OFFSET makes it expect few days.
+-- packed_values, the planner uses the cache because the first OFFSET makes it expect few days.
+-- Without the second, it would take calling the function again to be free.
 CREATE OR REPLACE VIEW metering.positions AS
 SELECT p.name AS portfolio, q.ts,
        CASE WHEN f.missing[d.place] = '{}' THEN f.totals[d.place] END AS net_energy,
@@ -31,7 +32,7 @@ CROSS JOIN LATERAL (
     SELECT day, (collector.to_minute(q.ts) - collector.to_minute(day)) / 15 + 1 AS place
     FROM date_trunc('day', q.ts, 'Europe/Paris') day OFFSET 0
 ) d
-LEFT JOIN collector.positions_of_day(p.name, d.day) f ON true;
+LEFT JOIN LATERAL (SELECT * FROM collector.positions_of_day(p.name, d.day) OFFSET 0) f ON true;
 
 COMMENT ON VIEW metering.positions IS
     'estimated_portfolio() by quarter-hour, from the first stored value until now. Filter on ts.';
