@@ -1,13 +1,21 @@
 -- What we hold, what we lack and why, and what was asked.
 
+-- It is seldom called. As a subquery, it would make a query of the gaps look worth compiling.
+CREATE OR REPLACE FUNCTION collector.has_delivered(code text, step integer) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE COST 1 SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM collector.stored_steps
+                   WHERE (point, resolution, stage) = (code, step, 'raw')
+                     AND expected AND held_until IS NOT NULL);
+END $$;
+
 -- The raw series that a source owes: those that it delivers, so that a file which shows another
 -- product opens no gap. Until it has delivered any, it owes all that are known.
 CREATE OR REPLACE VIEW collector.owed_series AS
 SELECT * FROM collector.stored_steps s
 WHERE stage = 'raw' AND held_until IS NOT NULL
-  AND (expected OR NOT EXISTS (SELECT FROM collector.stored_steps
-                               WHERE (point, resolution, stage) = (s.point, s.resolution, 'raw')
-                                 AND expected AND held_until IS NOT NULL));
+  AND (expected OR NOT collector.has_delivered(point, resolution));
 
 CREATE OR REPLACE VIEW collector.erased_minutes AS
 SELECT point, range_agg(steps) AS steps FROM collector.erasures GROUP BY point;
