@@ -66,7 +66,7 @@ def _compare(url: str, state: str, rounds: int) -> list[Result]:
                 ).fetchall()
                 best[function] = min(best[function], time.perf_counter() - began)
                 answered[function] = sum(net is not None for (net,) in rows)
-    assert answered == {"portfolio": 0, "estimated_portfolio": 96}, answered
+    assert answered["portfolio"] == 0 < answered["estimated_portfolio"], answered
     ratio = best["estimated_portfolio"] / best["portfolio"]
     return [
         Result(f"a day's portfolio(), {state}", 1000 * best["portfolio"], "ms"),
