@@ -181,6 +181,9 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         if is_ahead or was_ahead:
             # One more window may be there already.
             delay = max(0, int(now) - newest - s.block)
+        elif now - newest <= delay + _COLLECTED_EVERY:
+            # A reply that is on time and full may have been there sooner.
+            delay = max(0, delay - 1)
         return Frontier(newest, delay, FOREVER, now, moved_at, is_ahead or was_ahead)
     if not (is_news or follows_on):
         limit = empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
