@@ -159,6 +159,10 @@ def _beyond_last_value(s: Situation, silence: float, least: float, back: int) ->
     return iter(sorted(found))
 
 
+def _has_hole(s: Situation, point: Point, before: Minute) -> bool:
+    return point.unread.overlaps(max(s.oldest, point.first_seen), before)
+
+
 def after_answer(s: Situation, point: Point, window: Window, valued_until: Minute) -> Frontier:
     """The point's frontier after a reply. `valued_until` is 0 if that held no value of it."""
     before, now = s.frontier(point), s.instant
@@ -181,8 +185,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         if is_ahead or was_ahead:
             # One more window may be there already.
             delay = max(0, int(now) - newest - s.block)
-        elif now - newest <= delay + _COLLECTED_EVERY:
-            # A reply that is on time and full may have been there sooner.
+        elif now - newest <= delay + _COLLECTED_EVERY and not _has_hole(s, point, window.start):
+            # It may have been there sooner. But trying costs calls, which a hole needs more.
             delay = max(0, delay - 1)
         return Frontier(newest, delay, FOREVER, now, moved_at, is_ahead or was_ahead)
     if not (is_news or follows_on):
