@@ -102,7 +102,7 @@ def test_it_collects_as_its_own_user_reloads_and_stops(machine, container):
 
 def test_it_backs_up_and_restores(machine, container):
     count = ("collector", "pg", "psql", "-Atc", "SELECT count(*) FROM metering.measurements")
-    assert ") 18." in container.run("pg_dump", "--version")
+    assert ") 17." in container.run("pg_dump", "--version")
     before = container.run(*count)
     dump = container.run("collector", "backup", "--to", "/var/backups/collector", "--keep", "14")
     machine.shell(PSQL, typed="CREATE DATABASE restored OWNER collector")

@@ -101,13 +101,16 @@ def test_check_names_a_file_that_only_root_can_read(machine):
     drop_in = machine.root / "etc/systemd/system/collector.service.d/key.conf"
     drop_in.parent.mkdir()
     drop_in.write_text("[Service]\nLoadCredential=client.key:/etc/collector/client.key\n")
-    machine.shell("systemctl daemon-reload; collector check --offline; systemctl restart collector")
+    provided = '"/run/credentials/collector.service/client.key"'
+    config.write_text(config.read_text().replace('"client.key"', provided))
+    machine.shell("systemctl daemon-reload; systemctl restart collector")
     machine.shell("collector status --check")
     machine.shell("systemctl reload collector")
 
 
 def test_watchdog_restarts_a_frozen_daemon(machine):
     pid = machine.unit("MainPID")
+    assert machine.unit("ActiveState") == "active"
     machine.shell(f"kill -STOP {pid}")
     eventually(lambda: machine.unit("MainPID") not in (pid, "0"), 180)
     eventually(lambda: machine.unit("ActiveState") == "active")
