@@ -94,8 +94,9 @@ def _is_false(s: Situation, call: Call) -> bool:
     if any(suspects.get(code, CLEAR).is_empty for code in call.points):
         return call.reason is not Reason.CONTROL or _known(s, call) > 0
     if len(call.points) > 1 and call.window.start < s.present - DAY:
-        if not any(point.valued_until for point in s.points):
-            return call.reason in LIVE_REASONS
+        # With no value in reach there is no witness, and it is unlikely that all are dead.
+        if not any(point.valued_until > s.oldest for point in s.points):
+            return call.reason in (*LIVE_REASONS, Reason.EXPIRING)
     # A file may have brought values that the provider never had.
     needed = {Reason.WANTED: FOREVER, Reason.REVIEW: 2, Reason.LAST_REVIEW: 2}
     return _known(s, call) >= needed.get(Reason(call.reason or Reason.WANTED), 1)

@@ -22,6 +22,12 @@ def sure(s: Situation, point: Point, steps: Spans) -> Spans:
     return steps - _unsure(s, point) if point.barred else steps
 
 
+def sure_until(s: Situation, point: Point, window: Window) -> Minute:
+    """How far a call may run on past some steps that were served."""
+    unsure = point.barred and _unsure(s, point).within(window.end, FOREVER)
+    return unsure.start if unsure else FOREVER
+
+
 def _unsure(s: Situation, point: Point) -> Spans:
     """The unread runs that may hold the edge of a mandate, which only probes can find."""
     refused = point.refused.within(s.oldest + _FADING, FOREVER)

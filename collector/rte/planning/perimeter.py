@@ -48,13 +48,13 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
                 omitted.discard(code)
             elif point.complete.overlaps(*window):
                 omitted.add(code)
-    failures = s.memory.whole_failures
+    # After a failure, "no data" may be the same fault in another form.
+    has_failed = s.memory.whole_failures and s.points and not reply
     return s.with_points(changed).remembering(
         omitted=frozenset(omitted),
-        # After a failure, "no data" may be the same fault in another form.
-        whole_failures=failures + 1 if failures and s.points and not reply else 0,
+        whole_failures=s.memory.whole_failures + 1 if has_failed else 0,
         whole_called_at=s.instant,
-        surveys=s.memory.surveys + (window.minutes == s.policy.step),
+        surveys=s.memory.surveys + (window.minutes == s.policy.step and not has_failed),
     )
 
 

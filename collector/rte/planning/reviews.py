@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from collector.model.time import HOUR, Minute, Window, floor
+from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.policy import SOAP_REACH
@@ -28,7 +29,7 @@ def last(s: Situation) -> list[Need]:
 def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]) -> list[Need]:
     end = _old_enough(s, age)
     return sorted(
-        Need(window.start, end, (point.code,), reason)
+        Need(window.start, min(end, mandates.sure_until(s, point, window)), (point.code,), reason)
         for point in s.sound_points
         if done(point) <= end - s.block
         and (window := _next(s, point, done(point), end - s.block + 1))

@@ -44,6 +44,15 @@ def test_days_of_faults_lose_nothing_that_was_in_reach(seed):
     assert_passed(verdict_of(seed))
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [22, 134, 205, 226, 248],
+    ids=["late mandate", "hidden limit", "empty surveys", "long review", "no witness"],
+)
+def test_rare_mixes_of_faults_lose_nothing(seed):
+    assert not verdict_of(seed).breaches, str(verdict_of(seed))
+
+
 @pytest.mark.parametrize("seed", [55, 68])
 def test_postgresql_holds_and_names_what_the_oracle_expects(url, seed):
     assert_passed(soak.judge(seed, url, brief=True))
