@@ -25,6 +25,7 @@ from tests.rte.planning import (
     test_rereads,
     test_search,
 )
+from tests.system.simulation.story import MINUTE
 
 THIRD_DAY = test_mandates.test_a_mandate_that_starts_on_the_third_day_needs_no_wait_on_a_short_quota
 BAD_WINDOW = test_refusals.test_a_window_that_always_fails_holds_up_no_other
@@ -49,7 +50,9 @@ MISSED_BY = {
     live.silent: test_priorities.test_a_meter_that_comes_back_is_noticed_during_a_backlog,
     live.silent_past: test_priorities.test_a_dead_meters_steps_in_an_outage_are_named_missing,
     reviews.first: test_rereads.test_a_valid_value_that_is_revised_silently_is_caught_at_13_hours,
-    reviews.overdue: test_rereads.test_steps_that_stay_doubtful_leave_the_review_its_calls,
+    reviews.overdue: lambda story: (
+        test_rereads.test_steps_that_stay_doubtful_leave_the_review_its_calls(story, 10 * MINUTE)
+    ),
     reviews.last: test_priorities.test_spare_calls_review_a_step_once_more_before_it_expires,
     planner.live_due: test_priorities.test_live_reading_goes_on_during_a_backlog,
     planner.live_suspects: test_priorities.test_the_search_for_a_bad_point_does_not_wait,

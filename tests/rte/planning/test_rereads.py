@@ -1,5 +1,7 @@
 from itertools import pairwise
 
+import pytest
+
 from collector.model.time import to_minute
 from collector.simulator import Fault, Publication
 from tests.system.simulation.story import HOUR, MINUTE
@@ -92,11 +94,12 @@ def test_a_clock_that_is_ahead_brings_no_review_forward(story):
     assert point.reviewed <= to_minute(run.now - 13 * HOUR)
 
 
-def test_steps_that_stay_doubtful_leave_the_review_its_calls(story):
+@pytest.mark.parametrize("hole", [30 * MINUTE, 10 * MINUTE], ids=["dead meter", "patchy meter"])
+def test_steps_that_stay_doubtful_leave_the_review_its_calls(story, hole):
     run = story(publication=Publication(revised_share=0.3)).soap(**SLOW)
     for half_hour in range(60):
         start = run.began.replace(minute=0) + half_hour * 30 * MINUTE
-        run.world.hold_back(run.points[0], start, start + 10 * MINUTE, "A02")
+        run.world.hold_back(run.points[0], start, start + hole, "A02")
     run.run(hours=28)
     assert not run.lacks(run.began, run.began + 13 * HOUR, run.points[1:])
 
