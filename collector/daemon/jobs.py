@@ -15,14 +15,10 @@ class JobLog:
         self._state, self._lock = state, threading.Lock()
 
     def succeeded(self, name: str, *, was_idle: bool = False) -> None:
-        """Between two calls that both fail, a job finds no free slot many times."""
+        """A run that made no call does not clear a recent failure: it only waited for a slot."""
         now, job = datetime.now(UTC), self._state.jobs.get(name, JobState())
-        if not (
-            was_idle
-            and job.failed_at
-            and job.failures
-            and now - job.failed_at < _IDLE_SUCCESS_AFTER
-        ):
+        failed_lately = job.failures and job.failed_at and now - job.failed_at < _IDLE_SUCCESS_AFTER
+        if not (was_idle and failed_lately):
             self._set(name, job._replace(last_success=now, failures=0, is_overdue=False))
 
     def failed(self, name: str, error: Exception) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import sqrt
 from statistics import median_low
+from typing import NamedTuple
 
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
@@ -21,6 +22,16 @@ _SILENT_AFTER = 70
 _LONGEST_WAIT = 2 * HOUR
 
 
+class _Turn(NamedTuple):
+    """A point that is due a live call. Turns sort in the order in which they are served."""
+
+    strikes: int
+    due_at: Instant
+    code: str
+    point: Point
+    frontier: Frontier
+
+
 def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     """The points that have waited for a period, longest first, and suspects last.
 
@@ -33,19 +44,29 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
         is_disputed = point.disputed.edges and point.disputed.end > frontier.newest
         if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
-            due.append((strikes, due_at, point.code, point, frontier))
-    # One search goes to its end before the next, since it shows the others where to look.
-    sought = sorted(row for row in due if row[4].is_sought)
-    turns = {row[2]: (first[1], row[2]) for first, row in zip(sought, sought[::-1], strict=True)}
-    due.sort(key=(lambda row: (row[0], *turns.get(row[2], row[1:3]))) if turns else None)
+            due.append(_Turn(strikes, due_at, point.code, point, frontier))
     usual_period = s.live_period()
-    for *_, point, frontier in due:
+    for *_, point, frontier in sorted(_with_latest_search_first(due)):
         start, end, reason = _steps(s, point, frontier, usual_period)
         if start < s.horizon or point.barred or s.memory.obstacles:
-            if not (window := s.first_open(point, _safe(s, point, Spans.of(start, end)), 0, end)):
+            steps = _clear_of_mandate_edges(s, point, Spans.of(start, end))
+            if not (window := s.first_open(point, steps, 0, end)):
                 continue
             start, end = window
         yield Need(start, end, (point.code,), reason)
+
+
+def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
+    """Points whose last value is being sought swap their places in the queue, end for end.
+
+    So one search is finished before the next goes on, and shows the others where to look.
+    """
+    sought = sorted(turn for turn in due if turn.frontier.is_sought)
+    swapped = [
+        turn._replace(due_at=other.due_at)
+        for turn, other in zip(sought, reversed(sought), strict=True)
+    ]
+    return [turn for turn in due if not turn.frontier.is_sought] + swapped
 
 
 def due_time(frontier: Frontier, period: float, backing_off: float) -> Instant:
@@ -93,15 +114,15 @@ def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
     if point.barred or s.memory.obstacles:
         following = Spans.of(start, FOREVER) - s.closed(point)
         if point.barred.overlaps(start, FOREVER):
-            following = following.within(s.newest_step.start, FOREVER) and _safe(
-                s, point, following
-            )
+            if not following.overlaps(s.newest_step.start, FOREVER):
+                return start
+            following = _clear_of_mandate_edges(s, point, following)
         return following.start if following else start
     return start
 
 
-def _safe(s: Situation, point: Point, steps: Spans) -> Spans:
-    """Probes find where a mandate starts or ends. Live reading waits at the newest steps."""
+def _clear_of_mandate_edges(s: Situation, point: Point, steps: Spans) -> Spans:
+    """Without the steps in which a mandate may start or end, unless they are the newest."""
     return mandates.sure(s, point, steps) | steps.within(s.newest_step.start, FOREVER)
 
 

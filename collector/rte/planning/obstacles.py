@@ -85,8 +85,9 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
     if start >= end:
         return None
     if minutes := _part(s, obstacle):
-        # A long one is tried from the end that expires first.
-        is_last = obstacle.retries % 2 == (end - start > s.span(1))
+        # The two ends take turns. If one call cannot hold it all, the older end goes first.
+        is_first_turn, is_long = obstacle.retries % 2 == 0, end - start > s.span(1)
+        is_last = is_first_turn != is_long
         return Window(end - minutes, end) if is_last else Window(start, start + minutes)
     # Its two ends have every other turn, and the steps between them share the rest.
     turn = obstacle.retries
