@@ -56,6 +56,14 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
         yield Need(start, end, (point.code,), reason)
 
 
+def whole_windows(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
+    """Only what is sure to fill a window. A reply that stops short wastes a part of its call."""
+    for need in needs(s, period, backing_off):
+        frontier = s.frontier(s.coverage.points[need.points[0]])
+        if need.reason is not Reason.LIVE or need.start + s.block <= s.mature(frontier):
+            yield need
+
+
 def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
     """Points whose last value is being sought swap their places in the queue, end for end.
 
@@ -102,8 +110,9 @@ def _steps(
         return min(start, end - step), end, Reason.LIVE
     # It is far behind, so the newest steps come first, and leave a hole.
     if s.load > 0.5:
-        # No call may be wasted: a full window on a fixed grid leaves holes of whole windows.
-        start = floor(end - _COLLECTED_EVERY - s.block, s.block)
+        # No call may be wasted, so the hole is one of whole windows.
+        last = floor(s.mature(frontier) - s.block, max(step, _COLLECTED_EVERY))
+        start = start + floor(last - start, s.block) if frontier.newest else last
         return start, start + s.block, Reason.LIVE
     return floor(end - max(int(period), 2 * _COLLECTED_EVERY), step), end, Reason.LIVE
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from collector.model.calls import Call
+from collector.model.time import HOUR
 from collector.rte.planning import (
     backlog,
     live,
@@ -26,9 +27,11 @@ Kind: TypeAlias = Callable[[Situation], Iterable[Need]]
 def live_due(s: Situation) -> Iterable[Need]:
     """Once live reading has had its share of the calls, only a point that lags far is urgent."""
     catching_up = not s.has_passed(s.memory.hole_read_at, s.live_period())
+    is_pressed = s.load > 0.5 and not s.has_passed(s.memory.hole_read_at, 2 * HOUR)
+    needs = live.whole_windows if is_pressed else live.needs
     if s.memory.live_share > s.live_share(catching_up=catching_up):
-        return live.needs(s, min(1.5 * s.block, 3 * s.live_period()), backing_off=1 / 2)
-    return live.needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
+        return needs(s, min(1.5 * s.block, 3 * s.live_period()), backing_off=1 / 2)
+    return needs(s, s.live_period(catching_up=catching_up), backing_off=1 / 4)
 
 
 def live_suspects(s: Situation) -> Iterable[Need]:
