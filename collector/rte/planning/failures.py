@@ -118,7 +118,10 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
             # It was likely to fail, and says nothing of the provider.
             return s
     elif call.reason is Reason.MANDATE and call.window == s.newest_step and not is_chance:
-        s = mandates.put_off(s, call.points)
+        if call.points[1:]:
+            s = strikes.after_failure(s, call, error, blames_a_point=True, is_empty=False)
+        else:
+            s = mandates.put_off(s, call.points)
     elif call.reason is not Reason.SURVEY:
         blames = failure.fault in _REFUSALS
         if blames or not is_chance or call.window.minutes > 2 * BLOCK:

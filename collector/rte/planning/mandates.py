@@ -22,9 +22,9 @@ def sure(s: Situation, point: Point, steps: Spans) -> Spans:
     return steps - _unsure(s, point) if point.barred else steps
 
 
-def sure_until(s: Situation, point: Point, window: Window) -> Minute:
-    """How far a call may run on past some steps that were served."""
-    unsure = point.barred and _unsure(s, point).within(window.end, FOREVER)
+def sure_until(s: Situation, point: Point, end: Minute) -> Minute:
+    """How far a call may run on past the end of some steps that it may ask for."""
+    unsure = point.barred and _unsure(s, point).within(end, FOREVER)
     return unsure.start if unsure else FOREVER
 
 

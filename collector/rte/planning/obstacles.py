@@ -3,6 +3,7 @@
 from collector.model.calls import Call
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.rte.planning import reviews
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Instant, Obstacle
 from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
@@ -77,10 +78,10 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
         point = s.coverage.points[obstacle.point]
         # "No data" can only be judged where there must be some.
         past = point.complete if obstacle.is_empty and point.complete else point.unread
-        past = (past - point.barred - s.set_aside[None]).within(start, s.newest_step.start - HOUR)
+        past = (past - point.barred - s.set_aside[None]).within(start, s.latest_step.start - HOUR)
         if obstacle.retries % 2 and past:
             return Window(past.start, min(past.edges[1], past.start + s.block))
-        runs = [*Spans.of(s.newest_step.start, s.present) - point.barred - s.set_aside[None]]
+        runs = [*Spans.of(s.latest_step.start, s.present) - point.barred - s.set_aside[None]]
         return runs[0]._replace(end=min(runs[0].end, runs[0].start + s.block)) if runs else None
     if start >= end:
         return None
@@ -155,12 +156,13 @@ def grown(s: Situation, call: Call) -> Situation | None:
     if 0 <= start - old.window.end < _KEPT:
         # It doubles, so that a long stretch costs the other points few calls.
         doubled = floor(end + old.window.minutes, s.policy.step)
-        start, end = old.window.end, max(end, min(doubled, s.newest_step.start - HOUR))
+        start, end = old.window.end, max(end, min(doubled, s.latest_step.start - HOUR))
     return added(s, old._replace(window=Window(start, end), tried_at=s.instant, retries=0))
 
 
 def is_about_newest_steps(s: Situation, call: Call) -> bool:
-    return call.reason in LIVE_REASONS and call.window.end > s.newest_step.start - HOUR
+    is_new = call.window.end > s.latest_step.start - HOUR
+    return call.reason is Reason.LIVE or (call.reason in LIVE_REASONS and is_new)
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
@@ -190,9 +192,9 @@ def after_answer(s: Situation, call: Call) -> Situation:
 
 
 def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
-    if call.window.end < s.newest_step.start:
+    if call.window.end < s.latest_step.start:
         # Its past can be read. Whether its newest steps can is tried next.
-        rest = Window(s.newest_step.start - HOUR, FOREVER)
+        rest = Window(s.latest_step.start - HOUR, FOREVER)
         return _replaced(s, tried, tried._replace(window=rest, retries=0, tried_at=0))
     # Points that failed together often heal together.
     others = (o for o in s.memory.obstacles if o != tried)
@@ -214,7 +216,10 @@ def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
     if obstacle.window.end > s.recent - _KEPT:
         return bool(points)
     start, end = max(obstacle.window.start, s.oldest), obstacle.window.end
-    return any(point.unread.overlaps(start, end) for point in points)
+    return any(
+        point.unread.overlaps(start, end) or reviews.are_owed(s, point, start, end)
+        for point in points
+    )
 
 
 def tried_by(s: Situation, call: Call) -> Obstacle | None:

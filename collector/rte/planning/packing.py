@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, Window
+from collector.rte.planning import mandates
 from collector.rte.planning.memory import CLEAR
 from collector.rte.planning.needs import LIVE_REASONS, PROBES, Need, Reason, call_for
 from collector.rte.planning.situation import Situation
@@ -96,6 +97,8 @@ class _Load:
         # A short window tells a point that fails from a call that is too large.
         if longest > s.block and self._suspicion.strikes < 2:
             end = min(max(need.end for need in self._needs.values()), self._start + longest)
+            for code, need in self._needs.items():
+                end = min(end, mandates.sure_until(s, s.coverage.points[code], need.end))
             self._end = max(self._end, min(end, self._free().end))
         return self._end - self._start > s.block
 

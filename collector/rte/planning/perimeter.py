@@ -28,7 +28,7 @@ def survey(s: Situation) -> list[Need]:
         return []
     start = floor(s.present - _OLD, s.policy.step)
     is_old = (memory.surveys + memory.whole_failures) % 2 and start >= s.horizon
-    window = Window(start, start + s.policy.step) if is_old else s.newest_step
+    window = Window(start, start + s.policy.step) if is_old else s.latest_step
     return [] if window.start in s.set_aside[None] else [Need(*window, (), Reason.SURVEY)]
 
 

@@ -18,6 +18,8 @@ LAST_CHANCES = (SOAP_REACH - 2 * HOUR, SOAP_REACH - HOUR)
 _FIRST_WAIT, _GROWTH = 10, 2.5
 """Minutes. The waits are longer where calls are scarce."""
 _EARLY_ROUNDS = 2
+_LATE = HOUR
+"""Minutes. A lesser delay may be only our own wait for a call."""
 _SKIPPED_FOR_A_SILENCE = 3
 """Live reading watches both ends of a silence, so its middle skips the first rounds."""
 
@@ -50,15 +52,22 @@ def _due(
     bounds: Callable[[Point], tuple[Minute, Minute]],
     rounds: int = FOREVER,
 ) -> list[Need]:
-    needs, now = [], s.instant
+    needs = []
     for point in (point for point in s.sound_points if point.rereads):
         first, last = bounds(point)
-        for block, (due_at, asked_at, times, resume) in point.rereads.items():
-            if (due_at <= now or asked_at > now + 1) and first <= block < last and times < rounds:
-                steps = _in_doubt(s, point, block, resume)
-                if steps:
+        for block, reread in point.rereads.items():
+            if first <= block < last and reread.times < rounds and _is_due(s, block, reread):
+                if steps := _in_doubt(s, point, block, reread.resume):
                     needs.append(Need(steps.start, steps.end, (point.code,), reason))
     return sorted(needs)
+
+
+def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
+    """Steps that were asked for long before a late provider had them do not wait their turn."""
+    out_at = block + BLOCK + s.common_delay
+    if reread.asked_at + BLOCK < out_at <= s.instant and s.common_delay > _LATE:
+        return True
+    return s.has_passed(reread.asked_at, reread.due_at - reread.asked_at)
 
 
 def _in_doubt(s: Situation, point: Point, block: Minute, resume: Minute) -> Spans:
@@ -82,7 +91,7 @@ def after_answer(s: Situation, point: Point, window: Window) -> Point:
         if reread is None:
             times = _SKIPPED_FOR_A_SILENCE if block >= point.valued_until else 0
             reread = _planned(s, block, times) if is_read else Reread(0)
-        elif is_read and s.has_passed(reread.asked_at, reread.due_at - reread.asked_at):
+        elif is_read and _is_due(s, block, reread):
             steps = _in_doubt(s, point, block, reread.resume)
             if steps and window.start <= steps.start and window.end < steps.end:
                 reread = reread._replace(resume=window.end)

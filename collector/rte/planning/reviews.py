@@ -29,17 +29,25 @@ def last(s: Situation) -> list[Need]:
 def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]) -> list[Need]:
     end = _old_enough(s, age)
     return sorted(
-        Need(window.start, min(end, mandates.sure_until(s, point, window)), (point.code,), reason)
+        Need(run.start, min(end, mandates.sure_until(s, point, run.end)), (point.code,), reason)
         for point in s.sound_points
         if done(point) <= end - s.block
-        and (window := _next(s, point, done(point), end - s.block + 1))
+        and (run := _next(s, point, done(point), end - s.block + 1))
     )
 
 
+def are_owed(s: Situation, point: Point, start: Minute, end: Minute) -> bool:
+    done = min(point.reviewed, point.last_reviewed)
+    return point.complete.overlaps(max(start, _first(s, point, done)), end)
+
+
 def _next(s: Situation, point: Point, done: Minute, end: Minute) -> Window | None:
+    return s.first_open(point, point.complete, _first(s, point, done), end)
+
+
+def _first(s: Situation, point: Point, done: Minute) -> Minute:
     # What a repairing source did not read itself is not its to review.
-    start = max(done, point.since, s.recent if s.policy.repairs else 0)
-    return s.first_open(point, point.complete, start, end)
+    return max(done, point.since, s.recent if s.policy.repairs else 0)
 
 
 def after_answer(s: Situation, point: Point, window: Window, done: Minute, age: int) -> Minute:

@@ -63,9 +63,10 @@ class Situation:
 
     @cached_property
     def common_delay(self) -> int:
-        """How old the usual point's newest value was when it came, or 0."""
-        found = (each for each in self.memory.frontiers.values() if each.newest)
-        return median_low([int(f.moved_at) - f.newest for f in found if not f.is_sought] or [0])
+        """How old the usual point's newest value was when it came. 0 while none is moving."""
+        seen = (each for each in self.memory.frontiers.values() if each.newest and each.moved_at)
+        moving = (each for each in seen if not (each.is_sought or each.is_stalled))
+        return max(0, median_low([int(each.moved_at) - each.newest for each in moving] or [0]))
 
     def suspects(self, *, live: bool) -> dict[str, Suspicion]:
         return self.memory.live_suspects if live else self.memory.past_suspects
@@ -117,6 +118,14 @@ class Situation:
         delay = 20 if self.only_live_windows else self.policy.publication_delay
         end = floor(int(self.instant) - delay, self.policy.step)
         return Window(end - self.policy.step, end)
+
+    @cached_property
+    def latest_step(self) -> Window:
+        """The newest step that most points do have a value for, as the provider may be late."""
+        end = floor(int(self.instant) - self.common_delay, self.policy.step)
+        if self.horizon < end < self.newest_step.end:
+            return Window(end - self.policy.step, end)
+        return self.newest_step
 
     @cached_property
     def recent(self) -> Minute:

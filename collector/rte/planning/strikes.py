@@ -63,11 +63,12 @@ def after_failure(
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
     is_whole = obstacles.is_about_newest_steps(s, call)
     # With no other point to compare it with, only a control can say what fails.
-    is_sole = is_whole and not obstacles.most_trusted(s, s.newest_step)[1:]
+    is_sole = is_whole and all(p.code == codes[0] for p in obstacles.most_trusted(s, s.newest_step))
     if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
         window = Window(0, FOREVER) if is_whole else call.window
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
-        return _without_doubtful_size(cleared(s, codes, live=is_live))
+        # It keeps its strikes, and so stays out of others' calls, unless all of it is set aside.
+        return _without_doubtful_size(cleared(s, codes, live=is_live) if is_whole else s)
     # One failure may be chance, so the same call is made once more before it is halved.
     count = max(strikes + 1, 2 * blames_a_point)
     suspicion = Suspicion(count, len(codes) if count < 2 else -(-len(codes) // 2), is_empty)
