@@ -24,7 +24,7 @@ from collector.net.http import Reply, Request
 from collector.rte.api import Api, Reference
 from collector.rte.credentials import ClientCredentials
 from collector.rte.placeholders import Unpublished, without_placeholders
-from collector.rte.planning import live, repair
+from collector.rte.planning import repair
 from collector.rte.planning.answers import after_answer, after_comparison, heard_in
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.enrolment import enrol
@@ -32,7 +32,7 @@ from collector.rte.planning.expiry import count_expired
 from collector.rte.planning.failures import after_failure
 from collector.rte.planning.planner import next_call
 from collector.rte.planning.policy import Policy
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import LATE_BY, Situation
 from collector.rte.store.ledger import Entry, Ledger
 
 log = structlog.get_logger()
@@ -232,9 +232,9 @@ def _unpublished(s: Situation, batch: Batch) -> Unpublished:
     """A step counts as out once the usual delay has passed, and another meter is well past it."""
     ends = [heard.valued_until for heard in heard_in(batch, s.policy.step).values()]
     newest = max([0, *ends, *(point.valued_until for point in s.points)])
-    delay = live.usual_delay(s) or 0
+    delay = s.usual_delay or 0
     late = [code for code, frontier in s.memory.frontiers.items() if frontier.delay > delay]
-    start = min(s.present - max(delay + 5, s.policy.publication_delay), newest - live.LATE_BY)
+    start = min(s.present - max(delay + 5, s.policy.publication_delay), newest - LATE_BY)
     return Unpublished(start, late)
 
 

@@ -14,7 +14,7 @@ from collector.model.status import (
 )
 from collector.model.time import FOREVER, Minute, to_datetime
 from collector.rte import problems
-from collector.rte.planning import forecast, live, repair, strikes
+from collector.rte.planning import forecast, repair, strikes
 from collector.rte.planning.policy import GUIDE_DELAY
 from collector.rte.planning.situation import Situation
 from collector.rte.settings import RestSettings, RteSettings
@@ -34,7 +34,7 @@ def diagnose(name: str, settings: RteSettings, s: Situation, gaps: GapSummary) -
     if is_idle and not (calls or repair.must_compare(s)):
         # With nothing to read it will not call again, so its last failures are history.
         s = s.remembering(trouble=None)
-    delay, newest = live.usual_delay(s), max((p.valued_until for p in s.points), default=0)
+    delay, newest = s.usual_delay, max((p.valued_until for p in s.points), default=0)
     usual_lag = None if is_idle else _expected_delay(s, delay) + step + ceil(s.live_period())
     down_since = None if settings.sandbox else _down_since(s, is_idle=is_idle)
     loss_starts_at, slack = _loss_starts_at(s), promised.slack

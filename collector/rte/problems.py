@@ -7,7 +7,7 @@ from collector.model.status import Problem
 from collector.model.time import HOUR, to_text
 from collector.model.values import Product
 from collector.monitor.words import clock, count, duration, some
-from collector.rte.planning import forecast, live
+from collector.rte.planning import forecast
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.forecast import Backlog
 from collector.rte.planning.memory import Direction
@@ -108,7 +108,7 @@ def _of_provider(s: Situation) -> Iterator[str]:
         )
     if abs(memory.clock_skew) > SKEW_LIMIT:
         yield skew_text(memory.clock_skew)
-    elif (delay := live.usual_delay(s) or 0) > s.policy.publication_delay + s.policy.step:
+    elif (delay := s.usual_delay or 0) > s.policy.publication_delay + s.policy.step:
         yield (
             f"RTE publishes up to {duration(delay)} late. The values are collected as they "
             "come, and are gaps until then. If this is usual, raise publication_delay."

@@ -59,6 +59,8 @@ class Quota:
 
     def __init__(self, intervals: dict[Api, timedelta]) -> None:
         self.intervals = intervals
+        self.unstated: dict[Api, timedelta] = {}
+        """Longer intervals that hold too. A call that comes too soon for one is told no wait."""
         self.breaches: Counter[Api] = Counter()
         self._last: dict[tuple[Api, str | None], datetime] = {}
         self._banned_until: dict[tuple[Api, str | None], datetime] = {}
@@ -78,4 +80,7 @@ class Quota:
         if last and call.at < last + interval:
             self.breaches[call.api] += 1
             raise Refusal(status=429, wait=(last + interval - call.at).total_seconds())
+        if last and call.at < last + self.unstated.get(call.api, interval):
+            call.fault = "too soon"
+            raise Refusal(status=429)
         self._last[call.api, call.client_id] = call.at

@@ -55,6 +55,8 @@ def _answer(
             return Response.page(200, "Down for maintenance")
         case Fault("no_data"):
             return service.answer_nothing(request, query)
+        case Fault("leave_out", point):
+            request.call.left_out = point
         case Fault("redirect", location):
             return Response(307, {"Location": location})
         case Fault("expire_tokens"):

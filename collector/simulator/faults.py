@@ -22,6 +22,7 @@ Kind = Literal[
     "truncate",
     "html",
     "no_data",
+    "leave_out",
     "relapse",
     "expire_tokens",
     "redirect",
@@ -87,6 +88,11 @@ class Fault:
     def no_data(cls) -> Self:
         """Status 200 with no values or, from a token endpoint, with no token."""
         return cls("no_data")
+
+    @classmethod
+    def leave_out(cls, point: str) -> Self:
+        """A sound reply from RTE, but with nothing of this point."""
+        return cls("leave_out", point)
 
     @classmethod
     def relapse(cls) -> Self:

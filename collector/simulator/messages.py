@@ -31,6 +31,8 @@ class Call:
     fault: str | None = None
     is_spoiled: bool = False
     """Whether the fault is due to a point or a window that the call holds."""
+    left_out: str | None = None
+    """The point that the reply says nothing of."""
     seconds: float = 0.0
     """How long the reply takes."""
 

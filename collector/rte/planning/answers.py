@@ -89,7 +89,7 @@ def after_comparison(s: Situation, call: Call, reply: Reply, direction: Directio
 def _is_false(s: Situation, call: Call) -> bool:
     """Whether "no data" is a failure."""
     if call.reason is Reason.RETRY and (tried := obstacles.tried_by(s, call)):
-        return tried.is_empty and (tried.point is not None or _known(s, call) > 0)
+        return tried.is_empty and _known(s, call) > 0
     suspects = s.suspects(live=call.reason in LIVE_REASONS)
     if any(suspects.get(code, CLEAR).is_empty for code in call.points):
         return call.reason is not Reason.CONTROL or _known(s, call) > 0
@@ -158,7 +158,9 @@ def _asked(
     limit: Minute = before.newest if after.newest > before.newest else s.present
     if asked and asked.end > limit:
         asked = asked.within(0, limit)
-    end = min(window.end, max(after.newest, point.valued_until, s.mature(after)))
+    # However late the meter is, what is about to expire can wait no longer.
+    due = max(after.newest, point.valued_until, s.mature(after), s.oldest + 2 * HOUR)
+    end = min(window.end, due)
     steps = Spans.of(window.start, end)
     # Settled steps need no asking, so the point's row is rewritten only hourly while all is well.
     is_recent = asked and asked.start <= window.start and end - asked.end < HOUR
@@ -192,6 +194,8 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     ):
         # This "no data" may be as false as the last.
         return s.remembering(called_at=s.instant, trouble=trouble._replace(wait=0))
+    if trouble and trouble.is_outage:
+        s = s.remembering(mandate_failed_at={})
     s = obstacles.after_answer(strikes.after_answer(s, call), call)
     return s.remembering(
         called_at=s.instant,

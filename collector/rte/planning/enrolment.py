@@ -72,7 +72,7 @@ def restarted(memory: Memory, settings: Mapping[str, str]) -> Memory:
     if edited & {"in_means", "repairs"}:
         memory = replace(memory, direction="unchecked", compared_at=0)
     trouble = memory.trouble and memory.trouble._replace(wait=0)
-    return replace(memory, trouble=trouble, settings=dict(settings))
+    return replace(memory, trouble=trouble, mandate_failed_at={}, settings=dict(settings))
 
 
 def left(point: Point) -> Point:

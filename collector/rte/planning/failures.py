@@ -1,5 +1,6 @@
 """What a failed call teaches. An error code only shortens the search for the cause."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from collector.model.calls import Call, CallFailure, Fault, Outcome
@@ -7,7 +8,7 @@ from collector.model.time import HOUR
 from collector.rte.planning import mandates, obstacles, strikes
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.memory import FULL_PACE, Trouble
-from collector.rte.planning.needs import Reason
+from collector.rte.planning.needs import PROBES, Reason
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
 from collector.rte.planning.situation import BLOCK, Situation
 
@@ -20,7 +21,7 @@ _LONGEST_BACK_OFF = 5
 _UNSUBSCRIBED_BACK_OFF = 10
 _WIDEST_MARGIN = SOAP_REACH // 2
 _REFUSALS = (Fault.POINT_REFUSED, Fault.PERIOD_REFUSED)
-_NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS, Fault.NOT_SUBSCRIBED)
+_NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS)
 
 
 def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
@@ -34,6 +35,8 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
         s = _counted(s.remembering(pace=s.memory.pace.after_failure(pace(s))), failure)
     elif culprits := _culprits(s, call, failure):
         s = mandates.after_refusal(s, call, failure, culprits)
+    elif failure.fault is Fault.NOT_SUBSCRIBED and failure.was_sent and not failure.wait:
+        s = _after_denial(s, call, failure)
     elif not failure.was_sent or failure.wait or failure.fault in _NOT_ABOUT_THE_CALL:
         s = _counted(s, failure, is_outage=True)
     elif failure.fault is Fault.MISSPELLED:
@@ -61,6 +64,9 @@ def _culprits(s: Situation, call: Call, failure: CallFailure) -> list[str]:
     is_refusal = failure.fault in _REFUSALS
     if is_refusal and (named := sorted(set(failure.points) & set(call.points))):
         return named
+    if is_refusal and call.reason is Reason.RETRY:
+        # Any other point is there only as a witness.
+        call = replace(call, points=call.points[:1])
     trouble = s.memory.trouble
     if len(call.points) != 1 or call.reason is Reason.CONTROL or (trouble and trouble.is_outage):
         return list(call.points) if is_refusal and call.reason is Reason.MANDATE else []
@@ -97,12 +103,21 @@ def lesson(s: Situation, call: Call, fault: Fault) -> Situation | None:
     return None
 
 
+def _after_denial(s: Situation, call: Call, failure: CallFailure) -> Situation:
+    """It is taken for a lost subscription. If other calls are served, the search takes over."""
+    if s.memory.trouble and s.memory.trouble.is_outage:
+        return _counted(obstacles.put_off(s, call), failure, is_outage=True)
+    if call.reason is Reason.RETRY or strikes.has_suspect(s, call):
+        return _find_cause(s, call, failure)
+    if call.reason not in PROBES:
+        s = strikes.after_failure(s, call, str(failure), blames_a_point=False, is_empty=False)
+    return _counted(s, failure, is_outage=True)
+
+
 def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
     trouble, error = s.memory.trouble, str(failure)
     if trouble and trouble.is_outage and trouble.failures > strikes.control_after(s):
-        if call.reason is Reason.RETRY:
-            s = obstacles.put_off(s, call)
-        return _counted(s, failure, is_outage=True)
+        return _counted(obstacles.put_off(s, call), failure, is_outage=True)
     is_chance = (trouble.failures if trouble else 0) < strikes.put_down_to_chance(s)
     if not call.points and (call.reason is Reason.SURVEY or not is_chance):
         s = s.remembering(whole_failures=s.memory.whole_failures + 1)
@@ -117,11 +132,9 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
         if s.points and obstacles.most_trusted(s, s.newest_step):
             # It was likely to fail, and says nothing of the provider.
             return s
-    elif call.reason is Reason.MANDATE and call.window == s.newest_step and not is_chance:
+    elif call.reason is Reason.MANDATE and call.window == s.newest_step:
         if call.points[1:]:
             s = strikes.after_failure(s, call, error, blames_a_point=True, is_empty=False)
-        else:
-            s = mandates.put_off(s, call.points)
     elif call.reason is not Reason.SURVEY:
         blames = failure.fault in _REFUSALS
         if blames or not is_chance or call.window.minutes > 2 * BLOCK:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import sqrt
-from statistics import median_low
 from typing import NamedTuple
 
 from collector.model.spans import Spans
@@ -12,9 +11,6 @@ from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import Situation
-
-LATE_BY = 35
-"""Minutes by which a meter may trail the usual one before it counts as late."""
 
 _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
@@ -50,7 +46,12 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
         start, end, reason = _steps(s, point, frontier, usual_period)
         if start < s.horizon or point.barred or s.memory.obstacles:
             steps = _clear_of_mandate_edges(s, point, Spans.of(start, end))
-            if not (window := s.first_open(point, steps, 0, end)):
+            window = s.first_open(point, steps, 0, end)
+            if not window and reason is Reason.DELAY:
+                # The search cannot look there, so it goes on from the last value.
+                start = _next_step(s, point, frontier)
+                window = s.first_open(point, Spans.of(start, start + s.block), 0, s.present)
+            if not window:
                 continue
             start, end = window
         yield Need(start, end, (point.code,), reason)
@@ -90,9 +91,9 @@ def _steps(
     step, start = s.policy.step, _next_step(s, point, frontier)
     if frontier.is_sought and frontier.empty_from - start > s.block:
         # A delay is most often the provider's, so the other points show where to look first.
-        likely = floor(s.present - s.common_delay - s.block + _COLLECTED_EVERY, step)
+        likely = floor(s.present - s.last_value_age - s.block + _COLLECTED_EVERY, step)
         is_open = likely < frontier.empty_from - s.block or s.has_passed(frontier.read_at, s.block)
-        if s.common_delay and start < likely and is_open:
+        if s.last_value_age and start < likely and is_open:
             return likely, likely + step, Reason.DELAY
         # A short delay is likelier than a long one, so the middle is that of the ages' logarithms.
         age = sqrt((s.present - start) * max(s.present - frontier.empty_from, s.block))
@@ -147,18 +148,6 @@ def published_until(s: Situation, point: Point) -> Minute:
     resume = floor(_expected(s, frontier) - s.block, s.policy.step)
     is_far_behind = resume - newest > 2 * s.live_period()
     return resume if is_far_behind and not (frontier.is_stalled or frontier.is_sought) else newest
-
-
-def usual_delay(s: Situation) -> int | None:
-    """That of the slowest meter, among those near the middle. None until one has a value."""
-    known = (s.memory.frontiers.get(point.code) for point in s.points if not point.is_refused)
-    seen = [frontier for frontier in known if frontier and frontier.newest]
-    # Until a reply stops short, a delay is only a guess.
-    delays = [each.delay for each in seen if each.empty_from <= each.newest]
-    if not (delays := delays or [each.delay for each in seen]):
-        return None
-    limit = median_low(delays) + LATE_BY
-    return max(delay for delay in delays if delay <= limit)
 
 
 def silent(s: Situation) -> Iterator[Need]:
@@ -226,8 +215,11 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         return Frontier(newest, delay, window.start, now, moved_at)
     # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
     has_moved = follows_on and read_at and not before.is_sought
-    if is_news and (has_moved or now - newest <= delay + s.block):
+    if is_news and (now - newest <= delay + s.block or (has_moved and now - read_at <= HOUR)):
         delay = max(0, int(now) - newest)
+    elif is_news and has_moved:
+        # It came at some time since the last read, which is long ago.
+        delay = max(delay, int(read_at) - newest)
     elif was_ahead and not is_news:
         delay = max(0, int(moved_at) - newest)
     return Frontier(newest, delay, newest, now, moved_at or now)

@@ -35,20 +35,27 @@ def _unsure(s: Situation, point: Point) -> Spans:
     return Spans(tuple(edge for run in runs for edge in run)) | (point.unread & point.disputed)
 
 
+def _untried(s: Situation, point: Point) -> Spans:
+    """The unread steps that a probe may ask for."""
+    return point.unread - s.set_aside.get(point.code, s.set_aside[None])
+
+
 def disputes(s: Situation) -> list[Need]:
     """Look inside a refused window for one step that is outside the mandate."""
     step, newest = s.policy.step, s.newest_step.end
 
     def probe(point: Point) -> Window | None:
         for start, end in point.disputed.within(s.horizon, FOREVER):
-            unread = point.unread.within(start, end)
+            unread = _untried(s, point).within(start, end)
             if start in unread and start < newest:
                 return Window(start, start + step)
             if unread and end <= newest:
                 if end - step in unread:
                     return Window(end - step, end)
                 half = max(step, floor((unread.end - unread.start) // 2, step))
-                return Window(unread.start, unread.start + min(half, s.span(1)))
+                return Window(
+                    unread.start, min(unread.edges[1], unread.start + min(half, s.span(1)))
+                )
         return None
 
     return _probe(s, [point for point in s.points if point.disputed], probe)
@@ -58,8 +65,8 @@ def edges(s: Situation) -> list[Need]:
     """Halve each unread run that touches a refused step, newest first."""
 
     def probe(point: Point) -> Window | None:
-        runs = list((_unsure(s, point) - point.disputed).within(s.horizon, s.newest_step.end))
-        if not runs:
+        steps = (_unsure(s, point) & _untried(s, point)) - point.disputed
+        if not (runs := list(steps.within(s.horizon, s.newest_step.end))):
             return None
         middle = floor(sum(runs[-1]) // 2, s.policy.step)
         return Window(middle, middle + s.policy.step)
@@ -71,18 +78,19 @@ def retries(s: Situation) -> list[Need]:
     """Ask if a refused point is allowed now."""
     refused = [point for point in s.points if point.is_refused and not point.has_left]
     wait = _retry_wait(s, len(refused))
-    due = [point for point in refused if s.has_passed(_tried_at(point), wait)]
+    due = [point for point in refused if s.has_passed(_tried_at(s, point), wait)]
     return _probe(s, due, lambda _: s.newest_step)
 
 
 def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
     """A retry that fails for another reason waits like one that is refused."""
-    refused = (point for code in codes if (point := s.coverage.points[code]).is_refused)
-    return s.with_points({point.code: replace(point, tried_at=s.now) for point in refused})
+    failed = s.memory.mandate_failed_at | dict.fromkeys(codes, s.instant)
+    refused = {point.code for point in s.points if point.is_refused}
+    return s.remembering(mandate_failed_at={c: at for c, at in failed.items() if c in refused})
 
 
 def retry_at(s: Situation, point: Point) -> Instant:
-    return _tried_at(point) + _retry_wait(s, sum(other.is_refused for other in s.points))
+    return _tried_at(s, point) + _retry_wait(s, sum(other.is_refused for other in s.points))
 
 
 def _retry_wait(s: Situation, refused: int) -> int:
@@ -90,8 +98,9 @@ def _retry_wait(s: Situation, refused: int) -> int:
     return HOUR if s.policy.limits.names_culprits else min(refused * HOUR, DAY)
 
 
-def _tried_at(point: Point) -> Instant:
-    return point.tried_at.timestamp() / 60 if point.tried_at else 0
+def _tried_at(s: Situation, point: Point) -> Instant:
+    refused_at = point.tried_at.timestamp() / 60 if point.tried_at else 0
+    return max(refused_at, s.memory.mandate_failed_at.get(point.code, 0))
 
 
 def _probe(
@@ -146,7 +155,11 @@ def after_refusal(s: Situation, call: Call, refusal: CallFailure, culprits: list
             replace(refused, tried_at=None) if outright and not is_sure else refused
         )
     s = strikes.cleared(strikes.cleared(s, culprits, live=True), culprits, live=False)
-    obstacles = tuple(each for each in s.memory.obstacles if each.point not in culprits)
+    # The refusal explains what was set aside, but on REST only in its own window.
+    steps = Spans.of(*call.window) if s.policy.limits.names_culprits else Spans.of(0, FOREVER)
+    obstacles = tuple(
+        o for o in s.memory.obstacles if not (o.point in culprits and steps.overlaps(*o.window))
+    )
     return s.with_points(changed).remembering(obstacles=obstacles, last_refusal=str(refusal))
 
 
@@ -213,7 +226,7 @@ def without_stale_disputes(s: Situation, point: Point) -> Point:
         return point
     disputed = NOTHING
     for window in point.disputed:
-        open_to_ask = point.unread.overlaps(max(window.start, s.oldest), window.end)
+        open_to_ask = _untried(s, point).overlaps(max(window.start, s.oldest), window.end)
         if open_to_ask and not point.refused.overlaps(*window):
             disputed |= Spans.of(*window)
     return replace(point, disputed=disputed)

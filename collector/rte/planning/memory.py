@@ -110,6 +110,8 @@ class Memory:
     last_error: str | None = None
     last_refusal: str | None = None
     """What the provider said when it last refused a point."""
+    mandate_failed_at: dict[str, Instant] = field(default_factory=dict)
+    """By refused point: when a retry last failed, and so showed nothing of its mandate."""
     live_at: Instant = 0
     hole_read_at: Instant = 0
 

@@ -2,7 +2,7 @@
 
 from collector.model.calls import Call
 from collector.model.spans import Spans
-from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.model.time import FOREVER, HOUR, Minute, Window, floor
 from collector.rte.planning import reviews
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Instant, Obstacle
@@ -76,9 +76,11 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
     start, end = max(obstacle.window.start, s.horizon), min(obstacle.window.end, s.present)
     if obstacle.point and obstacle.is_whole_point:
         point = s.coverage.points[obstacle.point]
-        # "No data" can only be judged where there must be some.
-        past = point.complete if obstacle.is_empty and point.complete else point.unread
-        past = (past - point.barred - s.set_aside[None]).within(start, s.latest_step.start - HOUR)
+        if obstacle.is_empty and (window := _witnessed(s, point, start)):
+            return window
+        past = (point.unread - point.barred - s.set_aside[None]).within(
+            start, s.latest_step.start - HOUR
+        )
         if obstacle.retries % 2 and past:
             return Window(past.start, min(past.edges[1], past.start + s.block))
         runs = [*Spans.of(s.latest_step.start, s.present) - point.barred - s.set_aside[None]]
@@ -94,6 +96,15 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
     turn = obstacle.retries
     first = (end - step, start, *[start + turn * 7 * step % (end - start)] * 2)[turn % 4]
     return Window(first, first + step)
+
+
+def _witnessed(s: Situation, point: Point, start: Minute) -> Window | None:
+    """ "No data" can only be judged where there must be some: the newest step that has a value."""
+    closed = point.barred | s.set_aside[None]
+    for witness in (*most_trusted(s, s.latest_step)[:1], point):
+        if known := (witness.complete - closed).within(start, s.present):
+            return Window(known.end - s.policy.step, known.end)
+    return None
 
 
 def _part(s: Situation, obstacle: Obstacle) -> int:
@@ -179,7 +190,7 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
 
 def put_off(s: Situation, call: Call) -> Situation:
     """A retry that fails in an outage does not count."""
-    tried = tried_by(s, call)
+    tried = call.reason is Reason.RETRY and tried_by(s, call)
     return _replaced(s, tried, tried._replace(tried_at=s.instant)) if tried else s
 
 
@@ -192,7 +203,7 @@ def after_answer(s: Situation, call: Call) -> Situation:
 
 
 def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
-    if call.window.end < s.latest_step.start:
+    if call.window.end < s.latest_step.start and not tried.is_empty:
         # Its past can be read. Whether its newest steps can is tried next.
         rest = Window(s.latest_step.start - HOUR, FOREVER)
         return _replaced(s, tried, tried._replace(window=rest, retries=0, tried_at=0))

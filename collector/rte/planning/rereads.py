@@ -18,8 +18,6 @@ LAST_CHANCES = (SOAP_REACH - 2 * HOUR, SOAP_REACH - HOUR)
 _FIRST_WAIT, _GROWTH = 10, 2.5
 """Minutes. The waits are longer where calls are scarce."""
 _EARLY_ROUNDS = 2
-_LATE = HOUR
-"""Minutes. A lesser delay may be only our own wait for a call."""
 _SKIPPED_FOR_A_SILENCE = 3
 """Live reading watches both ends of a silence, so its middle skips the first rounds."""
 
@@ -64,8 +62,8 @@ def _due(
 
 def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
     """Steps that were asked for long before a late provider had them do not wait their turn."""
-    out_at = block + BLOCK + s.common_delay
-    if reread.asked_at + BLOCK < out_at <= s.instant and s.common_delay > _LATE:
+    delay = s.usual_delay or 0
+    if delay > HOUR and reread.asked_at < block + delay <= s.instant - BLOCK:
         return True
     return s.has_passed(reread.asked_at, reread.due_at - reread.asked_at)
 

@@ -31,8 +31,7 @@ def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]
     return sorted(
         Need(run.start, min(end, mandates.sure_until(s, point, run.end)), (point.code,), reason)
         for point in s.sound_points
-        if done(point) <= end - s.block
-        and (run := _next(s, point, done(point), end - s.block + 1))
+        if done(point) <= end - s.block and (run := _next(s, point, done(point), end - s.block + 1))
     )
 
 

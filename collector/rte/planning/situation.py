@@ -16,6 +16,9 @@ from collector.rte.planning.policy import MARGIN, SOAP_REACH, Policy
 BLOCK = 30
 """The minutes of a usual call."""
 
+LATE_BY = 35
+"""Minutes by which a meter may trail the usual one before it counts as late."""
+
 _SLOWEST_PACE = FULL_PACE // 10
 
 
@@ -62,11 +65,24 @@ class Situation:
         return Frontier(point.valued_until, other.delay if other else self.policy.publication_delay)
 
     @cached_property
-    def common_delay(self) -> int:
-        """How old the usual point's newest value was when it came. 0 while none is moving."""
-        seen = (each for each in self.memory.frontiers.values() if each.newest and each.moved_at)
-        moving = (each for each in seen if not (each.is_sought or each.is_stalled))
-        return max(0, median_low([int(each.moved_at) - each.newest for each in moving] or [0]))
+    def usual_delay(self) -> int | None:
+        """That of the slowest meter, among those near the middle. None until one has a value."""
+        known = (self.memory.frontiers.get(p.code) for p in self.points if not p.is_refused)
+        seen = [frontier for frontier in known if frontier and frontier.newest]
+        # Until a reply stops short, a delay is only a guess. Once a meter stops, it is out of date.
+        measured = [each for each in seen if each.empty_from <= each.newest]
+        moving = [each for each in measured if not each.is_stalled]
+        if not (delays := [each.delay for each in moving or measured or seen]):
+            return None
+        limit = median_low(delays) + LATE_BY
+        return max(delay for delay in delays if delay <= limit)
+
+    @cached_property
+    def last_value_age(self) -> int:
+        """How old the usual point's last value was when it was found, be it late or dead. Or 0."""
+        found = (f for f in self.memory.frontiers.values() if f.newest and f.moved_at)
+        ages = [max(0, int(f.moved_at) - f.newest) for f in found if not f.is_sought]
+        return median_low(ages or [0])
 
     def suspects(self, *, live: bool) -> dict[str, Suspicion]:
         return self.memory.live_suspects if live else self.memory.past_suspects
@@ -122,7 +138,7 @@ class Situation:
     @cached_property
     def latest_step(self) -> Window:
         """The newest step that most points do have a value for, as the provider may be late."""
-        end = floor(int(self.instant) - self.common_delay, self.policy.step)
+        end = floor(int(self.instant) - (self.usual_delay or 0), self.policy.step)
         if self.horizon < end < self.newest_step.end:
             return Window(end - self.policy.step, end)
         return self.newest_step

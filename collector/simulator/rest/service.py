@@ -90,7 +90,7 @@ class RestService(RteService[SpeedQuery]):
         )
         if refused:
             raise Refusal(OUTSIDE_MANDATE, points=refused)
-        return meters
+        return [meter for meter in meters if meter.code != request.call.left_out]
 
     def _limit_size(self, size: int) -> None:
         if size > self.rules.max_bytes:

@@ -1,8 +1,8 @@
 """What the guide fixes, and settings for what it leaves open."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 SOAP_1_1 = "http://schemas.xmlsoap.org/soap/envelope/"
 SOAP_1_2 = "http://www.w3.org/2003/05/soap-envelope"
@@ -29,6 +29,10 @@ class SoapRules:
     """F23 also for a point whose mandate holds today, but not over all of the window."""
     placeholders: bool = False
     """A step that is not published yet comes as A02, where it would be left out."""
+    most_minutes: int | None = None
+    """A reply stops after so many minutes of its window, and does not say so."""
+    unlisted: dict[str, datetime] = field(default_factory=dict)
+    """From when each of these points is in a reply only if the call names it."""
     legacy_replies: bool = False
     """Data comes in a SOAP 1.1 envelope as `text/xml`, like the guide's example."""
 

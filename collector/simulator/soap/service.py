@@ -42,6 +42,8 @@ class SoapService(RteService[StatusRequest]):
         meters = self._meters(request, query)
         if self.rules.max_values is not None:
             require(len(meters) * 2 * len(query.products) * len(steps) <= self.rules.max_values, 10)
+        if self.rules.most_minutes:
+            steps = steps[: self.rules.most_minutes // query.size]
         at, relapse = request.now.timestamp(), request.call.fault == "relapse"
         series = list(
             time_series(
@@ -92,7 +94,10 @@ class SoapService(RteService[StatusRequest]):
             window = moment_of(query.start), moment_of(query.end)
             meters = [meter for meter in meters if meter.mandated_over(*window)]
         require(len(meters) >= len(query.points), 23)
-        return meters
+        left_out = {request.call.left_out}
+        if not query.points:
+            left_out |= {p for p, since in self.rules.unlisted.items() if since <= request.now}
+        return [meter for meter in meters if meter.code not in left_out]
 
     def _served(self, request: Request, points: Iterable[str]) -> list[str]:
         client, meters = self.client(request), self.world.meters

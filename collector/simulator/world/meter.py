@@ -78,6 +78,8 @@ class Meter:
     outages: list[Outage] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
     own_delays: Delays = field(default_factory=Delays)
+    sends_every: int = 1
+    """Minutes. An hourly meter holds its steps back until the hour is over."""
 
     @property
     def products(self) -> tuple[str, ...]:
@@ -151,6 +153,7 @@ class Meter:
 
     def published(self, end: int) -> float:
         """When the step that ends at this minute is first published, if the meter is alive."""
+        end = round_up(end, self.sends_every)
         latest = end * 60 + self.publication.delay[1].total_seconds()
         usually = min(round_up(end, COLLECTED_EVERY) * 60 + self.lag, latest)
         return max(self.provider_delays.published(usually), self.own_delays.published(usually))

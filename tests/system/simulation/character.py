@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import product
 from math import ceil, inf
 from random import Random
 
@@ -20,8 +21,21 @@ TRAITS = {
     "no-data": 0.15,
     "ban": 0.2,
     "slow-links": 0.3,
+    "hourly": 0.1,
+    "hole-for-all": 0.1,
+    "maintenance": 0.1,
+    "all-refused": 0.1,
+    "bad-past": 0.1,
+    "bad-points": 0.1,
+    "short-perimeter": 0.3,
+    "flaky": 0.15,
+    "strict-quota": 0.15,
+    "short-replies": 0.15,
+    "drops-points": 0.15,
 }
-"""The share of the seeds that have each. A seed draws each one apart from the others."""
+"""The share of the seeds that draw each. A seed draws each one apart from the others."""
+_COSTS = {"size-limit": 1, "flaky": 1.5, "strict-quota": 2, "short-replies": 1.5, "drops-points": 1}
+"""What each multiplies the time of a useful call by. The quota suffices for one of them."""
 
 NO_DATA, NOT_ENTITLED, NO_MANDATE = (Fault.code(f"SPEED_DATACPT_F{n:02}") for n in (8, 16, 23))
 _UNEXPLAINED = (Fault.status(500), Fault.status(504), Fault.hang(), Fault.truncate(), Fault.drop())
@@ -69,11 +83,10 @@ class Spoiler:
 class Character:
     def __init__(self, seed, allowed=TRAITS):
         self._seed = seed
-        self.traits = [
-            trait
-            for trait, share in TRAITS.items()
-            if trait in allowed and Random(f"has {trait} {seed}").random() < share
-        ]
+        drawn = [t for t, share in TRAITS.items() if Random(f"has {t} {seed}").random() < share]
+        too_costly = [trait for trait in drawn if trait in _COSTS][1:]
+        self.traits = [trait for trait in drawn if trait in allowed and trait not in too_costly]
+        self.cost = max([1, *(_COSTS.get(trait, 1) for trait in self.traits)])
         self.story = []
         """What was drawn, in words."""
         self.spoilers = []
@@ -91,6 +104,7 @@ class Character:
     def aftermath(self):
         """How much longer it makes catching up take, once the trouble is over."""
         hours = {"size-limit": 8, "ban": 6, "bad-point": 2, "bad-window": 4, "slow-links": 2}
+        hours |= {"bad-points": 2, "all-refused": 6, "strict-quota": 8, "short-replies": 8}
         return timedelta(hours=sum(hours.get(trait, 0) for trait in self.traits))
 
     def shape(self, scenario):
@@ -186,6 +200,75 @@ class Character:
             stalled_share=random.choice([0, 0.005]),
         )
         self.story.append(str(links))
+
+    def _hourly(self, random):
+        meters = list(self._rig.world.meters.values())
+        for meter in random.choice([meters, meters[:1]]):
+            meter.sends_every = HOUR
+            self.story.append(f"{meter.code} publishes once an hour")
+
+    def _hole_for_all(self, random):
+        start, absent = self._moment(random), random.random() < 0.5
+        end = start + random.randint(20, 4 * HOUR)
+        for point in self._rig.world.points:
+            self._rig.world.kill_meter(point, moment(start), moment(end), absent=absent)
+
+    def _maintenance(self, random):
+        first = int(self._start + random.uniform(2, 26) * HOUR)
+        self.story.append(f"RTE is down for 90 minutes a day, from {text(first)}")
+        for start in range(first, int(self._end), 24 * HOUR):
+            for api in self._scenario.apis:
+                period = moment(start), moment(start + 90)
+                self._rig.simulator.faults.during(api, Fault.status(503), *period)
+                self._scenario.disruptions[api].append(period)
+
+    def _all_refused(self, random):
+        start = self._moment(random)
+        if "soap" in self._scenario.apis:
+            self._spoil(Spoiler("soap", NO_MANDATE, start, start + HOUR))
+
+    def _bad_past(self, random):
+        point, end = (
+            random.choice(self._rig.world.points),
+            self._start - random.uniform(1, 20) * HOUR,
+        )
+        past = int(self._start) - 100 * HOUR, int(end) // 10 * 10
+        for api in self._scenario.apis:
+            self._spoil(Spoiler(api, random.choice(_UNEXPLAINED), self._start, inf, point, past))
+
+    def _bad_points(self, random):
+        """Beside that of `bad-point`, if the seed has both."""
+        self._bad_point(random)
+
+    def _short_perimeter(self, random):
+        point, since = self._rig.world.points[0], self._moment(random)
+        if self._scenario.follows_perimeter:
+            self._rig.simulator.soap.unlisted[point] = moment(since)
+            self.story.append(f"replies for the perimeter leave out {point}, from {text(since)}")
+
+    def _flaky(self, random):
+        share = random.choice([0.05, 0.15, 0.3])
+        self.story.append(f"{share:.0%} of the calls fail for no reason")
+        for api in self._scenario.apis:
+            self._rig.simulator.faults.randomly(
+                api, Fault.status(500), share, end=moment(self._end)
+            )
+
+    def _strict_quota(self, random):
+        self.story.append("the quota is two thirds of what it should be, and a 429 gives no wait")
+        for api in self._scenario.apis:
+            self._rig.simulator.quota.unstated[api] = 1.5 * self._scenario.interval
+
+    def _short_replies(self, random):
+        if "soap" in self._scenario.apis:
+            self.story.append("a soap reply holds only 20 minutes")
+            self._rig.simulator.soap.most_minutes = 20
+
+    def _drops_points(self, random):
+        share, faults = random.choice([0.02, 0.1]), self._rig.simulator.faults
+        self.story.append(f"each point is left out of {share:.0%} of the replies")
+        for api, point in product(self._scenario.apis, self._rig.world.points):
+            faults.randomly(api, Fault.leave_out(point), share, end=moment(self._end))
 
     def _moment(self, random):
         """The first two hours are left alone: a perimeter has to be seen once."""

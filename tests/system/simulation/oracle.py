@@ -179,8 +179,8 @@ class Oracle:
                 yield Breach("invented", "is A02", None, meter.code, start)
             return
         # A placeholder looks like a dead meter's A02, once the other meters are well past it.
-        earliest = min(other.published(end) for other in self._simulator.world.meters.values())
-        is_behind = meter.published(end) - earliest > 30 * 60
+        others = self._simulator.world.meters.values()
+        is_behind = any(other.published(end + 30) < meter.published(end) for other in others)
         is_dead = any(minutes(o.start) < end < minutes(o.end) + HOUR for o in meter.outages)
         is_future = "rest" in self._scenario.apis and any(
             began < end < ended + error

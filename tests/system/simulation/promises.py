@@ -7,8 +7,8 @@ from bisect import bisect_left
 from itertools import pairwise
 from math import ceil, inf
 
-from tests.system.simulation.character import NO_DATA
-from tests.system.simulation.timeline import HOUR, minutes
+from tests.system.simulation.character import NO_DATA, NO_MANDATE
+from tests.system.simulation.timeline import HOUR, minutes, moment
 
 REACH = 36 * HOUR
 PUBLICATION_DELAY = 35
@@ -22,15 +22,17 @@ _NEARLY_TIMED_OUT = 66
 
 
 def slot(scenario):
-    """The minutes from one call to the next."""
-    return (scenario.interval.total_seconds() + scenario.rig.links.overhead) / 60
+    """The minutes from one useful call to the next."""
+    seconds = scenario.interval.total_seconds() + scenario.rig.links.overhead
+    return seconds * scenario.character.cost / 60
 
 
 def passes(scenario):
     """The calls that half an hour of every point takes."""
     points = len(scenario.rig.world.points)
     is_halved = "soap" in scenario.character.size_limits
-    return ceil(points / (points // 2 if is_halved else scenario.group))
+    unlisted = len(scenario.rig.simulator.soap.unlisted)
+    return ceil(points / (points // 2 if is_halved else scenario.group)) + unlisted
 
 
 def usual_lag(scenario):
@@ -73,13 +75,13 @@ class Promises:
         calls = scenario.rig.simulator.calls()
         self._delays = sorted(
             [(minutes(call.at), cost) for call in calls if (cost := _slots_lost(call))]
-            + [(minutes(moment), 1) for moment in scenario.rig.network.unsent]
+            + [(minutes(at), 1) for at in scenario.rig.network.unsent]
         )
         self._misled = {
-            start: call.fault
+            start: fault
             for fault in ("relapse", "no_data")
             for call in calls
-            if call.fault == fault and call.window
+            if call.window and fault == ("no_data" if call.left_out == meter.code else call.fault)
             for start in range(*(int(minutes(edge)) for edge in call.window))
         }
         self._denied = {
@@ -109,11 +111,11 @@ class Promises:
             hidden += self._disruptions(scenario, "soap")
             open_to_soap = _between(start, min(end, self._mandate[1]), hidden)
             shown = (self._first_heard(*calm) for calm in open_to_soap)
-            self.first_seen = next((moment for moment in shown if moment), inf)
+            self.first_seen = next((at for at in shown if at), inf)
             self.since += self.first_seen - minutes(scenario.start)
             calms = [(max(a, self.first_seen), b) for a, b in calms if b > self.first_seen]
         starts = [minutes(m.mandate_start, -inf) for m in scenario.rig.world.meters.values()]
-        self._joiners = sum(moment > -inf for moment in starts)
+        self._joiners = sum(at > -inf for at in starts)
         delay = 0 if scenario.follows_perimeter else 24 * HOUR
         self._calms = list(self._catching_up(calms, [(t, t + delay) for t in starts]))
 
@@ -133,10 +135,32 @@ class Promises:
                 # Live reading has nothing else to ask for while that window is the newest.
                 found.append(tuple(map(self._all_out, spoiler.window)))
             elif spoiler.point is None:
-                found.append((spoiler.start, spoiler.end))
+                # Each point that was refused then waits for its turn to be tried again.
+                refused = len(scenario.rig.world.points) * (spoiler.fault == NO_MANDATE)
+                found.append((spoiler.start, spoiler.end + refused * HOUR))
             elif spoiler.point == self._meter.code:
                 found.append((spoiler.start, spoiler.retried_by))
-        return found
+        return found + list(self._unseen_returns(scenario))
+
+    def _unseen_returns(self, scenario):
+        """A meter that comes back is watched for at its last delay, and at that of the others.
+
+        If the delay has changed, and no other meter shows it, it is left to the re-reads.
+        """
+        character, changes = scenario.character, self._meter.provider_delays.changes
+        odd = {self._meter.code, character.late_meter, *(s.point for s in character.spoilers)}
+        others = [m for m in scenario.rig.world.meters.values() if m.code not in odd]
+        for outage in self._meter.outages:
+            died, back = minutes(outage.start), minutes(outage.end)
+            out = self._all_out(back)
+            is_shown = any(
+                other.mandated_over(outage.end, moment(out))
+                and not any(minutes(o.start) < out and back < minutes(o.end) for o in other.outages)
+                for other in others
+            )
+            if not is_shown and any(died - REACH < since / 60 < out for since, _ in changes):
+                longest = max(delay for _, delay in changes) / 60
+                yield back, back + 3 * (longest + HOUR)
 
     def _catching_up(self, calms, joins):
         """Each calm spell, and how much of it goes on the backlog that it starts with."""
@@ -240,14 +264,14 @@ class Promises:
     def _due(self, end):
         return self._after_bursts(self._all_out(end), self._meter.provider_delays) + 45
 
-    def _after_bursts(self, moment, delays):
+    def _after_bursts(self, at, delays):
         """When a delay shrinks, what comes at once is a backlog."""
         bursts = (
             since / 60 + HOUR + (before - after) / 60 * self._pace
             for (_, before), (since, after) in pairwise(delays.changes)
-            if after < before and since / 60 <= moment
+            if after < before and since / 60 <= at
         )
-        return max([moment, *bursts])
+        return max([at, *bursts])
 
     def _held_until(self, start):
         """When a step that was set aside, or falsely said to have no data, is sure to be tried."""
@@ -298,18 +322,18 @@ class Promises:
 
     def _first_heard(self, opens, closes):
         """The end of the first two hours in which the meter was alive."""
-        for moment in range(ceil(opens) + 2 * HOUR, int(closes), 10):
+        for at in range(ceil(opens) + 2 * HOUR, int(closes), 10):
             silences = ((minutes(o.start), minutes(o.end)) for o in self._meter.outages)
-            if not any(a < moment < self._out(b) + 3 * HOUR for a, b in silences):
-                return moment
+            if not any(a < at < self._out(b) + 3 * HOUR for a, b in silences):
+                return at
         return None
 
 
 def _slots_lost(call):
     """The longest back-off after a failure, or the calls that a refusal makes us repeat."""
-    if call.is_spoiled or is_too_slow(call):
+    if call.is_spoiled or is_too_slow(call) or call.fault == "too soon":
         return 1  # Once its cause is found, such a call holds up no other.
-    looks_sound = call.api != "token" and call.fault in ("relapse", "no_data")
+    looks_sound = call.api != "token" and call.fault in ("relapse", "no_data", "leave_out")
     if call.fault and not looks_sound:
         return 10 if call.status == 403 else 5
     return 2 if call.status != 200 and not (call.code or "").endswith("F08") else 0
