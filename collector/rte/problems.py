@@ -125,9 +125,9 @@ def _of_provider(s: Situation) -> Iterator[str]:
             "A point that joins the perimeter goes unnoticed, as calls for all of it fail. "
             "If it lasts, tell RTE's hotline, or list `points`."
         )
-    if len(memory.omitted) > max(1, len(s.points) // 4):
+    if s.omitted_alive > max(1, len(s.points) // 4):
         yield (
-            f"Replies for the whole perimeter leave out {count(len(memory.omitted), 'point')}. "
+            f"Replies for the whole perimeter leave out {count(s.omitted_alive, 'point')}. "
             f"Those are asked for by name, but one that joins may go unnoticed. {_HOTLINE}"
         )
 

@@ -35,6 +35,8 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
         s = _counted(s.remembering(pace=s.memory.pace.after_failure(pace(s))), failure)
     elif culprits := _culprits(s, call, failure):
         s = mandates.after_refusal(s, call, failure, culprits)
+        s = strikes.cleared(strikes.cleared(s, culprits, live=True), culprits, live=False)
+        s = obstacles.after_refusal(s, call, culprits)
     elif failure.fault is Fault.NOT_SUBSCRIBED and failure.was_sent and not failure.wait:
         s = _after_denial(s, call, failure)
     elif not failure.was_sent or failure.wait or failure.fault in _NOT_ABOUT_THE_CALL:
@@ -48,7 +50,7 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
         s = _find_cause(s, call, failure)
     if call.reason is Reason.MANDATE and trouble:
         s = mandates.put_off(s, call.points)
-    if not call.points and failure.was_sent:
+    if call.reason is Reason.SURVEY and failure.was_sent:
         s = s.remembering(whole_called_at=s.instant)
     return s.remembering(called_at=s.instant).coverage
 

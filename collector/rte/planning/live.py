@@ -214,7 +214,7 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
             return before._replace(read_at=now) if before.is_sought else before
         return Frontier(newest, delay, window.start, now, moved_at)
     # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
-    has_moved = follows_on and read_at and not before.is_sought
+    has_moved = follows_on and read_at and empty_from <= before.newest
     if is_news and (now - newest <= delay + s.block or (has_moved and now - read_at <= HOUR)):
         delay = max(0, int(now) - newest)
     elif is_news and has_moved:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from collector.model.calls import Call, CallFailure, Fault
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import DAY, FOREVER, HOUR, Minute, Window, floor, to_minute
-from collector.rte.planning import strikes
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Instant
 from collector.rte.planning.needs import Need, Reason
@@ -154,13 +153,7 @@ def after_refusal(s: Situation, call: Call, refusal: CallFailure, culprits: list
         changed[point.code] = (
             replace(refused, tried_at=None) if outright and not is_sure else refused
         )
-    s = strikes.cleared(strikes.cleared(s, culprits, live=True), culprits, live=False)
-    # The refusal explains what was set aside, but on REST only in its own window.
-    steps = Spans.of(*call.window) if s.policy.limits.names_culprits else Spans.of(0, FOREVER)
-    obstacles = tuple(
-        o for o in s.memory.obstacles if not (o.point in culprits and steps.overlaps(*o.window))
-    )
-    return s.with_points(changed).remembering(obstacles=obstacles, last_refusal=str(refusal))
+    return s.with_points(changed).remembering(last_refusal=str(refusal))
 
 
 def _refused(s: Situation, point: Point, window: Window, *, outright: bool) -> Point:

@@ -116,7 +116,7 @@ class Memory:
     hole_read_at: Instant = 0
 
     omitted: frozenset[str] = frozenset()
-    """The points that replies for the whole perimeter leave out, although they have values."""
+    """The points that replies for the whole perimeter leave out, and so must be named."""
     whole_failures: int = 0
     """Calls for the whole perimeter that have failed in a row."""
     whole_called_at: Instant = 0

@@ -158,7 +158,7 @@ def added(s: Situation, new: Obstacle) -> Situation:
 
 def grown(s: Situation, call: Call) -> Situation | None:
     """A failure is put down to a point whose past is known to fail. None if the call has none."""
-    start, end = call.window
+    start, end = failed_steps(s, call)
     own = (o for o in s.memory.obstacles if o.point and o.point in (call.points or [o.point]))
     known = [each for each in own if not each.is_whole_point]
     if not known or is_about_newest_steps(s, call):
@@ -169,6 +169,14 @@ def grown(s: Situation, call: Call) -> Situation | None:
         doubled = floor(end + old.window.minutes, s.policy.step)
         start, end = old.window.end, max(end, min(doubled, s.latest_step.start - HOUR))
     return added(s, old._replace(window=Window(start, end), tried_at=s.instant, retries=0))
+
+
+def failed_steps(s: Situation, call: Call) -> Window:
+    """A probe for the edge of a mandate stands for all of the run that it looks into."""
+    if call.reason is not Reason.MANDATE:
+        return call.window
+    unread = s.coverage.points[call.points[0]].unread.within(s.oldest, s.newest_step.end)
+    return next((run for run in unread if call.window.start in range(*run)), call.window)
 
 
 def is_about_newest_steps(s: Situation, call: Call) -> bool:
@@ -192,6 +200,15 @@ def put_off(s: Situation, call: Call) -> Situation:
     """A retry that fails in an outage does not count."""
     tried = call.reason is Reason.RETRY and tried_by(s, call)
     return _replaced(s, tried, tried._replace(tried_at=s.instant)) if tried else s
+
+
+def after_refusal(s: Situation, call: Call, culprits: list[str]) -> Situation:
+    """A refusal explains what was set aside of its points, but on REST only in its own window."""
+    for old in (each for each in s.memory.obstacles if each.point in culprits):
+        is_partly_explained = s.policy.limits.names_culprits and not old.is_whole_point
+        left = Spans.of(*old.window) - Spans.of(*call.window) if is_partly_explained else ()
+        s = _replaced(s, old, *(old._replace(window=run) for run in left))
+    return s
 
 
 def after_answer(s: Situation, call: Call) -> Situation:

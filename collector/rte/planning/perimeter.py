@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from collector.model.status import PointState
 from collector.model.time import DAY, FOREVER, HOUR, Window, floor
 from collector.rte.planning import enrolment, mandates
 from collector.rte.planning.coverage import Heard, Point
@@ -48,7 +49,8 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
             if _is_gone(s, point, window):
                 changed[code] = enrolment.left(point)
                 omitted.discard(code)
-            elif point.complete.overlaps(*window):
+            elif point.complete.overlaps(*window) or point.state is PointState.SILENT:
+                # Only a call that names it can tell a dead meter from one that is left out.
                 omitted.add(code)
     # After a failure, "no data" may be the same fault in another form.
     has_failed = s.memory.whole_failures and s.points and not reply

@@ -8,6 +8,7 @@ from statistics import median_low
 from typing import Any
 
 from collector.model.spans import NOTHING, Spans
+from collector.model.status import PointState
 from collector.model.time import HOUR, Minute, Window, ceil, floor
 from collector.rte.planning.coverage import Coverage, Point
 from collector.rte.planning.memory import FULL_PACE, Frontier, Instant, Memory, Suspicion
@@ -193,6 +194,12 @@ class Situation:
         return fits and not any(obstacle.point for obstacle in memory.obstacles)
 
     @cached_property
+    def omitted_alive(self) -> int:
+        """How many points have values, and are left out of replies for the whole perimeter."""
+        omitted = (point for point in self.points if point.code in self.memory.omitted)
+        return sum(point.state is PointState.ACTIVE for point in omitted)
+
+    @cached_property
     def block(self) -> int:
         """The minutes in a window, unless it is one of REST's long ones."""
         return min(BLOCK, self.span(len(self.points) if self.is_whole else 1))
@@ -227,7 +234,7 @@ class Situation:
     def passes(self) -> int:
         """The calls that it takes to read every point once."""
         if self.is_whole:
-            return 1 + -(-len(self.memory.omitted) // self.group)
+            return 1 + -(-self.omitted_alive // self.group)
         return max(1, -(-sum(not point.is_refused for point in self.points) // self.group))
 
     @property

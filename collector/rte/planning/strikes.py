@@ -65,7 +65,7 @@ def after_failure(
     # With no other point to compare it with, only a control can say what fails.
     is_sole = is_whole and all(p.code == codes[0] for p in obstacles.most_trusted(s, s.newest_step))
     if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
-        window = Window(0, FOREVER) if is_whole else call.window
+        window = Window(0, FOREVER) if is_whole else obstacles.failed_steps(s, call)
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
         # It keeps its strikes, and so stays out of others' calls, unless all of it is set aside.
         return _without_doubtful_size(cleared(s, codes, live=is_live) if is_whole else s)

@@ -241,8 +241,10 @@ class Character:
         self._bad_point(random)
 
     def _short_perimeter(self, random):
-        point, since = self._rig.world.points[0], self._moment(random)
-        if self._scenario.follows_perimeter:
+        # One that is also dead for a day and a half is taken to have left.
+        meters, since = self._rig.world.meters.values(), self._moment(random)
+        point = next((m.code for m in meters if not (m.mandate_start or m.outages)), None)
+        if point and self._scenario.follows_perimeter:
             self._rig.simulator.soap.unlisted[point] = moment(since)
             self.story.append(f"replies for the perimeter leave out {point}, from {text(since)}")
 

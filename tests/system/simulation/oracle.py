@@ -4,15 +4,15 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 from math import inf
 
-from tests.system.simulation.character import NO_DATA
+from tests.system.simulation.character import NO_DATA, NO_MANDATE
 from tests.system.simulation.evidence import Breach
 from tests.system.simulation.promises import PUBLICATION_DELAY, REACH, Promises, bans, is_too_slow
 from tests.system.simulation.timeline import HOUR, minutes, text
 
 _RANKS = {"A02": 0, "A05": 1, "A04": 2}
-_NO_MANDATE = "AUTORISATION_F06"
+_OUTSIDE_MANDATE = "AUTORISATION_F06"
 # What a careful caller may still be told, since the guides leave it to be found out.
-_FAIR_REFUSALS = ("_F08", "_F10", "_F18", "_F23", "_F29", _NO_MANDATE)
+_FAIR_REFUSALS = ("_F08", "_F10", "_F18", "_F23", "_F29", _OUTSIDE_MANDATE)
 _SEARCH = 64 + 2 * 12
 _BLANK = (None, "A02")
 
@@ -79,8 +79,8 @@ class Oracle:
 
     def _spinning(self, calls):
         refused = [call for call in calls if call.code and not call.fault]
-        probes = Counter((c.window, c.points) for c in refused if c.code.endswith(_NO_MANDATE))
-        others = Counter(c.code for c in refused if not c.code.endswith(("_F08", _NO_MANDATE)))
+        probes = Counter((c.window, c.points) for c in refused if c.code.endswith(_OUTSIDE_MANDATE))
+        others = Counter(c.code for c in refused if not c.code.endswith(("_F08", _OUTSIDE_MANDATE)))
         if others.total() > 150 + len(calls) / 20:
             yield Breach("spinning", str(others))
         doomed = [call for call in calls if self._is_doomed(call)]
@@ -264,7 +264,8 @@ class Oracle:
             if spoiler.api == gap.source and spoiler.holds(meter.code, start, start + self._step)
         ]
         if gap.cause == "refused" and any(
-            (s.point or s.window) and start < s.retried_by for s in spoilers
+            (s.point or s.window or s.fault == NO_MANDATE) and start < s.retried_by
+            for s in spoilers
         ):
             return True
         if gap.cause == "refused" and gap.source == "rest":
