@@ -202,7 +202,8 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
         trouble=None,
         points=memory.points.after_answer(points),
         volume=memory.volume.after_answer(points * call.window.minutes if reply else 0),
-        pace=memory.pace.after_answer(failures.pace(s)),
+        # A call that was turned away may not have counted, so the next one shows no pace.
+        pace=memory.pace if trouble else memory.pace.after_answer(failures.pace(s)),
         answered_share=0.99 * memory.answered_share + 0.01 if is_usual else memory.answered_share,
         live_at=s.instant if call.reason is Reason.LIVE else memory.live_at,
         live_share=min(live_share, s.live_share() + 0.1),

@@ -136,3 +136,8 @@ def test_a_large_perimeter_comes_back_from_a_stop_with_nothing_lost(story, hours
     run.outage(hours=hours)
     run.run(minutes=10 + 4 * hours)
     assert not run.lacks(run.began)
+
+
+def test_a_fleet_that_takes_most_of_the_quota_wastes_no_call_while_it_catches_up():
+    recovery = planner.recover(2000, hours=6, scale=10)
+    assert recovery.calls <= 1.1 * recovery.bound

@@ -1,6 +1,8 @@
 """Each meter is followed at its own delay."""
 
-from collector.simulator import SoapRules
+from collector.rte.planning import live
+from collector.rte.planning.memory import Frontier
+from collector.simulator import Fault, SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
 
 
@@ -38,3 +40,55 @@ def test_rest_finds_a_late_frontier_behind_hours_that_are_never_published(story)
     run.world.kill_meter(run.points[0], run.began, run.began + 3 * HOUR, absent=True)
     run.rest(resolution="PT10M", recheck=["100h"]).run(hours=10)
     assert run.lag(run.began) <= 15 * MINUTE
+
+
+def test_a_meter_that_comes_back_is_found_though_the_provider_has_become_late(story):
+    run = story()
+    back = run.began + 7 * HOUR
+    run.world.kill_meter(run.points[1], run.began + HOUR, back, absent=True)
+    run.world.publish_late(3 * HOUR, since=run.began + 2 * HOUR)
+    run.soap(resolution="PT10M", recheck=["100h"]).run(hours=11.5)
+    assert run.lag(back, run.points[1:]) <= 10 * MINUTE
+
+
+def test_a_meter_that_died_during_an_outage_is_not_taken_for_a_late_one(story):
+    run = story().soap(resolution="PT10M")
+    run.run(hours=1)
+    run.world.kill_meter(run.points[1], run.now + HOUR, run.now + 38 * HOUR, absent=True)
+    run.outage(hours=35.5)
+    run.run(hours=3.5)
+    assert run.situation().memory.frontiers[run.points[1]].delay < 60
+    assert run.lag(run.began + 2 * HOUR) <= 10 * MINUTE
+
+
+def test_the_search_for_a_last_value_goes_round_steps_that_are_set_aside(story):
+    run = story()
+    run.world.publish_late(2 * HOUR)
+    run.rest(history="3h", resolution="PT10M").run(hours=1)
+    bad = run.now + 3 * HOUR, run.now + 9 * HOUR
+    run.faults.spoil("rest", Fault.status(500), window=bad)
+    run.outage(hours=10)
+    run.run(hours=3)
+    assert not run.lacks(run.began, bad[0] - HOUR)
+    assert run.lag(bad[1] + HOUR) <= 10 * MINUTE
+
+
+def test_values_that_another_source_stored_are_no_clue_to_the_delay(story):
+    """The newest value of such a point was never seen to come."""
+    run = story().soap()
+    run.run(seconds=5)
+    s = run.situation()
+    now, (known, sought) = s.present, s.coverage.points
+    frontiers = {known: Frontier(now - 600, 35), sought: Frontier(now - 600, 35, now - 40)}
+    s = s.remembering(frontiers=frontiers)
+    assert all(need.end <= now for need in live.needs(s, 0, backing_off=0))
+
+
+def test_a_point_that_the_perimeter_leaves_out_is_named_though_it_has_no_value_in_reach(story):
+    run = story().soap(points=[], resolution="PT10M")
+    run.run(hours=1)
+    run.simulator.soap.unlisted[run.points[1]] = run.now + HOUR
+    run.outage(hours=40)
+    back = run.now
+    run.run(hours=6)
+    assert not run.lacks(back - 24 * HOUR)

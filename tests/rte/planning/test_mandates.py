@@ -168,3 +168,45 @@ def test_a_refusal_takes_back_a_no_data_that_had_made_its_steps_look_allowed(sto
     refusal = CallFailure(calls.Fault.PERIOD_REFUSED, "F06", "outside the mandate")
     [after] = mandates.after_refusal(run.situation(), call, refusal, [point.code]).points
     assert (after.disputed, after.refused) == (Spans.of(*window), Spans())
+
+
+def test_rest_finds_a_mandate_that_came_and_went_while_it_was_down(story):
+    run = story()
+    opens = run.began.replace(minute=0) + 3 * HOUR
+    run.world.set_mandate(run.points[1], opens, opens + 8 * HOUR)
+    run.rest(**SLOW).run(hours=1)
+    run.faults.during("rest", Fault.status(503), run.now, run.now + 12 * HOUR)
+    run.run(hours=16)
+    assert not run.lacks(opens, opens + 8 * HOUR)
+
+
+def test_a_refused_point_that_spoils_calls_hides_no_mandate_of_another(story):
+    run = story(points=3)
+    opens = run.began.replace(minute=0) + 3 * HOUR
+    run.world.set_mandate(run.points[1], end=run.began - 3 * HOUR)
+    run.world.set_mandate(run.points[2], start=opens)
+    run.faults.spoil("rest", Fault.status(504), point=run.points[1], start=run.began + HOUR)
+    run.rest(**SLOW).run(hours=7)
+    assert not run.lacks(opens, points=run.points[2:])
+
+
+def test_a_long_review_of_two_points_stops_where_the_mandate_of_one_may_end(story):
+    run = story()
+    run.world.publish_late(2 * HOUR)
+    run.rest(resolution="PT10M", history="4h").run(hours=2)
+    run.world.set_mandate(run.points[1], end=run.now + HOUR)
+    run.outage(hours=40)
+    run.run(hours=2)
+    assert not [call for call in run.made("recheck") if call.outcome == "refused"]
+
+
+def test_the_edge_of_a_mandate_is_sought_round_steps_that_are_set_aside(story):
+    run = story().rest(resolution="PT10M")
+    run.run(hours=1)
+    now = run.now.replace(minute=0, second=0)
+    run.world.set_mandate(run.points[1], end=now + 9 * HOUR)
+    run.faults.spoil("rest", Fault.status(500), window=(now + 4 * HOUR, now + 7 * HOUR))
+    run.outage(hours=12)
+    run.run(hours=4)
+    assert not run.lacks(now, now + 4 * HOUR)
+    assert not run.lacks(now + 7 * HOUR, now + 9 * HOUR)

@@ -4,7 +4,7 @@ import pytest
 
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
-from tests.system.simulation.story import HOUR
+from tests.system.simulation.story import HOUR, MINUTE
 
 SLOW = {"resolution": "PT10M", "call_interval": "181s"}
 
@@ -113,3 +113,45 @@ def test_a_refused_points_retry_does_not_pass_for_an_outage(story):
     run.faults.during("soap", Fault.status(503), run.now, run.now + 2 * HOUR)
     run.run(hours=4)
     assert not run.lacks(run.began, points=run.points[:1])
+
+
+@pytest.mark.parametrize("fault", [Fault.status(500), NO_DATA], ids=["error", "no data"])
+def test_a_bad_point_is_set_aside_whole_though_the_provider_is_late(story, fault):
+    run = story()
+    run.world.publish_late(5 * HOUR)
+    run.soap(history="7h", **SLOW).run(hours=3)
+    run.faults.spoil("soap", fault, point=run.points[1], end=run.now + 5 * HOUR)
+    run.run(hours=2)
+    run.log.clear()
+    run.run(hours=3)
+    assert sum(run.points[1] in call.points for call in run.log) <= 4
+    run.run(hours=4)
+    assert not memory(run).obstacles
+    assert run.lag(run.began - 6 * HOUR) <= 15 * MINUTE
+
+
+def test_a_403_for_one_point_is_not_taken_for_a_lost_subscription_for_long(story):
+    run = story().rest(resolution="PT10M")
+    run.run(minutes=20)
+    run.faults.spoil("rest", Fault.status(403), point=run.points[1])
+    run.run(hours=2)
+    assert run.blamed() == {run.points[1]}
+    assert run.lag(run.began, run.points[:1]) <= 10 * MINUTE
+
+
+def test_a_point_whose_old_steps_fail_does_not_spoil_the_others_window_after_window(story):
+    run = story(points=3)
+    past = run.began - 40 * HOUR, run.began - 2 * HOUR
+    run.faults.spoil("soap", Fault.status(500), point=run.points[2], window=past)
+    run.soap(history="12h", resolution="PT10M").run(hours=2)
+    assert sum(call.outcome == "failed" and len(call.points) > 1 for call in run.log) <= 3
+    assert not run.lacks(run.began - 11 * HOUR, points=run.points[:2])
+
+
+def test_a_strict_quota_is_learned_though_a_call_that_is_turned_away_does_not_count(story):
+    run = story()
+    run.simulator.quota.unstated["soap"] = 1.5 * MINUTE
+    run.soap(resolution="PT10M").run(hours=2)
+    run.log.clear()
+    run.run(hours=2)
+    assert sum(call.outcome != "throttled" for call in run.log) > 0.85 * len(run.log)
