@@ -111,7 +111,7 @@ def _after_denial(s: Situation, call: Call, failure: CallFailure) -> Situation:
         return _counted(obstacles.put_off(s, call), failure, is_outage=True)
     if call.reason is Reason.RETRY or strikes.has_suspect(s, call):
         return _find_cause(s, call, failure)
-    if call.reason not in PROBES:
+    if call.reason not in PROBES or call.reason is Reason.MANDATE:
         s = strikes.after_failure(s, call, str(failure), blames_a_point=False, is_empty=False)
     return _counted(s, failure, is_outage=True)
 

@@ -77,7 +77,7 @@ def retries(s: Situation) -> list[Need]:
     """Ask if a refused point is allowed now."""
     refused = [point for point in s.points if point.is_refused and not point.has_left]
     wait = _retry_wait(s, len(refused))
-    due = [point for point in refused if s.has_passed(_tried_at(s, point), wait)]
+    due = [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
     return _probe(s, due, lambda _: s.newest_step)
 
 
@@ -89,7 +89,7 @@ def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
 
 
 def retry_at(s: Situation, point: Point) -> Instant:
-    return _tried_at(s, point) + _retry_wait(s, sum(other.is_refused for other in s.points))
+    return max(_last_tries(s, point)) + _retry_wait(s, sum(other.is_refused for other in s.points))
 
 
 def _retry_wait(s: Situation, refused: int) -> int:
@@ -97,9 +97,10 @@ def _retry_wait(s: Situation, refused: int) -> int:
     return HOUR if s.policy.limits.names_culprits else min(refused * HOUR, DAY)
 
 
-def _tried_at(s: Situation, point: Point) -> Instant:
+def _last_tries(s: Situation, point: Point) -> tuple[Instant, Instant]:
+    """When it was last refused, and when a retry last failed."""
     refused_at = point.tried_at.timestamp() / 60 if point.tried_at else 0
-    return max(refused_at, s.memory.mandate_failed_at.get(point.code, 0))
+    return refused_at, s.memory.mandate_failed_at.get(point.code, 0)
 
 
 def _probe(
@@ -204,11 +205,12 @@ def _bridged(s: Situation, point: Point) -> Point:
     a search costs some 64 calls at most, and misses only a mandate shorter than that.
     """
     unknown = (point.refused | point.unread).within(s.oldest, s.newest_step.end)
-    refused = point.refused
+    # A step that has a value was only in a window that was refused.
+    refused, outside = point.refused, point.refused - point.complete
     for stretch in unknown:
         short = max(_SHORT, stretch.minutes // 32)
         for run in point.unread.within(*stretch):
-            if run.minutes <= short and run.start - 1 in point.refused and run.end in point.refused:
+            if run.minutes <= short and run.start - 1 in outside and run.end in outside:
                 refused |= Spans.of(*run)
     return replace(point, refused=refused)
 

@@ -24,40 +24,39 @@ _SKIPPED_FOR_A_SILENCE = 3
 
 def last_chances(s: Situation) -> list[Need]:
     last = s.present - LAST_CHANCES[0]
-    return _due(s, Reason.LAST_CHANCE, lambda point: (point.first_seen - HOUR, last + 1))
+    due = _due(s, Reason.LAST_CHANCE, lambda point: (point.first_seen - HOUR, last + 1))
+    return sorted(need for _, need in due)
 
 
 def early(s: Situation) -> list[Need]:
     """Most corrections come early, so the newest steps go first."""
     if s.memory.live_share > s.live_share():
         return []
-    return _due(s, Reason.REREAD, lambda p: (p.first_seen - HOUR, p.valued_until), _EARLY_ROUNDS)[
-        ::-1
-    ]
+    due = _due(s, Reason.REREAD, lambda point: (point.first_seen - HOUR, point.valued_until))
+    return sorted((need for times, need in due if times < _EARLY_ROUNDS), reverse=True)
 
 
 def later(s: Situation) -> list[Need]:
-    return _due(s, Reason.LATE_REREAD, lambda point: (0, point.valued_until))
+    """The more often steps came back unchanged, the longer they can wait."""
+    due = _due(s, Reason.LATE_REREAD, lambda point: (0, point.valued_until))
+    return [need for _, need in sorted(due)]
 
 
 def of_silences(s: Situation) -> list[Need]:
-    return _due(s, Reason.LATE_REREAD, lambda point: (point.valued_until, FOREVER))
+    due = _due(s, Reason.LATE_REREAD, lambda point: (point.valued_until, FOREVER))
+    return [need for _, need in sorted(due)]
 
 
 def _due(
-    s: Situation,
-    reason: Reason,
-    bounds: Callable[[Point], tuple[Minute, Minute]],
-    rounds: int = FOREVER,
-) -> list[Need]:
-    needs = []
+    s: Situation, reason: Reason, bounds: Callable[[Point], tuple[Minute, Minute]]
+) -> Iterator[tuple[int, Need]]:
+    """Each need comes after the number of rounds that its steps have had."""
     for point in (point for point in s.sound_points if point.rereads):
         first, last = bounds(point)
         for block, reread in point.rereads.items():
-            if first <= block < last and reread.times < rounds and _is_due(s, block, reread):
+            if first <= block < last and _is_due(s, block, reread):
                 if steps := _in_doubt(s, point, block, reread.resume):
-                    needs.append(Need(steps.start, steps.end, (point.code,), reason))
-    return sorted(needs)
+                    yield reread.times, Need(steps.start, steps.end, (point.code,), reason)
 
 
 def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
@@ -101,6 +100,9 @@ def after_answer(s: Situation, point: Point, window: Window) -> Point:
 
 def _planned(s: Situation, block: Minute, times: int) -> Reread:
     wait: Instant = _FIRST_WAIT * max(1, 6 * s.load) * _GROWTH ** min(times, 10)
+    if times:
+        # Steps that were already old at their first read do not get the rounds of young ones.
+        wait = max(wait, (s.instant - block - (s.usual_delay or 0)) / 2)
     if waits := s.policy.recheck:
         wait = waits[min(times, len(waits) - 1)] / timedelta(minutes=1)
     if block + LAST_CHANCES[0] <= s.instant:
