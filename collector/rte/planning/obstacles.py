@@ -1,5 +1,7 @@
 """What is set aside is narrowed down from both ends, and then tried again at growing waits."""
 
+from random import Random
+
 from collector.model.calls import Call
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Minute, Window, floor
@@ -12,6 +14,8 @@ from collector.rte.planning.situation import Situation
 _RATION = 20
 """Retries that are likely to fail get one slot in so many."""
 _RETRIES_IN_A_DAY = 30
+_PAUSE = 10
+"""Minutes, which are whole steps at any resolution."""
 _KEPT = HOUR
 """After it has expired, in case the steps that follow fail too."""
 
@@ -31,10 +35,12 @@ def narrowing(s: Situation) -> list[Need]:
 
 
 def _is_ripe(s: Situation, obstacle: Obstacle) -> bool:
-    """A point's obstacle may yet grow, until the steps that follow it have been asked for."""
-    if obstacle.point is None or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
+    """An obstacle may yet grow, until the steps that follow it have been asked for."""
+    is_new_for_all = obstacle.point is None and obstacle.window.minutes <= s.block
+    if is_new_for_all or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
         return True
-    return obstacle.window.end not in s.coverage.points[obstacle.point].unread
+    points = (point for point in s.points if obstacle.point in (None, point.code))
+    return any(obstacle.window.end not in point.unread for point in points if not point.is_refused)
 
 
 def retries(s: Situation) -> list[Need]:
@@ -61,7 +67,7 @@ def _retries(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
         if (window := _retry_window(s, obstacle)) and window.minutes > 0:
             codes = [obstacle.point] if obstacle.point else []
             if not codes:
-                codes = [point.code for point in most_trusted(s, window)[:1]]
+                codes = _one_trusted(s, window, obstacle.retries + window.end)
             elif obstacle.is_empty and s.span(2) >= window.minutes:
                 # Alone, a late or dead meter has no data either. With a witness, it is harmless.
                 trusted = most_trusted(s, window)
@@ -69,6 +75,13 @@ def _retries(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
             if codes:
                 return [Need(*window, tuple(codes), Reason.RETRY)]
     return []
+
+
+def _one_trusted(s: Situation, window: Window, seed: int) -> list[str]:
+    """One of the two most trusted points, as either may be what makes the steps fail."""
+    trusted = [point.code for point in most_trusted(s, window)[:2]]
+    sound = [code for code in trusted if code not in s.set_aside] or trusted
+    return [Random(seed).choice(sound)] if sound else []
 
 
 def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
@@ -88,9 +101,9 @@ def _retry_window(s: Situation, obstacle: Obstacle) -> Window | None:
     if start >= end:
         return None
     if minutes := _part(s, obstacle):
-        # The two ends take turns. If one call cannot hold it all, the older end goes first.
-        is_first_turn, is_long = obstacle.retries % 2 == 0, end - start > s.span(1)
-        is_last = is_first_turn != is_long
+        # The two ends take turns. Of a point's long past, the older one goes first.
+        is_long = end - start > s.span(1) and obstacle.point is not None
+        is_last = (obstacle.retries % 2 == 0) != is_long
         return Window(end - minutes, end) if is_last else Window(start, start + minutes)
     # Its two ends have every other turn, and the steps between them share the rest.
     turn = obstacle.retries
@@ -120,14 +133,18 @@ def _part(s: Situation, obstacle: Obstacle) -> int:
 
 def most_trusted(s: Situation, window: Window) -> list[Point]:
     """The points that may be asked for a window, from the least likely to make a call fail."""
-    memory, aside = s.memory, s.set_aside
+    memory, is_soap = s.memory, not s.policy.limits.names_culprits
+    own = (each for each in memory.obstacles if each.point)
+    failing = {o.point for o in own if o.is_whole_point or Spans.of(*o.window).overlaps(*window)}
     return sorted(
         (
             point
             for point in s.points
-            if not (point.code in aside or point.is_refused or point.barred.overlaps(*window))
+            if not (point.code in failing or point.barred.overlaps(*window))
+            if not (point.is_refused and is_soap)
         ),
         key=lambda point: (
+            point.is_refused or point.code in s.set_aside,
             memory.live_suspects.get(point.code, CLEAR).strikes,
             memory.past_suspects.get(point.code, CLEAR).strikes,
             -point.valued_until,
@@ -157,7 +174,23 @@ def added(s: Situation, new: Obstacle) -> Situation:
 
 
 def grown(s: Situation, call: Call) -> Situation | None:
-    """A failure is put down to a point whose past is known to fail. None if the call has none."""
+    """With a failure put down to an obstacle that is known. None if there is none to blame."""
+    return _grown_for_all(s, call) or _grown_for_a_point(s, call)
+
+
+def _grown_for_all(s: Situation, call: Call) -> Situation | None:
+    """Steps that fail for every point may run on, until one of those after them is served."""
+    start, end = call.window
+    for old in (each for each in s.memory.obstacles if each.point is None and each.retries):
+        is_next = 0 <= start - old.window.end < s.block
+        if is_next and not any(p.complete.overlaps(old.window.end, end) for p in s.points):
+            # Steps that are still to come are left alone for a while too.
+            window = Window(old.window.end, end + _PAUSE * (end == s.present))
+            return added(s, old._replace(window=window, tried_at=s.instant, retries=0))
+    return None
+
+
+def _grown_for_a_point(s: Situation, call: Call) -> Situation | None:
     start, end = failed_steps(s, call)
     own = (o for o in s.memory.obstacles if o.point and o.point in (call.points or [o.point]))
     known = [each for each in own if not each.is_whole_point]

@@ -12,6 +12,7 @@ from collector.rte.planning.policy import SOAP_REACH
 from collector.rte.planning.situation import Situation
 
 _OLD = SOAP_REACH - 3 * HOUR
+_SOUGHT_FOR = 4 * DAY
 
 
 def survey(s: Situation) -> list[Need]:
@@ -69,7 +70,7 @@ def _returned(s: Situation, point: Point, heard: Heard) -> Point:
 
 
 def _is_gone(s: Situation, point: Point, window: Window) -> bool:
-    """A dead or late meter may be left out of replies too, so it is sought until it expires."""
+    """A dead or late meter may be absent too, so one that is not refused gets longer."""
     absent = (point.asked | point.refused).within(point.heard_until, s.newest_step.end)
-    is_sought = point.heard_until > s.present - SOAP_REACH + HOUR and not point.is_refused
+    is_sought = point.heard_until > s.present - _SOUGHT_FOR and not point.is_refused
     return absent.minutes >= DAY and window.start >= point.heard_until and not is_sought

@@ -155,3 +155,26 @@ def test_a_strict_quota_is_learned_though_a_call_that_is_turned_away_does_not_co
     run.log.clear()
     run.run(hours=2)
     assert sum(call.outcome != "throttled" for call in run.log) > 0.85 * len(run.log)
+
+
+def test_an_hour_of_new_steps_that_fail_is_blamed_on_no_point_and_no_size(story):
+    run = story(points=5).soap(resolution="PT5M")
+    run.run(hours=1)
+    bad = run.now.replace(minute=0, second=0) + HOUR
+    run.faults.spoil("soap", Fault.truncate(), window=(bad, bad + 1.5 * HOUR))
+    run.run(hours=2)
+    assert {obstacle.point for obstacle in memory(run).obstacles} == {None}
+    assert run.situation().group == 100
+    run.run(hours=2)
+    assert not run.lacks(run.began, bad)
+    assert run.lag(bad + 1.5 * HOUR) <= 10 * MINUTE
+
+
+def test_steps_that_are_set_aside_are_tried_though_every_point_has_a_bad_past(story):
+    run = story(points=1)
+    past = run.began - 40 * HOUR, run.began - 2 * HOUR
+    run.faults.spoil("soap", Fault.status(500), point=run.points[0], window=past)
+    run.soap(history="6h", **SLOW).run(hours=2)
+    run.faults.spoil("soap", Fault.drop(), window=(run.now, run.now + HOUR), end=run.now + 2 * HOUR)
+    run.run(hours=5)
+    assert not run.lacks(run.began)
