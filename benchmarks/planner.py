@@ -67,13 +67,13 @@ def recover(points: int, hours: int, seed: int = 0, scale: int = 1) -> Recovery:
     return Recovery(len(purposes), bound, fleet.now - back, before_live, fleet.lost() * scale)
 
 
-def loss(points: int, days: float, dead: int) -> int:
+def loss(points: int, days: float, dead: int, scale: int = 1) -> int:
     """A new install with its 36 hours of history to read, and an outage of two hours on day one."""
-    fleet = Fleet(points, dead=dead, history=36 * 60)
+    fleet = Fleet(points, dead=dead // scale, history=36 * 60, scale=scale)
     fleet.run(6 * _HOUR)
     fleet.now += 2 * _HOUR
     fleet.run(timedelta(days=days) - 8 * _HOUR)
-    return fleet.lost()
+    return fleet.lost() * scale
 
 
 def targets(days: float = 7) -> Iterator[Result]:
@@ -90,7 +90,7 @@ def targets(days: float = 7) -> Iterator[Result]:
             first = None if hours == 35 else 0
             yield Result(f"{work}: before live reading", worst.calls_before_live, "calls", first)
     work = f"Lost in {days:g} days at 2,700 points, 20 of them dead"
-    yield Result(work, loss(2700, days, dead=20), "point-minutes", 0)
+    yield Result(work, loss(2700, days, dead=20, scale=10), "point-minutes", 0)
 
 
 def late_provider() -> Iterator[Result]:

@@ -168,6 +168,7 @@ def test_an_hour_of_new_steps_that_fail_is_blamed_on_no_point_and_no_size(story)
     run.run(hours=2)
     assert not run.lacks(run.began, bad)
     assert run.lag(bad + 1.5 * HOUR) <= 10 * MINUTE
+    assert sum(call.outcome == "unreadable" for call in run.log) <= 25
 
 
 def test_steps_that_are_set_aside_are_tried_though_every_point_has_a_bad_past(story):
@@ -178,3 +179,13 @@ def test_steps_that_are_set_aside_are_tried_though_every_point_has_a_bad_past(st
     run.faults.spoil("soap", Fault.drop(), window=(run.now, run.now + HOUR), end=run.now + 2 * HOUR)
     run.run(hours=5)
     assert not run.lacks(run.began)
+
+
+def test_a_joiner_that_empties_the_perimeters_replies_hides_no_point_after_a_long_outage(story):
+    run = story().soap(points=[], resolution="PT10M")
+    run.run(hours=1)
+    run.faults.spoil("soap", NO_DATA, point=run.world.add_point(), unnamed_too=True)
+    run.outage(hours=40)
+    back = run.now
+    run.run(hours=4)
+    assert not run.lacks(back - 24 * HOUR, points=run.points)
