@@ -3,18 +3,15 @@
 import asyncio
 import re
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, suppress
 from datetime import timedelta
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import TypeVar
 
 from pydantic import SecretStr
 
 from benchmarks import history
+from benchmarks.apart import apart
 from benchmarks.hostile import FILES, KEY, REPLIES
 from benchmarks.results import Result
 from benchmarks.rig import START, Rig
@@ -29,17 +26,15 @@ from collector.parsing.json import parse_json
 from collector.rte.soap.reply import read
 from collector.simulator import Publication, RestRules
 
-T = TypeVar("T")
-
 
 def run() -> list[Result]:
     with history.scratch_server() as server:
-        size, peak = _apart(_large_rest_reply, history.clone(server, "metering", "rest"))
+        size, peak = apart(_large_rest_reply, history.clone(server, "metering", "rest"))
         tenfold = [
-            _apart(_soap_reply, history.clone(server, "metering", f"s{n}"), n) for n in (100, 1000)
+            apart(_soap_reply, history.clone(server, "metering", f"s{n}"), n) for n in (100, 1000)
         ]
     refusals = {
-        "reply": [_apart(_refused_reply, name) for name in REPLIES],
+        "reply": [apart(_refused_reply, name) for name in REPLIES],
         "file": [_refused_file(build()) for build, _ in FILES.values()],
     }
     return [
@@ -59,18 +54,13 @@ def run() -> list[Result]:
 def week(days: int = 7) -> list[Result]:
     """This takes most of an hour, and 6 GB of disk."""
     with history.scratch_server() as server:
-        samples, most = _apart(_daemon, server.url(), days)
+        samples, most = apart(_daemon, server.url(), days)
     quarter = len(samples) // 4
     growth = max(samples[-quarter:]) / max(samples[quarter : 2 * quarter])
     return [
         Result(f"Peak memory at 1,400 points over {days} simulated days", most, "MB", 150),
         Result("Resident in the last quarter of that, beside the second", growth, "times", 1.05),
     ]
-
-
-def _apart(work: Callable[..., T], *arguments: object) -> T:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
 
 
 def _megabytes(figure: str) -> float:
@@ -106,7 +96,7 @@ def _refused_file(body: bytes) -> tuple[float, float]:
     """The process that is measured reads it from disk, and so does not pay for making it."""
     with NamedTemporaryFile() as file:
         Path(file.name).write_bytes(body)
-        return _apart(_import, Path(file.name))
+        return apart(_import, Path(file.name))
 
 
 def _import(path: Path) -> tuple[float, float]:

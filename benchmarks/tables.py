@@ -11,6 +11,7 @@ from pathlib import Path
 import psycopg
 
 from benchmarks import history, timing
+from benchmarks.apart import apart
 from benchmarks.results import Result
 from benchmarks.timing import Query
 
@@ -41,10 +42,10 @@ def run(values: int = 10_000_000) -> list[Result]:
     with history.scratch_server() as server, tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "table.csv")
         _write(server.url(), file, values // 10, _BY_POINT)
-        tenth, least = _import(history.clone(server, "metering", "tenth"), file)
+        tenth, least = apart(_import, history.clone(server, "metering", "tenth"), file)
         for name, order in (("time", _BY_TIME), ("point", _BY_POINT)):
             _write(server.url(), file, values, order)
-            seconds, memory = _import(history.clone(server, "metering", name), file)
+            seconds, memory = apart(_import, history.clone(server, "metering", name), file)
             copy = _copy(history.clone(server, "template0", f"plain_{name}"), file)
             results += [
                 Result(f"Importing {values:,} values, sorted by {name}", seconds, "s"),
