@@ -93,7 +93,7 @@ def _is_false(s: Situation, call: Call) -> bool:
     suspects = s.suspects(live=call.reason in LIVE_REASONS)
     if any(suspects.get(code, CLEAR).is_empty for code in call.points):
         return call.reason is not Reason.CONTROL or _known(s, call) > 0
-    if len(call.points or s.points) > 1 and call.window.start < s.present - DAY:
+    if len(call.points) != 1 and s.points and call.window.start < s.present - DAY:
         # With no value in reach there is no witness, and it is unlikely that all are dead.
         if not any(point.valued_until > s.oldest for point in s.points):
             return call.reason in (*LIVE_REASONS, Reason.EXPIRING)

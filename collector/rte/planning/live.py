@@ -37,7 +37,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     for point in s.points:
         frontier = s.frontier(point)
         due_at = due_time(frontier, period, backing_off) if frontier.read_at <= now + 1 else 0
-        is_disputed = point.disputed.edges and point.disputed.end > frontier.newest
+        is_disputed = point.disputed.edges and mandates.awaits_a_probe(s, point, frontier.newest)
         if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
             due.append(_Turn(strikes, due_at, point.code, point, frontier))
@@ -45,16 +45,19 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     for *_, point, frontier in sorted(_with_latest_search_first(due)):
         start, end, reason = _steps(s, point, frontier, usual_period)
         if start < s.horizon or point.barred or s.memory.obstacles:
-            steps = _clear_of_mandate_edges(s, point, Spans.of(start, end))
-            window = s.first_open(point, steps, 0, end)
-            if not window and reason is Reason.DELAY:
+            window = _open_part(s, point, start, end)
+            if not window and reason is Reason.DELAY and s.memory.obstacles:
                 # The search cannot look there, so it goes on from the last value.
                 start = _next_step(s, point, frontier)
-                window = s.first_open(point, Spans.of(start, start + s.block), 0, s.present)
+                window = _open_part(s, point, start, min(start + s.block, s.present))
             if not window:
                 continue
             start, end = window
         yield Need(start, end, (point.code,), reason)
+
+
+def _open_part(s: Situation, point: Point, start: Minute, end: Minute) -> Window | None:
+    return s.first_open(point, _clear_of_mandate_edges(s, point, Spans.of(start, end)), 0, end)
 
 
 def whole_windows(s: Situation, period: float, backing_off: float) -> Iterator[Need]:

@@ -39,6 +39,11 @@ def _untried(s: Situation, point: Point) -> Spans:
     return point.unread - s.set_aside.get(point.code, s.set_aside[None])
 
 
+def awaits_a_probe(s: Situation, point: Point, newest: Minute) -> bool:
+    """Whether a refusal of steps after its newest value can yet be looked into."""
+    return point.disputed.end > newest and bool(point.disputed & _untried(s, point))
+
+
 def disputes(s: Situation) -> list[Need]:
     """Look inside a refused window for one step that is outside the mandate."""
     step, newest = s.policy.step, s.newest_step.end
@@ -221,7 +226,7 @@ def without_stale_disputes(s: Situation, point: Point) -> Point:
         return point
     disputed = NOTHING
     for window in point.disputed:
-        open_to_ask = _untried(s, point).overlaps(max(window.start, s.oldest), window.end)
+        open_to_ask = point.unread.overlaps(max(window.start, s.oldest), window.end)
         if open_to_ask and not point.refused.overlaps(*window):
             disputed |= Spans.of(*window)
     return replace(point, disputed=disputed)

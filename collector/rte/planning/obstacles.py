@@ -14,6 +14,8 @@ from collector.rte.planning.situation import Situation
 _RATION = 20
 """Retries that are likely to fail get one slot in so many."""
 _RETRIES_IN_A_DAY = 30
+_GROWS_UP_TO = 4 * HOUR
+"""For all points. Longer steps may have been set aside for their length alone."""
 _PAUSE = 10
 """Minutes, which are whole steps at any resolution."""
 _KEPT = HOUR
@@ -36,8 +38,8 @@ def narrowing(s: Situation) -> list[Need]:
 
 def _is_ripe(s: Situation, obstacle: Obstacle) -> bool:
     """An obstacle may yet grow, until the steps that follow it have been asked for."""
-    is_new_for_all = obstacle.point is None and obstacle.window.minutes <= s.block
-    if is_new_for_all or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
+    may_have_grown = obstacle.point or s.block < obstacle.window.minutes <= _GROWS_UP_TO
+    if not may_have_grown or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
         return True
     points = (point for point in s.points if obstacle.point in (None, point.code))
     return any(obstacle.window.end not in point.unread for point in points if not point.is_refused)
@@ -182,7 +184,7 @@ def _grown_for_all(s: Situation, call: Call) -> Situation | None:
     """Steps that fail for every point may run on, until one of those after them is served."""
     start, end = call.window
     for old in (each for each in s.memory.obstacles if each.point is None and each.retries):
-        is_next = 0 <= start - old.window.end < s.block
+        is_next = 0 <= start - old.window.end < s.block and old.window.minutes <= _GROWS_UP_TO
         if is_next and not any(p.complete.overlaps(old.window.end, end) for p in s.points):
             # Steps that are still to come are left alone for a while too.
             window = Window(old.window.end, end + _PAUSE * (end == s.present))

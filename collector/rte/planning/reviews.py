@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from collector.model.spans import NOTHING
 from collector.model.time import HOUR, Minute, Window, floor
 from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
@@ -51,7 +52,9 @@ def _first(s: Situation, point: Point, done: Minute) -> Minute:
 
 def after_answer(s: Situation, point: Point, window: Window, done: Minute, age: int) -> Minute:
     """Any call that reads the next steps to review, late enough, does that work."""
-    if window.end > done and window.start < s.present - age:
+    # A point that is set aside whole has no open step, and yet is owed its reviews.
+    is_set_aside = s.memory.obstacles and 0 in s.set_aside.get(point.code, NOTHING)
+    if window.end > done and window.start < s.present - age and not is_set_aside:
         if not _next(s, point, done, window.start):
             return max(done, min(window.end, _old_enough(s, age)))
     # A clock that ran ahead may have claimed too much.

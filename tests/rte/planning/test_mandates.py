@@ -210,3 +210,15 @@ def test_the_edge_of_a_mandate_is_sought_round_steps_that_are_set_aside(story):
     run.run(hours=4)
     assert not run.lacks(now, now + 4 * HOUR)
     assert not run.lacks(now + 7 * HOUR, now + 9 * HOUR)
+
+
+def test_a_false_no_data_for_a_refused_point_starts_no_walk_through_its_past(story):
+    run = story()
+    run.world.publish_late(6 * HOUR)
+    run.world.set_mandate(run.points[1], end=run.began - 40 * HOUR)
+    run.rest(history="60h", resolution="PT5M").run(hours=2)
+    run.faults.spoil("rest", Fault.no_data(), point=run.points[1], end=run.now + HOUR)
+    run.run(hours=1)
+    run.log.clear()
+    run.run(hours=3)
+    assert sum(call.outcome == "refused" for call in run.log) <= 40

@@ -142,3 +142,14 @@ def test_a_recent_correction_does_not_wait_for_the_hole_of_a_meter_that_came_bac
     run.run(minutes=45)
     assert run.lacks(back - 30 * HOUR, back, run.points[:1])
     assert not run.lacks(back, back + 10 * MINUTE)
+
+
+def test_a_point_that_was_set_aside_is_still_owed_its_reviews(story):
+    run = story().rest(resolution="PT10M", call_interval="181s")
+    run.run(hours=3)
+    run.faults.spoil("rest", Fault.drop(), point=run.points[1], end=run.now + 16 * HOUR)
+    run.run(hours=16)
+    run.log.clear()
+    run.run(hours=4)
+    reviews = [call for call in run.made("recheck") if run.points[1] in call.points]
+    assert any(call.window.start <= to_minute(run.began) for call in reviews)

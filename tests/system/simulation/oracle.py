@@ -6,7 +6,14 @@ from math import inf
 
 from tests.system.simulation.character import NO_DATA, NO_MANDATE
 from tests.system.simulation.evidence import Breach
-from tests.system.simulation.promises import PUBLICATION_DELAY, REACH, Promises, bans, is_too_slow
+from tests.system.simulation.promises import (
+    PUBLICATION_DELAY,
+    REACH,
+    TIMEOUT,
+    Promises,
+    bans,
+    is_too_slow,
+)
 from tests.system.simulation.timeline import HOUR, minutes, text
 
 _RANKS = {"A02": 0, "A05": 1, "A04": 2}
@@ -96,7 +103,7 @@ class Oracle:
     def _is_doomed(self, call):
         """Whether a caller that had found the cause would have known it to fail."""
         if not call.is_spoiled:
-            return is_too_slow(call)
+            return is_too_slow(call, beyond=TIMEOUT)
         # "No data" is a fair answer for one point, and for all when no point is to blame.
         causes = [s for s in self._scenario.character.spoilers if s.has_struck(call)]
         is_any = any(not s.point and not s.window for s in causes)

@@ -18,7 +18,8 @@ _REVIEWED_AT = 13 * HOUR
 _LONGEST_HISTORY = 96 * HOUR
 # The calls that it may take to find what spoils a call, and a size that passes.
 _TO_FIND_A_SPOILER, _TO_FIND_A_SIZE = 40, 15
-_NEARLY_TIMED_OUT = 66
+TIMEOUT = 70
+"""Seconds, of which the network may take four."""
 
 
 def slot(scenario):
@@ -46,8 +47,8 @@ def first_value(meter, start, size):
     return versions[0][0] / 60 if versions and versions[0][1] != "A02" else inf
 
 
-def is_too_slow(call):
-    return call.fault == "slow" or (not call.fault and call.seconds > _NEARLY_TIMED_OUT)
+def is_too_slow(call, beyond=TIMEOUT - 4):
+    return call.fault == "slow" or (not call.fault and call.seconds > beyond)
 
 
 def bans(scenario, api):
