@@ -12,7 +12,7 @@ from collector.model.spans import Spans
 from collector.model.time import PARIS, Window, ceil, floor, to_datetime, to_minute
 from collector.model.values import point_code
 from collector.rte.cycle import Plan
-from collector.rte.planning import backlog, forecast, obstacles, planner, repair
+from collector.rte.planning import backlog, forecast, planner, repair, retries
 from collector.rte.planning.enrolment import enrol, new_point, request
 from collector.rte.planning.needs import Reason, call_for
 from collector.rte.planning.situation import Situation
@@ -85,7 +85,7 @@ class Backfill:
             if failures >= (1 if trouble.is_unauthorized else _FAILURES_BEFORE_GIVING_UP):
                 raise CollectorError(f"{trouble.error}. {_RESUME}")
         stuck = [obstacle for obstacle in memory.obstacles if obstacle.retries > 2]
-        if stuck and self._progress(s).calls and not (obstacles.narrowing(s) or backlog.wanted(s)):
+        if stuck and self._progress(s).calls and not (retries.narrowing(s) or backlog.wanted(s)):
             raise CollectorError(f"Part of the range makes calls fail: {stuck[0].error}. {_RESUME}")
         if s.only_live_windows:
             raise CollectorError(f"RTE refuses old windows (F05): ask its hotline. {_RESUME}")

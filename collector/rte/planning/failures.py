@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from collector.model.calls import Call, CallFailure, Fault, Outcome
 from collector.model.time import HOUR
-from collector.rte.planning import mandates, obstacles, strikes
+from collector.rte.planning import mandates, obstacles, retries, strikes
 from collector.rte.planning.coverage import Coverage
 from collector.rte.planning.memory import FULL_PACE, Trouble
 from collector.rte.planning.needs import PROBES, Reason
@@ -131,7 +131,7 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
         s = obstacles.after_failure(s, call, error)
         if (minutes := call.window.minutes) > max(2 * BLOCK, s.memory.volume.proven):
             s = s.remembering(volume=s.memory.volume.after_failure(minutes))
-        if s.points and obstacles.most_trusted(s, s.newest_step):
+        if s.points and retries.most_trusted(s, s.newest_step):
             # It was likely to fail, and says nothing of the provider.
             return s
     elif call.reason is Reason.MANDATE and call.window == s.newest_step:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, Minute, ceil, floor
-from collector.rte.planning import live, mandates, obstacles
+from collector.rte.planning import live, mandates, retries
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import Instant
 from collector.rte.planning.policy import MARGIN, SOAP_REACH
@@ -101,7 +101,7 @@ def _due_at(s: Situation, point: Point, step: Minute) -> Instant | None:
         return None
     for obstacle in s.memory.obstacles:
         if obstacle.point in (None, point.code) and step in range(*obstacle.window):
-            return obstacles.retry_at(s, obstacle)
+            return retries.retry_at(s, obstacle)
     if step in point.doubtful:
         return reread.due_at if (reread := point.rereads.get(floor(step, BLOCK))) else None
     if is_standing_by(s) and not (point.has_left or step in point.backfill_pending):

@@ -9,10 +9,10 @@ from collector.rte.planning import (
     backlog,
     live,
     mandates,
-    obstacles,
     perimeter,
     repair,
     rereads,
+    retries,
     reviews,
     strikes,
 )
@@ -64,13 +64,13 @@ KINDS: Sequence[Kind] = (
     backlog.expiring,
     rereads.last_chances,
     perimeter.survey,
-    obstacles.retries,
+    retries.due,
     live_due,
-    obstacles.first_tries,
+    retries.first_tries,
     live_suspects,
     live.silent,
     backlog.holes,
-    obstacles.narrowing,
+    retries.narrowing,
     rereads.early,
     backlog.wanted,
     backlog.history,
@@ -99,15 +99,15 @@ _ON_STANDBY: Sequence[Kind] = (
     backlog.wanted,
     backlog.repairs,
     mandates.edges,
-    obstacles.narrowing,
-    obstacles.retries,
+    retries.narrowing,
+    retries.due,
 )
 _FOR_A_BACKFILL: Sequence[Kind] = (
     mandates.disputes,
     backlog.wanted,
     mandates.edges,
-    obstacles.narrowing,
-    obstacles.retries,
+    retries.narrowing,
+    retries.due,
 )
 
 

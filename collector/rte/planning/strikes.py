@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, Window
-from collector.rte.planning import obstacles
+from collector.rte.planning import obstacles, retries
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
 from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
@@ -39,7 +39,7 @@ def control(s: Situation) -> list[Need]:
     turn = s.memory.trouble.failures - control_after(s) if s.memory.trouble else -1
     if turn < 0 or (turn > 1 and turn % 2 == 0):
         return []
-    if s.only_live_windows or not (points := obstacles.most_trusted(s, s.newest_step)):
+    if s.only_live_windows or not (points := retries.most_trusted(s, s.newest_step)):
         return []
     # Each control has another point, in case the last one was itself at fault.
     point = points[(turn + 1) // 2 % len(points)]
@@ -63,7 +63,7 @@ def after_failure(
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
     is_whole = obstacles.is_about_newest_steps(s, call)
     # With no other point to compare it with, only a control can say what fails.
-    is_sole = is_whole and all(p.code == codes[0] for p in obstacles.most_trusted(s, s.newest_step))
+    is_sole = is_whole and all(p.code == codes[0] for p in retries.most_trusted(s, s.newest_step))
     if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
         window = Window(0, FOREVER) if is_whole else obstacles.failed_steps(s, call)
         s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
