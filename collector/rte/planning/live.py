@@ -190,7 +190,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
     before, now = s.frontier(point), s.instant
     newest, delay, empty_from, read_at, moved_at, was_ahead = before
     start = _next_step(s, point, before)
-    is_news = valued_until > newest
+    # What a repair or an import has long since passed says nothing of the meter's delay.
+    is_news = valued_until > max(newest, point.valued_until - 2 * s.block)
     if not is_news and window.end <= start < s.present:
         return before
     follows_on = window.start <= start
@@ -217,7 +218,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
             return before._replace(read_at=now) if before.is_sought else before
         return Frontier(newest, delay, window.start, now, moved_at)
     # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
-    has_moved = follows_on and read_at and empty_from <= before.newest
+    was_watched = empty_from <= before.newest and point.valued_until <= before.newest + s.block
+    has_moved = follows_on and read_at and was_watched
     if is_news and (now - newest <= delay + s.block or (has_moved and now - read_at <= HOUR)):
         delay = max(0, int(now) - newest)
     elif is_news and has_moved:

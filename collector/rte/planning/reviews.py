@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from collector.model.spans import NOTHING
-from collector.model.time import HOUR, Minute, Window, floor
-from collector.rte.planning import mandates
+from collector.model.time import FOREVER, HOUR, Minute, Window, floor
+from collector.rte.planning import mandates, retries
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.policy import SOAP_REACH
@@ -28,12 +27,20 @@ def last(s: Situation) -> list[Need]:
 
 
 def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]) -> list[Need]:
-    end = _old_enough(s, age)
-    return sorted(
-        Need(run.start, min(end, mandates.sure_until(s, point, run.end)), (point.code,), reason)
-        for point in s.sound_points
-        if done(point) <= end - s.block and (run := _next(s, point, done(point), end - s.block + 1))
-    )
+    needs, old_enough = [], _old_enough(s, age)
+    for point in (point for point in s.sound_points if done(point) <= old_enough - s.block):
+        end = min(old_enough, _held_up_from(s, point, done(point)))
+        if run := _next(s, point, done(point), min(end, old_enough - s.block + 1)):
+            end = min(end, mandates.sure_until(s, point, run.end))
+            needs.append(Need(run.start, end, (point.code,), reason))
+    return sorted(needs)
+
+
+def _held_up_from(s: Situation, point: Point, done: Minute) -> Minute:
+    """Reviews pass over steps that are set aside only once those have been narrowed down."""
+    ahead = (o for o in s.memory.obstacles if o.point in (None, point.code) and o.window.end > done)
+    starts = (o.window.start for o in ahead if o.is_whole_point or retries.part(s, o))
+    return min(starts, default=FOREVER)
 
 
 def are_owed(s: Situation, point: Point, start: Minute, end: Minute) -> bool:
@@ -52,11 +59,9 @@ def _first(s: Situation, point: Point, done: Minute) -> Minute:
 
 def after_answer(s: Situation, point: Point, window: Window, done: Minute, age: int) -> Minute:
     """Any call that reads the next steps to review, late enough, does that work."""
-    # A point that is set aside whole has no open step, and yet is owed its reviews.
-    is_set_aside = s.memory.obstacles and 0 in s.set_aside.get(point.code, NOTHING)
-    if window.end > done and window.start < s.present - age and not is_set_aside:
+    if window.end > done and window.start < s.present - age:
         if not _next(s, point, done, window.start):
-            return max(done, min(window.end, _old_enough(s, age)))
+            return max(done, min(window.end, _old_enough(s, age), _held_up_from(s, point, done)))
     # A clock that ran ahead may have claimed too much.
     return done if done <= s.present else _old_enough(s, age)
 

@@ -1,7 +1,13 @@
 """Each meter is followed at its own delay."""
 
+from dataclasses import replace
+
+from collector.model.time import Window
 from collector.rte.planning import live
+from collector.rte.planning.answers import after_answer
+from collector.rte.planning.coverage import Heard
 from collector.rte.planning.memory import Frontier
+from collector.rte.planning.needs import Reason, call_for
 from collector.simulator import Fault, SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
 
@@ -92,3 +98,14 @@ def test_a_point_that_the_perimeter_leaves_out_is_named_though_it_has_no_value_i
     back = run.now
     run.run(hours=6)
     assert not run.lacks(back - 24 * HOUR)
+
+
+def test_a_live_call_that_shows_nothing_is_not_made_again_at_once(story):
+    run = story().soap()
+    run.run(hours=1)
+    s = run.situation()
+    old = call_for(Reason.STALLED, Window(s.present - 90, s.present - 60), tuple(run.points))
+    s = replace(s, now=s.now + HOUR)
+    assert list(live.needs(s, 5, backing_off=0))
+    s = replace(s, coverage=after_answer(s, old, dict.fromkeys(run.points, Heard(0, 0, {}))))
+    assert not list(live.needs(s, 5, backing_off=0))
