@@ -3,7 +3,7 @@
 from collector.model.calls import Call
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Window, floor
-from collector.rte.planning import reviews
+from collector.rte.planning import rereads, reviews
 from collector.rte.planning.memory import Obstacle
 from collector.rte.planning.needs import LIVE_REASONS, Reason
 from collector.rte.planning.retries import GROWS_UP_TO, part, window_for
@@ -141,7 +141,9 @@ def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
         return bool(points)
     start, end = max(obstacle.window.start, s.oldest), obstacle.window.end
     return any(
-        point.unread.overlaps(start, end) or reviews.are_owed(s, point, start, end)
+        point.unread.overlaps(start, end)
+        or rereads.are_owed(point, start, end)
+        or reviews.are_owed(s, point, start, end)
         for point in points
     )
 

@@ -59,6 +59,11 @@ def _due(
                     yield reread.times, Need(steps.start, steps.end, (point.code,), reason)
 
 
+def are_owed(point: Point, start: Minute, end: Minute) -> bool:
+    planned = (block for block, reread in point.rereads.items() if reread.due_at < FOREVER)
+    return any(point.doubtful.overlaps(max(start, b), min(end, b + BLOCK)) for b in planned)
+
+
 def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
     """Steps that were asked for long before a late provider had them do not wait their turn."""
     delay = s.usual_delay or 0

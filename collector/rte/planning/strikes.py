@@ -54,7 +54,11 @@ def after_failure(
     # A long window of one point may fail for its length alone.
     is_long = call.window.minutes > BLOCK and len(call.points) == 1
     if not (blames_a_point or is_long) and (explained := obstacles.grown(s, call)):
-        return explained
+        if call.window.minutes <= BLOCK:
+            return explained
+        # It may as well have been too large, which no retry of one point would show.
+        size = len(call.points) * call.window.minutes
+        return explained.remembering(volume=s.memory.volume.after_failure(size))
     is_live = call.reason in LIVE_REASONS
     codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
     if not codes:

@@ -36,7 +36,9 @@ class Scenario:
         self.seed = seed
         self._random = random = Random(f"scenario {seed}")
         self.layout, self.step = LAYOUTS[seed % 4], (1, 5, 10)[seed % 3]
-        self.interval = timedelta(seconds=241 if brief else random.choice([61, 61, 121]))
+        self.character = Character(seed, traits)
+        slowest = int(241 / self.character.cost)
+        self.interval = timedelta(seconds=slowest if brief else random.choice([61, 61, 121]))
         self.replicas = 1 if brief else random.choice([1, 1, 1, 2])
         self.history = 36 * HOUR if seed % 4 < 2 else random.choice([36, 60, 96]) * HOUR
         points = random.randint(2, 3 if brief or self.step == 1 else 6)
@@ -46,7 +48,6 @@ class Scenario:
             random.randint(3, 4) if brief else random.randint(4, 9)
         )
         self._trouble = sum((calm + length for _, calm, length in self._episodes), timedelta(0))
-        self.character = Character(seed, traits)
         self.duration = self._trouble + _QUIET_HOURS * HOUR + self.character.aftermath
         landmark = [*CLOCK_CHANGES.values(), _NEW_YEAR][seed % 5 % 3]
         self.start = (landmark - self._trouble * random.random()).replace(microsecond=0)

@@ -14,7 +14,7 @@ from collector.simulator.world import Meter
 from tests.system.simulation import rig, soak, twin
 from tests.system.simulation.character import TRAITS
 
-IN_MEMORY = (3, 4, 10, 11, 36, 53, 70)
+IN_MEMORY = (3, 4, 10, 11, 53, 70, 71, 79, 86, 217, 370)
 FAULTS = {
     *("outage under 36 h", "outage over 36 h", "restart", "kill in mid-call"),
     *("throttle", "500", "503", "hang", "drip", "drop", "truncate", "html", "expire_tokens"),
@@ -50,7 +50,8 @@ def test_days_of_faults_lose_nothing_that_was_in_reach(seed):
     ids=["late mandate", "hidden limit", "empty surveys", "long review", "no witness"],
 )
 def test_rare_mixes_of_faults_lose_nothing(seed):
-    assert not verdict_of(seed).breaches, str(verdict_of(seed))
+    verdict = soak.judge(seed, brief=True, traits=list(TRAITS)[: list(TRAITS).index("hourly")])
+    assert not verdict.breaches, str(verdict)
 
 
 @pytest.mark.parametrize("seed", [55, 68])
