@@ -230,7 +230,7 @@ def leaves(table: object, key: str = "") -> Iterator[tuple[str, object]]:
     if isinstance(table, BaseModel | Mapping):
         for name, child in table.items() if isinstance(table, Mapping) else table:
             yield from leaves(child, f"{key}.{name}".lstrip("."))
-    elif isinstance(table, tuple):
+    elif isinstance(table, tuple | list):
         for number, child in enumerate(table, 1):
             yield from leaves(child, f"{key}[{number}]")
     else:

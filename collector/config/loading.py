@@ -13,6 +13,7 @@ from collector.config import points_file
 from collector.config.fields import Mistake, leaves
 from collector.config.labels import flatten
 from collector.config.origin import Origin
+from collector.config.placeholders import placeholders
 from collector.config.settings import Settings
 from collector.config.source import Kinds
 from collector.model.errors import Unreadable, UsageError, one_line
@@ -76,7 +77,11 @@ def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = Tru
     try:
         settings = Settings.model_validate(table, context=context)
     except ValidationError as error:
-        lines = (f"{path}: {one_line(_describe(problem), 500)}" for problem in error.errors())
+        # A placeholder is named as one, and not for whatever else is wrong with it.
+        unfilled = placeholders(table)
+        keys = tuple(text.split()[0] + " " for text in unfilled)
+        others = [text for text in map(_describe, error.errors()) if not text.startswith(keys)]
+        lines = (f"{path}: {one_line(text, 500)}" for text in unfilled + others)
         raise UsageError("\n".join(lines)) from None
     written: dict[str, str] = {}
     settings.origin.codes = {f"{path}: {key}": code for key, code in _codes(settings)}

@@ -1,6 +1,7 @@
 """Find what was copied from an example and never filled in."""
 
 import re
+from collections.abc import Mapping
 
 from pydantic import SecretStr
 
@@ -11,9 +12,9 @@ _BLANK = re.compile(r"(?i)^(change([-_ ]?me)?|todo|<[^<>]+>)$|<\w+( [\w']+)+>|//
 _VARIABLE = re.compile(r"\$\{\w+(:?[-?][^}]*)?\}|^\$[A-Z][A-Z0-9]*_[A-Z0-9_]+$|^\{\{.+\}\}$")
 
 
-def placeholders(settings: Settings) -> list[str]:
+def placeholders(settings: Settings | Mapping[str, object]) -> list[str]:
     """A sentence for each, which starts with its key. Names of points are free text."""
-    tables = {"database": settings.database, "http": settings.http, "sources": settings.sources}
+    tables = {name: dict(settings).get(name) for name in ("database", "http", "sources")}
     found = []
     for key, value in leaves(tables):
         text = value.get_secret_value() if isinstance(value, SecretStr) else str(value)

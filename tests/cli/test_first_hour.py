@@ -25,6 +25,15 @@ def test_init_writes_one_kind_for_its_owner_alone_and_never_over_a_file(run, tmp
     assert path.read_text() == written
 
 
+def test_check_names_all_that_init_left_to_fill_in_at_once(run):
+    run("init new.toml --source rte-soap")
+    lines = run("check --offline --config new.toml", expect=2).splitlines()
+    assert [line.split()[1] for line in lines if "placeholder" in line] == [
+        f"sources.speed.{key}" for key in ("url", "client_id", "client_secret", "sender_eic")
+    ]
+    assert len(lines) == 4
+
+
 def test_on_a_terminal_init_asks_for_each_value_and_echoes_no_secret(run, tmp_path):
     answers = ["https://rte.example/soap", "my-id", 'top"secret', "17X100000000001V"]
     ours, theirs = pty.openpty()
