@@ -12,7 +12,7 @@ REFEREE = _ROOT.parent / "shared/arena/arena.py"
 
 _TARGETS = {
     "each": (0, 0, 3.0, 12, 64, 92, 96),
-    "1000-1299": (15, 0.1, 6, 50, 150, 83, 85),
+    "2000-2299": (15, 0.1, 6, 50, 150, 83, 85),
 }
 _AT_MOST = "games with a loss", "mean loss, %", "median lag, min", "95th percentile, min"
 _AT_LEAST = "reviewed, %", "history, %"
@@ -44,4 +44,4 @@ def run(games: str = "each") -> list[Result]:
 
 
 def mixed() -> list[Result]:
-    return run("1000-1299")
+    return run("2000-2299")
