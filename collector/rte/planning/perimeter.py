@@ -23,7 +23,7 @@ def survey(s: Situation) -> list[Need]:
     wait = 2.0 ** min(memory.whole_failures - 1, 10) * s.interval
     if not memory.whole_failures:
         wait = HOUR if s.points else 10 * s.interval
-        if memory.surveys < 2 and not s.is_whole:
+        if memory.surveys < 2 and (s.policy.history >= _OLD or not s.is_whole):
             # The first two, of a new step and an old one, are made at once.
             wait = 0
     if not s.has_passed(memory.whole_called_at, min(wait, HOUR)):

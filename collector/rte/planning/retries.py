@@ -1,7 +1,5 @@
 """What is set aside is narrowed down from both ends, and then tried again at growing waits."""
 
-from random import Random
-
 from collector.model.spans import Spans
 from collector.model.time import HOUR, Minute, Window
 from collector.rte.planning.coverage import Point
@@ -78,7 +76,8 @@ def _one_trusted(s: Situation, window: Window, seed: int) -> list[str]:
     """One of the two most trusted points, as either may be what makes the steps fail."""
     trusted = [point.code for point in most_trusted(s, window)[:2]]
     sound = [code for code in trusted if code not in s.set_aside] or trusted
-    return [Random(seed).choice(sound)] if sound else []
+    # The parity of the bits never falls into step with evenly spaced retries.
+    return [sound[seed.bit_count() % len(sound)]] if sound else []
 
 
 def window_for(s: Situation, obstacle: Obstacle) -> Window | None:

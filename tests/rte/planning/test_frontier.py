@@ -109,3 +109,10 @@ def test_a_live_call_that_shows_nothing_is_not_made_again_at_once(story):
     assert list(live.needs(s, 5, backing_off=0))
     s = replace(s, coverage=after_answer(s, old, dict.fromkeys(run.points, Heard(0, 0, {}))))
     assert not list(live.needs(s, 5, backing_off=0))
+
+
+def test_a_very_late_meter_of_a_perimeter_is_found_before_any_history_is_read(story):
+    run = story()
+    run.world.publish_late(24 * HOUR, point=run.points[0])
+    run.soap(points=[], history="36h", resolution="PT10M").run(seconds=90)
+    assert run.points[0] in run.situation().coverage.points
