@@ -77,11 +77,7 @@ def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = Tru
     try:
         settings = Settings.model_validate(table, context=context)
     except ValidationError as error:
-        # A placeholder is named as one, and not for whatever else is wrong with it.
-        unfilled = placeholders(table)
-        keys = tuple(text.split()[0] + " " for text in unfilled)
-        others = [text for text in map(_describe, error.errors()) if not text.startswith(keys)]
-        lines = (f"{path}: {one_line(text, 500)}" for text in unfilled + others)
+        lines = (f"{path}: {one_line(text, 500)}" for text in _mistakes(table, error))
         raise UsageError("\n".join(lines)) from None
     written: dict[str, str] = {}
     settings.origin.codes = {f"{path}: {key}": code for key, code in _codes(settings)}
@@ -98,6 +94,18 @@ def parse(data: bytes, path: Path, kinds: Kinds, *, provider_secrets: bool = Tru
     except ValueError as error:
         raise UsageError(f"{path}: {one_line(error, 500)}.") from None
     return settings
+
+
+def _mistakes(table: dict[str, Any], error: ValidationError) -> Iterator[str]:
+    """A placeholder is named as one, and not for whatever else is wrong with its value."""
+    try:
+        unfilled = placeholders(table)
+    except RecursionError:  # No key nests so deep, which the other mistakes say.
+        unfilled = []
+    yield from unfilled
+    for problem in error.errors():
+        if not any(text.startswith(f"{_key(problem['loc'])} ") for text in unfilled):
+            yield _describe(problem)
 
 
 def _codes(settings: Settings) -> Iterator[tuple[str, str]]:

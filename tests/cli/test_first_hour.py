@@ -34,6 +34,14 @@ def test_check_names_all_that_init_left_to_fill_in_at_once(run):
     assert len(lines) == 4
 
 
+def test_a_placeholder_hides_no_other_mistake_and_deep_keys_are_refused(run, tmp_path):
+    source = '[sources."my site"]\nkind = "rte-soap"\nclient_id = "CHANGE"\nresolution = "PT7M"\n'
+    (tmp_path / "new.toml").write_text(source)
+    assert "resolution" in run("check --offline --config new.toml", expect=2)
+    (tmp_path / "new.toml").write_text(f"[http{'.a' * 1500}]")
+    assert "http.a" in run("check --offline --config new.toml", expect=2)
+
+
 def test_on_a_terminal_init_asks_for_each_value_and_echoes_no_secret(run, tmp_path):
     answers = ["https://rte.example/soap", "my-id", 'top"secret', "17X100000000001V"]
     ours, theirs = pty.openpty()
