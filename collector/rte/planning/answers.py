@@ -25,7 +25,7 @@ from collector.rte.planning.situation import Situation
 Reply = Mapping[str, Heard]
 
 _UNHEARD = Heard(0, 0, {})
-_TURNS = (Reason.LIVE, Reason.DELAY, Reason.STALLED)
+_FOR_A_FRONTIER = (Reason.LIVE, Reason.DELAY, Reason.STALLED)
 
 
 def heard_in(batch: Batch, step: int) -> Reply:
@@ -76,8 +76,8 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
             frontiers[point.code] = after._replace(read_at=before.read_at)
         if (read := _read(s, admitted, window, heard, before, after)) is not point:
             changed[point.code] = read
-    if call.reason in _TURNS and frontiers == s.memory.frontiers:
-        # A call that shows nothing would only be made again, ahead of all other work.
+    if call.reason in _FOR_A_FRONTIER and frontiers == s.memory.frontiers:
+        # No frontier moved, so the same call would go first for ever. Make its points wait.
         for point in asked:
             stuck = s.frontier(point)
             frontiers[point.code] = stuck._replace(empty_from=stuck.newest, read_at=s.instant)

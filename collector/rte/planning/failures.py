@@ -106,7 +106,7 @@ def lesson(s: Situation, call: Call, fault: Fault) -> Situation | None:
 
 
 def _after_denial(s: Situation, call: Call, failure: CallFailure) -> Situation:
-    """It is taken for a lost subscription. If other calls are served, the search takes over."""
+    """A 403 is taken for a lost subscription, until other calls show that it is about this one."""
     if s.memory.trouble and s.memory.trouble.is_outage:
         return _counted(obstacles.put_off(s, call), failure, is_outage=True)
     if call.reason is Reason.RETRY or strikes.has_suspect(s, call):

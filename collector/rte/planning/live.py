@@ -114,7 +114,7 @@ def _steps(
         return min(start, end - step), end, Reason.LIVE
     # It is far behind, so the newest steps come first, and leave a hole.
     if s.load > 0.5:
-        # No call may be wasted, so the hole is one of whole windows.
+        # No call may be wasted, so skip a whole number of windows.
         last = floor(s.mature(frontier) - s.block, max(step, _COLLECTED_EVERY))
         start = start + floor(last - start, s.block) if frontier.newest else last
         return start, start + s.block, Reason.LIVE

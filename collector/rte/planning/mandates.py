@@ -36,7 +36,7 @@ def _unsure(s: Situation, point: Point) -> Spans:
 
 def _untried(s: Situation, point: Point) -> Spans:
     """The unread steps that a probe may ask for."""
-    return point.unread - s.set_aside.get(point.code, s.set_aside[None])
+    return point.unread - s.set_aside_for(point)
 
 
 def awaits_a_probe(s: Situation, point: Point, newest: Minute) -> bool:
@@ -114,8 +114,7 @@ def _probe(
     wishes = [
         (point.code, window)
         for point in points
-        if (window := probe(point))
-        and not s.set_aside.get(point.code, s.set_aside[None]).overlaps(*window)
+        if (window := probe(point)) and not s.set_aside_for(point).overlaps(*window)
     ]
     if not wishes:
         return []
@@ -210,7 +209,7 @@ def _bridged(s: Situation, point: Point) -> Point:
     a search costs some 64 calls at most, and misses only a mandate shorter than that.
     """
     unknown = (point.refused | point.unread).within(s.oldest, s.newest_step.end)
-    # A step that has a value was only in a window that was refused.
+    # A step with a value may be marked refused for its window's sake, so it is no evidence.
     refused, outside = point.refused, point.refused - point.complete
     for stretch in unknown:
         short = max(_SHORT, stretch.minutes // 32)

@@ -6,7 +6,7 @@ from collector.model.time import FOREVER, HOUR, Window, floor
 from collector.rte.planning import rereads, reviews
 from collector.rte.planning.memory import Obstacle
 from collector.rte.planning.needs import LIVE_REASONS, Reason
-from collector.rte.planning.retries import GROWS_UP_TO, part, window_for
+from collector.rte.planning.retries import GROWS_UP_TO, minutes_to_try, window_for
 from collector.rte.planning.situation import Situation
 
 _PAUSE = 10
@@ -86,7 +86,7 @@ def after_failure(s: Situation, call: Call, error: str) -> Situation:
     retries = tried.retries + 1
     # A part that is all of it would only be asked for again.
     while (again := tried._replace(retries=retries)) and window_for(s, again) == call.window:
-        if not part(s, again):
+        if not minutes_to_try(s, again):
             break
         retries += 1
     return _replaced(s, tried, again._replace(error=error, tried_at=s.instant))
@@ -130,7 +130,7 @@ def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
 
 
 def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
-    retries = tried.retries if part(s, tried) else 0
+    retries = tried.retries if minutes_to_try(s, tried) else 0
     left = Spans.of(*tried.window) - Spans.of(*call.window)
     return _replaced(s, tried, *(tried._replace(window=run, retries=retries) for run in left))
 

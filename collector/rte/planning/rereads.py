@@ -50,7 +50,7 @@ def of_silences(s: Situation) -> list[Need]:
 def _due(
     s: Situation, reason: Reason, bounds: Callable[[Point], tuple[Minute, Minute]]
 ) -> Iterator[tuple[int, Need]]:
-    """Each need comes after the number of rounds that its steps have had."""
+    """Each need that is due, paired with how many times its steps were read again."""
     for point in (point for point in s.sound_points if point.rereads):
         first, last = bounds(point)
         for block, reread in point.rereads.items():

@@ -19,13 +19,13 @@ def first_tries(s: Situation) -> list[Need]:
     """Steps may have been set aside by chance. Those about to expire cannot wait either."""
     soon = range(s.oldest, s.oldest + 2 * HOUR)
     urgent = (o for o in s.memory.obstacles if not o.retries or o.window.start in soon)
-    return _first_need(s, [each for each in urgent if part(s, each)])
+    return _first_need(s, [each for each in urgent if minutes_to_try(s, each)])
 
 
 def narrowing(s: Situation) -> list[Need]:
     """Steps that are set aside may have good ones among them."""
     return _first_need(
-        s, [each for each in s.memory.obstacles if part(s, each) and _is_ripe(s, each)]
+        s, [each for each in s.memory.obstacles if minutes_to_try(s, each) and _is_ripe(s, each)]
     )
 
 
@@ -40,7 +40,7 @@ def _is_ripe(s: Situation, obstacle: Obstacle) -> bool:
 
 def due(s: Situation) -> list[Need]:
     """However many points fail, they never delay the others."""
-    waiting = [each for each in s.memory.obstacles if not part(s, each)]
+    waiting = [each for each in s.memory.obstacles if not minutes_to_try(s, each)]
     ready = [o for o in waiting if s.has_passed(o.tried_at, retry_at(s, o) - o.tried_at)]
     failed_at = max((each.tried_at for each in waiting if each.retries), default=0)
     if not s.has_passed(failed_at, _RATION * s.interval):
@@ -50,7 +50,7 @@ def due(s: Situation) -> list[Need]:
 
 
 def retry_at(s: Situation, obstacle: Obstacle) -> Instant:
-    if part(s, obstacle):
+    if minutes_to_try(s, obstacle):
         return obstacle.tried_at
     if obstacle.retries > _RETRIES_IN_A_DAY:
         return obstacle.tried_at + 3 * HOUR
@@ -76,7 +76,7 @@ def _one_trusted(s: Situation, window: Window, seed: int) -> list[str]:
     """One of the two most trusted points, as either may be what makes the steps fail."""
     trusted = [point.code for point in most_trusted(s, window)[:2]]
     sound = [code for code in trusted if code not in s.set_aside] or trusted
-    # The parity of the bits never falls into step with evenly spaced retries.
+    # A fixed stand-in for tossing a coin: `seed % 2` could pick the same point every time.
     return [sound[seed.bit_count() % len(sound)]] if sound else []
 
 
@@ -96,7 +96,7 @@ def window_for(s: Situation, obstacle: Obstacle) -> Window | None:
         return runs[0]._replace(end=min(runs[0].end, runs[0].start + s.block)) if runs else None
     if start >= end:
         return None
-    if minutes := part(s, obstacle):
+    if minutes := minutes_to_try(s, obstacle):
         # The two ends take turns. Of a point's long past, the older one goes first.
         is_long = end - start > s.span(1) and obstacle.point is not None
         is_last = (obstacle.retries % 2 == 0) != is_long
@@ -116,7 +116,7 @@ def _witnessed(s: Situation, point: Point, start: Minute) -> Window | None:
     return None
 
 
-def part(s: Situation, obstacle: Obstacle) -> int:
+def minutes_to_try(s: Situation, obstacle: Obstacle) -> int:
     """The minutes to try at one end: all of them, then half, and so on. 0 once that is over."""
     if obstacle.is_whole_point:
         return 0

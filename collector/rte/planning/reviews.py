@@ -39,7 +39,7 @@ def _due(s: Situation, reason: Reason, age: int, done: Callable[[Point], Minute]
 def _held_up_from(s: Situation, point: Point, done: Minute) -> Minute:
     """Reviews pass over steps that are set aside only once those have been narrowed down."""
     ahead = (o for o in s.memory.obstacles if o.point in (None, point.code) and o.window.end > done)
-    starts = (o.window.start for o in ahead if o.is_whole_point or retries.part(s, o))
+    starts = (o.window.start for o in ahead if o.is_whole_point or retries.minutes_to_try(s, o))
     return min(starts, default=FOREVER)
 
 

@@ -101,7 +101,7 @@ class Situation:
             return point.refused | Spans.of(0, self.present)
         if not self.memory.obstacles:
             return point.barred
-        return point.barred | self.set_aside.get(point.code, self.set_aside[None])
+        return point.barred | self.set_aside_for(point)
 
     @cached_property
     def set_aside(self) -> dict[str | None, Spans]:
@@ -111,6 +111,9 @@ class Situation:
             steps = found.get(obstacle.point, found[None])
             found[obstacle.point] = steps | Spans.of(*obstacle.window)
         return found
+
+    def set_aside_for(self, point: Point) -> Spans:
+        return self.set_aside.get(point.code, self.set_aside[None])
 
     def first_open(self, point: Point, steps: Spans, start: Minute, end: Minute) -> Window | None:
         """The first run of some steps, within some bounds, that an ordinary call may ask for."""
