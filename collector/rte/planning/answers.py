@@ -183,8 +183,8 @@ def _asked(
 def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     """An answer ends a run of failures. It is a success unless values were due and none came."""
     memory, points = s.memory, len(call.points) or len(s.points)
-    is_success = any(heard.valued_until for heard in reply.values())
-    if is_success or call.window.start >= s.newest_step.end:
+    valued = {code for code, heard in reply.items() if heard.valued_until}
+    if valued or call.window.start >= s.newest_step.end:
         s = replace(s, coverage=replace(s.coverage, last_success=s.now))
     is_hole = call.reason in (Reason.HOLE, Reason.EXPIRING)
     is_search = strikes.has_suspect(s, call)
@@ -202,7 +202,7 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
         return s.remembering(called_at=s.instant, trouble=trouble._replace(wait=0))
     if trouble and trouble.is_outage:
         s = s.remembering(mandate_failed_at={})
-    s = obstacles.after_answer(strikes.after_answer(s, call), call)
+    s = obstacles.after_answer(strikes.after_answer(s, call), call, valued)
     return s.remembering(
         called_at=s.instant,
         trouble=None,

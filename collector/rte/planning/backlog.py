@@ -11,6 +11,7 @@ from collector.rte.planning.situation import Situation
 
 _GUARDED = HOUR
 """Before their expiry. Oldest first, holes are read faster than they expire, so this is enough."""
+_LATELY = 2 * HOUR
 _HISTORY_SHARE = 0.38
 """Of the calls, once live reading, re-reads and failures have had theirs."""
 
@@ -34,7 +35,15 @@ def expiring(s: Situation) -> list[Need]:
 
 
 def holes(s: Situation) -> list[Need]:
-    return _unread(s, s.sound_points, Reason.HOLE, promised_from)
+    """The few steps that live reading has just skipped do not wait behind a long backlog."""
+
+    def lately(point: Point) -> Minute:
+        return max(promised_from(point), point.valued_until - _LATELY)
+
+    skipped = (point for point in s.sound_points if lately(point) not in point.unread)
+    return _unread(s, skipped, Reason.HOLE, lately) or _unread(
+        s, s.sound_points, Reason.HOLE, promised_from
+    )
 
 
 def history(s: Situation) -> list[Need]:

@@ -16,6 +16,7 @@ _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
 """Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
 _LONGEST_WAIT = 2 * HOUR
+_A_LITTLE = 10
 
 
 class _Turn(NamedTuple):
@@ -23,6 +24,7 @@ class _Turn(NamedTuple):
 
     strikes: int
     due_at: Instant
+    newest: Minute
     code: str
     point: Point
     frontier: Frontier
@@ -40,7 +42,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
         is_disputed = point.disputed.edges and mandates.awaits_a_probe(s, point, frontier.newest)
         if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
-            due.append(_Turn(strikes, due_at, point.code, point, frontier))
+            due.append(_Turn(strikes, due_at, frontier.newest, point.code, point, frontier))
     usual_period = s.live_period()
     for *_, point, frontier in sorted(_with_latest_search_first(due)):
         start, end, reason = _steps(s, point, frontier, usual_period)
@@ -82,10 +84,14 @@ def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
 
 
 def due_time(frontier: Frontier, period: float, backing_off: float) -> Instant:
-    newest, delay, empty_from, read_at, moved_at, _ = frontier
+    newest, _, empty_from, read_at, moved_at, _ = frontier
     if empty_from <= newest:
         return read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
-    return min(newest + delay, read_at) + period if empty_from == FOREVER else read_at
+    if frontier.is_sought:
+        return read_at
+    # Its window was full, so it may be behind. If only by a little, it can go with the others.
+    behind = read_at - newest - frontier.likely_delay
+    return read_at + period - (behind if behind > min(1.5 * period, _A_LITTLE) else 0)
 
 
 def _steps(
@@ -141,7 +147,7 @@ def _clear_of_mandate_edges(s: Situation, point: Point, steps: Spans) -> Spans:
 
 def _expected(s: Situation, frontier: Frontier) -> Minute:
     """Its values should end just before this."""
-    return ceil(int(s.instant) - frontier.delay + _COLLECTED_EVERY, s.policy.step)
+    return ceil(int(s.instant) - frontier.likely_delay + _COLLECTED_EVERY, s.policy.step)
 
 
 def published_until(s: Situation, point: Point) -> Minute:
@@ -187,44 +193,59 @@ def _has_hole(s: Situation, point: Point, before: Minute) -> bool:
 
 def after_answer(s: Situation, point: Point, window: Window, valued_until: Minute) -> Frontier:
     """The point's frontier after a reply. `valued_until` is 0 if that held no value of it."""
-    before, now = s.frontier(point), s.instant
-    newest, delay, empty_from, read_at, moved_at, was_ahead = before
-    start = _next_step(s, point, before)
+    before, start = s.frontier(point), _next_step(s, point, s.frontier(point))
     # What a repair or an import has long since passed says nothing of the meter's delay.
-    is_news = valued_until > max(newest, point.valued_until - 2 * s.block)
+    is_news = valued_until > max(before.newest, point.valued_until - 2 * s.block)
     if not is_news and window.end <= start < s.present:
         return before
     follows_on = window.start <= start
+    after = before._replace(read_at=s.instant, ahead_by=0)
     if is_news:
-        newest, moved_at = valued_until, now
+        delay = _delay(s, point, valued_until, follows_on=follows_on)
+        after = after._replace(newest=valued_until, delay=delay, moved_at=s.instant)
     if valued_until >= window.end and window.end < s.present:
-        if before.is_sought and empty_from > newest:
-            return Frontier(newest, delay, empty_from, now, moved_at)
-        is_ahead = before.is_sought or before.is_stalled or newest >= _expected(s, before)
-        # Where calls are scarce, a window is full just from waiting its turn.
-        was_ahead = was_ahead and now - newest <= delay + s.block / 2
-        if was_ahead and s.present - newest > 3 * s.block:
-            return Frontier(newest, s.policy.publication_delay, s.present, now, moved_at)
-        if is_ahead or was_ahead:
-            # One more window may be there already.
-            delay = max(0, int(now) - newest - s.block)
-        elif now - newest <= delay + _COLLECTED_EVERY and not _has_hole(s, point, window.start):
-            # It may have been there sooner. But trying costs calls, which a hole needs more.
-            delay = max(0, delay - 1)
-        return Frontier(newest, delay, FOREVER, now, moved_at, is_ahead or was_ahead)
+        return _after_a_full_window(s, point, window, after)
     if not (is_news or follows_on):
-        limit = empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
+        # Its last value lies somewhere before this window, unless nothing was due here.
+        limit = before.empty_from if before.is_sought else _expected(s, before) - _COLLECTED_EVERY
         if before.is_stalled or window.start >= limit:
-            return before._replace(read_at=now) if before.is_sought else before
-        return Frontier(newest, delay, window.start, now, moved_at)
-    # A last value that is old shows a delay only once it is seen to move: the meter may be dead.
-    was_watched = empty_from <= before.newest and point.valued_until <= before.newest + s.block
-    has_moved = follows_on and read_at and was_watched
-    if is_news and (now - newest <= delay + s.block or (has_moved and now - read_at <= HOUR)):
-        delay = max(0, int(now) - newest)
-    elif is_news and has_moved:
-        # It came at some time since the last read, which is long ago.
-        delay = max(delay, int(read_at) - newest)
-    elif was_ahead and not is_news:
-        delay = max(0, int(moved_at) - newest)
-    return Frontier(newest, delay, newest, now, moved_at or now)
+            return after if before.is_sought else before
+        return after._replace(empty_from=window.start)
+    age = max(0, int(s.instant) - after.newest)
+    return after._replace(
+        delay=age if is_news and age <= after.delay + s.block else after.delay,
+        empty_from=after.newest,
+        moved_at=after.moved_at or s.instant,
+    )
+
+
+def _delay(s: Situation, point: Point, newest: Minute, *, follows_on: bool) -> int:
+    """The delay, within what a new value proves. An old one may be a dead meter's last.
+
+    So a delay grows only by a value that was seen to be absent, and has come since.
+    """
+    before = s.frontier(point)
+    was_watched = (
+        before.empty_from <= before.newest and point.valued_until <= before.newest + s.block
+    )
+    at_least = int(before.read_at) - newest if follows_on and was_watched else 0
+    return max(0, min(max(before.delay, at_least), int(s.instant) - newest))
+
+
+def _after_a_full_window(s: Situation, point: Point, window: Window, after: Frontier) -> Frontier:
+    """There may be newer values. If that is a surprise, they are looked for at once."""
+    before, age = s.frontier(point), s.instant - after.newest
+    if before.is_sought and before.empty_from > after.newest:
+        return after
+    after = after._replace(empty_from=FOREVER)
+    # Where calls are scarce, a window is full just from waiting its turn.
+    is_gaining = before.ahead_by and age <= before.likely_delay + s.block / 2
+    if is_gaining and age > 3 * s.block:
+        return after._replace(delay=s.policy.publication_delay, empty_from=s.present)
+    is_surprise = before.is_sought or before.is_stalled or after.newest >= _expected(s, before)
+    if is_surprise or is_gaining or (before.ahead_by and age > after.delay + s.block):
+        return after._replace(ahead_by=s.block)
+    if age <= after.delay + _COLLECTED_EVERY and not _has_hole(s, point, window.start):
+        # It may have been there sooner. But trying costs calls, which a hole needs more.
+        return after._replace(delay=max(0, after.delay - 1))
+    return after

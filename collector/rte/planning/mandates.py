@@ -81,15 +81,28 @@ def edges(s: Situation) -> list[Need]:
 def retries(s: Situation) -> list[Need]:
     """Ask if a refused point is allowed now."""
     refused = [point for point in s.points if point.is_refused and not point.has_left]
+    return _probe(s, _due_again(s, refused), lambda _: s.newest_step)
+
+
+def second_opinions(s: Situation) -> list[Need]:
+    """SOAP has one code for a period outside the mandate and for a fault of its own that passes."""
+    if s.policy.limits.names_culprits:
+        return []
+    start, step = s.horizon + _FADING, s.policy.step
+    partly = [p for p in s.points if p.refused.overlaps(start, FOREVER) and not p.is_refused]
+    due = _due_again(s, partly)
+    return _probe(s, due, lambda point: Window(point.refused.end - step, point.refused.end))
+
+
+def _due_again(s: Situation, refused: list[Point]) -> list[Point]:
     wait = _retry_wait(s, len(refused))
-    due = [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
-    return _probe(s, due, lambda _: s.newest_step)
+    return [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
 
 
 def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
     """A retry that fails for another reason waits like one that is refused."""
     failed = s.memory.mandate_failed_at | dict.fromkeys(codes, s.instant)
-    refused = {point.code for point in s.points if point.is_refused}
+    refused = {point.code for point in s.points if point.refused}
     return s.remembering(mandate_failed_at={c: at for c, at in failed.items() if c in refused})
 
 
@@ -127,14 +140,14 @@ def _probe(
 
 
 def after_answer(s: Situation, point: Point, window: Window) -> Point:
-    if point.refused and (point.refused.overlaps(*window) or window == s.newest_step):
+    if point.refused.overlaps(*window) or (point.is_refused and window == s.newest_step):
         return readmitted(s, point)
     return point
 
 
 def readmitted(s: Situation, point: Point) -> Point:
     """Once a refused point is answered for, whatever else was refused may be allowed too."""
-    if not point.is_refused:
+    if not point.is_refused and s.policy.limits.names_culprits:
         return point
     # What was refused until it expired keeps that name, and does not count as lost.
     kept = min(s.oldest + _FADING, _last_tried(s, point))
@@ -155,9 +168,9 @@ def after_refusal(s: Situation, call: Call, refusal: CallFailure, culprits: list
         is_likely = s.has_passed(s.frontier(point).read_at, HOUR)
         outright = (is_sure or is_likely) and refusal.fault is not Fault.PERIOD_REFUSED
         refused = _refused(s, point, call.window, outright=outright).labelled()
-        changed[point.code] = (
-            replace(refused, tried_at=None) if outright and not is_sure else refused
-        )
+        if not s.policy.limits.names_culprits:
+            refused = replace(refused, tried_at=None if outright and not is_sure else s.now)
+        changed[point.code] = refused
     return s.with_points(changed).remembering(last_refusal=str(refusal))
 
 

@@ -22,13 +22,19 @@ class Frontier(NamedTuple):
     newest: Minute
     """The end of the newest value that this source has seen."""
     delay: int
-    """Minutes from the end of a step to its publication."""
+    """Minutes from the end of a step to its publication, as far as that was seen."""
     empty_from: Minute = FOREVER
     """The first later step that was found empty. FOREVER while replies come back full."""
     read_at: Instant = 0
     moved_at: Instant = 0
-    is_ahead: bool = False
-    """Whether the last reply came back full although it should not have."""
+    ahead_by: int = 0
+    """Minutes of newer values that are guessed to be out, as a reply was fuller than expected."""
+
+    @property
+    def likely_delay(self) -> int:
+        """The delay to read by. A guess steers the next call, and is not kept."""
+        guess = max(0, int(self.moved_at) - self.newest - self.ahead_by)
+        return guess if self.ahead_by else self.delay
 
     @property
     def is_sought(self) -> bool:
@@ -95,6 +101,8 @@ class Memory:
     struck_steps: tuple[Spans, Spans] = (NOTHING, NOTHING)
     """Those that were in one failed call, and in two."""
     obstacles: tuple[Obstacle, ...] = ()
+    on_parole: dict[str, int] = field(default_factory=dict)
+    """The retries so far of each point that was set aside, and then answered for with no value."""
 
     points: Ceiling = field(default_factory=Ceiling)
     span: Ceiling = field(default_factory=Ceiling)

@@ -1,5 +1,7 @@
 """What is set aside: it grows with the calls that fail, and shrinks with those that are served."""
 
+from collections.abc import Collection
+
 from collector.model.calls import Call
 from collector.model.spans import Spans
 from collector.model.time import FOREVER, HOUR, Window, floor
@@ -57,9 +59,9 @@ def _grown_for_a_point(s: Situation, call: Call) -> Situation | None:
     start, end = failed_steps(s, call)
     own = (o for o in s.memory.obstacles if o.point and o.point in (call.points or [o.point]))
     known = [each for each in own if not each.is_whole_point]
-    if not known or is_about_newest_steps(s, call):
+    old = min(known, key=lambda each: abs(start - each.window.end), default=None)
+    if not (old and old.point) or is_about_all_steps(s, call, old.point):
         return None
-    old = min(known, key=lambda each: abs(start - each.window.end))
     if 0 <= start - old.window.end < _KEPT:
         # It doubles, so that a long stretch costs the other points few calls.
         doubled = floor(end + old.window.minutes, s.policy.step)
@@ -75,14 +77,31 @@ def failed_steps(s: Situation, call: Call) -> Window:
     return next((run for run in unread if call.window.start in range(*run)), call.window)
 
 
-def is_about_newest_steps(s: Situation, call: Call) -> bool:
+def is_about_all_steps(s: Situation, call: Call, code: str) -> bool:
+    """Whether a point that makes this call fail is to be set aside whole."""
+    if call.reason is Reason.LIVE or code in s.memory.on_parole:
+        return True
+    newest = s.frontier(s.coverage.points[code]).newest
+    is_second = newest and any(
+        o.point == code and o.window.end > newest for o in s.memory.obstacles
+    )
     is_new = call.window.end > s.latest_step.start - HOUR
-    return call.reason is Reason.LIVE or (call.reason in LIVE_REASONS and is_new)
+    return call.reason in LIVE_REASONS and bool(is_new or is_second)
+
+
+def of_point(s: Situation, call: Call, error: str, *, is_empty: bool) -> Obstacle:
+    """For the one point of a call, which has failed again and again."""
+    [code] = call.points
+    window = Window(0, FOREVER) if is_about_all_steps(s, call, code) else failed_steps(s, call)
+    return Obstacle(code, window, error, s.instant, s.memory.on_parole.get(code, 0), is_empty)
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if not (tried := tried_by(s, call)):
         return s
+    if not tried.is_whole_point and window_for(s, tried) != call.window:
+        # A replica has made the same retry meanwhile, and counting both would skip a turn.
+        return put_off(s, call)
     retries = tried.retries + 1
     # A part that is all of it would only be asked for again.
     while (again := tried._replace(retries=retries)) and window_for(s, again) == call.window:
@@ -107,11 +126,17 @@ def after_refusal(s: Situation, call: Call, culprits: list[str]) -> Situation:
     return s
 
 
-def after_answer(s: Situation, call: Call) -> Situation:
-    if not s.memory.obstacles:
+def after_answer(s: Situation, call: Call, valued: Collection[str]) -> Situation:
+    """`valued` are the points of which the reply holds a value."""
+    if not (s.memory.obstacles or s.memory.on_parole):
         return s
+    on_parole = dict(s.memory.on_parole)
     if call.reason is Reason.RETRY and (tried := tried_by(s, call)):
         s = _pardoned(s, tried, call) if tried.is_whole_point else _narrowed(s, tried, call)
+        if tried.point and tried.is_whole_point:
+            # It may fail only where it has values. If so, its waits go on growing.
+            on_parole[tried.point] = tried.retries + 2
+    s = s.remembering(on_parole={code: n for code, n in on_parole.items() if code not in valued})
     return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if _still_matters(s, o)))
 
 

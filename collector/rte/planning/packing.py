@@ -6,6 +6,7 @@ from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, Window
 from collector.rte.planning import mandates
+from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR
 from collector.rte.planning.needs import LIVE_REASONS, PROBES, Need, Reason, call_for
 from collector.rte.planning.situation import Situation
@@ -25,6 +26,8 @@ def pack(
         while not load.is_full and (needs := next(others, None)) is not None:
             load.take(needs)
         load.widen()
+        if first.reason is Reason.LIVE and not load.is_full:
+            load.take_along(point for point in s.sound_points if s.frontier(point).is_stalled)
     return load.call()
 
 
@@ -74,6 +77,15 @@ class _Load:
             end = min(max(self._end, need.end), self._start + block)
             if not self.is_full and self._start <= need.start < end:
                 self._add(need, self._start, end)
+
+    def take_along(self, silent: Iterable[Point]) -> None:
+        """A meter that has stopped may come back at the delay of those that are being read."""
+        for point in () if self._is_whole else silent:
+            has_room = self._s.span(len(self._needs) + 1) >= self._end - self._start
+            if has_room and not self.is_full and self._may_join(point.code):
+                if point.valued_until < self._end:
+                    need = Need(self._start, self._end, (point.code,), Reason.SILENT)
+                    self._add(need, self._start, self._end)
 
     def _may_join(self, code: str) -> bool:
         """Suspects go only with their like, so that a failure narrows the search."""

@@ -77,6 +77,7 @@ KINDS: Sequence[Kind] = (
     reviews.overdue,
     rereads.later,
     mandates.edges,
+    mandates.second_opinions,
     reviews.first,
     live.silent_past,
     rereads.of_silences,

@@ -129,7 +129,7 @@ class Situation:
 
     def mature(self, frontier: Frontier) -> Minute:
         """The end of a point's last step that should have been published."""
-        delay = max(frontier.delay + 5, self.policy.publication_delay)
+        delay = max(frontier.likely_delay + 5, self.policy.publication_delay)
         return floor(int(self.instant) - delay, self.policy.step)
 
     @cached_property

@@ -65,12 +65,11 @@ def after_failure(
         return s
     suspects = s.suspects(live=is_live)
     strikes = min(suspects.get(code, CLEAR).strikes for code in codes)
-    is_whole = obstacles.is_about_newest_steps(s, call)
+    is_whole = obstacles.is_about_all_steps(s, call, codes[0])
     # With no other point to compare it with, only a control can say what fails.
     is_sole = is_whole and all(p.code == codes[0] for p in retries.most_trusted(s, s.newest_step))
     if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
-        window = Window(0, FOREVER) if is_whole else obstacles.failed_steps(s, call)
-        s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, 0, is_empty))
+        s = obstacles.added(s, obstacles.of_point(s, call, error, is_empty=is_empty))
         # It keeps its strikes, and so stays out of others' calls, unless all of it is set aside.
         return _without_doubtful_size(cleared(s, codes, live=is_live) if is_whole else s)
     # One failure may be chance, so the same call is made once more before it is halved.
