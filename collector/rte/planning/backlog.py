@@ -16,11 +16,6 @@ _HISTORY_SHARE = 0.38
 """Of the calls, once live reading, re-reads and failures have had theirs."""
 
 
-def promised_from(point: Point) -> Minute:
-    """What was published after a point was first seen lies a little before then."""
-    return point.first_seen - HOUR
-
-
 def expiring(s: Situation) -> list[Need]:
     if s.policy.limits.reach is None:
         return []
@@ -28,9 +23,9 @@ def expiring(s: Situation) -> list[Need]:
     points = (
         point
         for point in s.points
-        if point.unread.overlaps(max(s.oldest, promised_from(point)), end)
+        if point.unread.overlaps(max(s.oldest, s.promised_from(point)), end)
     )
-    needs = _unread(s, points, Reason.EXPIRING, promised_from, until=s.present)
+    needs = _unread(s, points, Reason.EXPIRING, s.promised_from, until=s.present)
     return [need for need in needs if need.start < end]
 
 
@@ -38,11 +33,11 @@ def holes(s: Situation) -> list[Need]:
     """The few steps that live reading has just skipped do not wait behind a long backlog."""
 
     def lately(point: Point) -> Minute:
-        return max(promised_from(point), point.valued_until - _LATELY)
+        return max(s.promised_from(point), point.valued_until - _LATELY)
 
     skipped = (point for point in s.sound_points if lately(point) not in point.unread)
     return _unread(s, skipped, Reason.HOLE, lately) or _unread(
-        s, s.sound_points, Reason.HOLE, promised_from
+        s, s.sound_points, Reason.HOLE, s.promised_from
     )
 
 

@@ -48,7 +48,7 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
         s = wiser
     else:
         s = _find_cause(s, call, failure)
-    if call.reason is Reason.MANDATE and trouble:
+    if call.reason is Reason.MANDATE and (trouble or mandates.have_failed(s, call.points)):
         s = mandates.put_off(s, call.points)
     if call.reason is Reason.SURVEY and failure.was_sent:
         s = s.remembering(whole_called_at=s.instant)

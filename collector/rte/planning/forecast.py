@@ -95,7 +95,8 @@ def next_attempt(s: Situation, point: Point, step: Minute) -> datetime | None:
 
 def _due_at(s: Situation, point: Point, step: Minute) -> Instant | None:
     if step in point.refused:
-        is_tried = point.is_refused and not point.has_left and step >= point.refused.edges[-2]
+        is_newest = point.is_refused and step >= point.refused.edges[-2]
+        is_tried = not point.has_left and (is_newest or not s.policy.limits.names_culprits)
         return mandates.retry_at(s, point) if is_tried else None
     if step not in point.lacking and step not in point.backfill_pending:
         return None
@@ -109,7 +110,7 @@ def _due_at(s: Situation, point: Point, step: Minute) -> Instant | None:
     if step >= live.published_until(s, point):
         frontier = s.frontier(point)
         published = step + s.policy.step + frontier.delay
-        return max(published, live.due_time(frontier, s.live_period(), 0))
+        return max(published, live.due_time(s, frontier, s.live_period(), 0))
     needs = owed(s, "all").items()
     before = sum(steps.within(0, step).minutes * points for steps, points in needs)
     share = before / max(1, sum(steps.minutes * points for steps, points in needs))

@@ -38,7 +38,7 @@ def needs(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
     now, suspects, due = s.instant, s.memory.live_suspects, []
     for point in s.points:
         frontier = s.frontier(point)
-        due_at = due_time(frontier, period, backing_off) if frontier.read_at <= now + 1 else 0
+        due_at = due_time(s, frontier, period, backing_off) if frontier.read_at <= now + 1 else 0
         is_disputed = point.disputed.edges and mandates.awaits_a_probe(s, point, frontier.newest)
         if due_at <= now and not (point.has_left or is_disputed):
             strikes = max(1, suspects.get(point.code, CLEAR).strikes)
@@ -83,10 +83,12 @@ def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
     return [turn for turn in due if not turn.frontier.is_sought] + swapped
 
 
-def due_time(frontier: Frontier, period: float, backing_off: float) -> Instant:
+def due_time(s: Situation, frontier: Frontier, period: float, backing_off: float) -> Instant:
     newest, _, empty_from, read_at, moved_at, _ = frontier
     if empty_from <= newest:
-        return read_at + max(period, min(backing_off * (read_at - moved_at), _LONGEST_WAIT))
+        # If the others have turned out to be as late, it is not overdue yet.
+        overdue = read_at - max(moved_at, newest + (s.usual_delay or 0))
+        return read_at + max(period, min(backing_off * overdue, _LONGEST_WAIT))
     if frontier.is_sought:
         return read_at
     # Its window was full, so it may be behind. If only by a little, it can go with the others.

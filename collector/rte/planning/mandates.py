@@ -99,6 +99,12 @@ def _due_again(s: Situation, refused: list[Point]) -> list[Point]:
     return [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
 
 
+def have_failed(s: Situation, codes: tuple[str, ...]) -> bool:
+    """Whether their last retry failed too, so that this failure is no chance."""
+    tries = (_last_tries(s, s.coverage.points[code]) for code in codes)
+    return all(failed_at > refused_at for refused_at, failed_at in tries)
+
+
 def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
     """A retry that fails for another reason waits like one that is refused."""
     failed = s.memory.mandate_failed_at | dict.fromkeys(codes, s.instant)
@@ -107,7 +113,8 @@ def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
 
 
 def retry_at(s: Situation, point: Point) -> Instant:
-    return max(_last_tries(s, point)) + _retry_wait(s, sum(other.is_refused for other in s.points))
+    alike = (other for other in s.points if other.refused and other.is_refused == point.is_refused)
+    return max(_last_tries(s, point)) + _retry_wait(s, sum(1 for _ in alike))
 
 
 def _retry_wait(s: Situation, refused: int) -> int:

@@ -8,7 +8,7 @@ from collector.model.time import FOREVER, HOUR, Window, floor
 from collector.rte.planning import rereads, reviews
 from collector.rte.planning.memory import Obstacle
 from collector.rte.planning.needs import LIVE_REASONS, Reason
-from collector.rte.planning.retries import GROWS_UP_TO, minutes_to_try, window_for
+from collector.rte.planning.retries import GROWS_UP_TO, minutes_to_try, most_trusted, window_for
 from collector.rte.planning.situation import Situation
 
 _PAUSE = 10
@@ -161,6 +161,9 @@ def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
 
 
 def _still_matters(s: Situation, obstacle: Obstacle) -> bool:
+    if not obstacle.point and (window := window_for(s, obstacle)) and not most_trusted(s, window):
+        # No point could try it, so it would stand for ever. If it is real, it is found again.
+        return False
     points = [point for point in s.points if obstacle.point in (None, point.code)]
     if obstacle.window.end > s.recent - _KEPT:
         return bool(points)

@@ -132,6 +132,10 @@ class Situation:
         delay = max(frontier.likely_delay + 5, self.policy.publication_delay)
         return floor(int(self.instant) - delay, self.policy.step)
 
+    def promised_from(self, point: Point) -> Minute:
+        """What was published after a point was first seen lies before then, by its delay."""
+        return point.first_seen - max(HOUR, self.frontier(point).delay)
+
     @cached_property
     def newest_step(self) -> Window:
         """The newest step that most points should have a value for."""

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER, Window
+from collector.model.time import FOREVER
 from collector.rte.planning import obstacles, retries
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
@@ -80,13 +80,15 @@ def after_failure(
         return s
     if (strikes < 2 or is_long) and not is_empty:
         s = s.remembering(volume=s.memory.volume.after_failure(len(codes) * call.window.minutes))
-    return _with_struck_steps(s, call.window, error, is_empty=is_empty)
+    # What has failed for one point's past may yet be served for the others.
+    owner = codes[0] if len(call.points) == 1 < len(s.points) and not is_live else None
+    return _with_struck_steps(s, Obstacle(owner, call.window, error, s.instant, 0, is_empty))
 
 
-def _with_struck_steps(s: Situation, window: Window, error: str, *, is_empty: bool) -> Situation:
-    (once, twice), steps = s.memory.struck_steps, Spans.of(*window)
+def _with_struck_steps(s: Situation, suspected: Obstacle) -> Situation:
+    (once, twice), steps = s.memory.struck_steps, Spans.of(*suspected.window)
     if twice & steps:
-        s = obstacles.added(s, Obstacle(None, window, error, s.instant, 0, is_empty))
+        s = obstacles.added(s, suspected)
         return s.remembering(struck_steps=(once - steps, twice - steps))
     struck = ((once | steps).within(s.oldest, FOREVER), twice | (once & steps))
     return s.remembering(struck_steps=struck)
