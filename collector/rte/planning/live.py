@@ -10,7 +10,7 @@ from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
@@ -118,7 +118,7 @@ def _steps(
         end = start + 2 * step if s.policy.limits.reach else s.present
         return min(start, s.present - step), min(end, s.present), Reason.STALLED
     end = min(s.present, max(start + step, _expected(s, frontier)))
-    if end - start <= s.block + 2 * period:
+    if end - start <= BLOCK + 2 * period:
         return min(start, end - step), end, Reason.LIVE
     # It is far behind, so the newest steps come first, and leave a hole.
     if s.load > 0.5:
@@ -126,7 +126,12 @@ def _steps(
         last = floor(s.mature(frontier) - s.block, max(step, _COLLECTED_EVERY))
         start = start + floor(last - start, s.block) if frontier.newest else last
         return start, start + s.block, Reason.LIVE
-    return floor(end - max(int(period), 2 * _COLLECTED_EVERY), step), end, Reason.LIVE
+    last_out = int(s.instant) - frontier.likely_delay - step
+    return (
+        floor(min(end - max(int(period), 2 * _COLLECTED_EVERY), last_out), step),
+        end,
+        Reason.LIVE,
+    )
 
 
 def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
@@ -172,6 +177,14 @@ def silent_soon(s: Situation) -> Iterator[Need]:
     return _beyond_last_value(s, 0, 0, s.block)
 
 
+def long_silent(s: Situation) -> Iterator[Point]:
+    """They go along in live calls that have room, as they may come back at the others' delay."""
+    for point in s.sound_points:
+        frontier = s.frontier(point)
+        if frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER):
+            yield point
+
+
 def silent_past(s: Situation) -> Iterator[Need]:
     """The rest of a silence, so that each of its steps is named as missing."""
     return _beyond_last_value(s, _SILENT_AFTER, s.block, FOREVER)
@@ -205,7 +218,8 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
     if is_news:
         delay = _delay(s, point, valued_until, follows_on=follows_on)
         after = after._replace(newest=valued_until, delay=delay, moved_at=s.instant)
-    if valued_until >= window.end and window.end < s.present:
+    ends_search = before.is_sought and valued_until == before.empty_from
+    if valued_until >= window.end and window.end < s.present and not ends_search:
         return _after_a_full_window(s, point, window, after)
     if not (is_news or follows_on):
         # Its last value lies somewhere before this window, unless nothing was due here.
@@ -215,7 +229,7 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
         return after._replace(empty_from=window.start)
     age = max(0, int(s.instant) - after.newest)
     return after._replace(
-        delay=age if is_news and age <= after.delay + s.block else after.delay,
+        delay=age if is_news and age <= after.delay + BLOCK else after.delay,
         empty_from=after.newest,
         moved_at=after.moved_at or s.instant,
     )

@@ -36,7 +36,16 @@ def _unsure(s: Situation, point: Point) -> Spans:
 
 def _untried(s: Situation, point: Point) -> Spans:
     """The unread steps that a probe may ask for."""
-    return point.unread - s.set_aside_for(point)
+    return point.unread - _in_the_way(s, point)
+
+
+def _in_the_way(s: Situation, point: Point) -> Spans:
+    """What is set aside for a point. Steps that fail for others do not, if it was refused there."""
+    steps = NOTHING
+    for owner, window, *_ in s.memory.obstacles:
+        if owner == point.code or not (owner or point.barred.overlaps(*window)):
+            steps |= Spans.of(*window)
+    return steps
 
 
 def awaits_a_probe(s: Situation, point: Point, newest: Minute) -> bool:
@@ -134,7 +143,7 @@ def _probe(
     wishes = [
         (point.code, window)
         for point in points
-        if (window := probe(point)) and not s.set_aside_for(point).overlaps(*window)
+        if (window := probe(point)) and not _in_the_way(s, point).overlaps(*window)
     ]
     if not wishes:
         return []

@@ -23,9 +23,11 @@ def added(s: Situation, new: Obstacle) -> Situation:
     if new.point and not new.is_whole_point:
         # Steps that fail for two points, and were served for none, fail for all.
         others = (o for o in s.memory.obstacles if o.point != new.point and not o.is_whole_point)
-        is_for_all = any(Spans.of(*o.window).overlaps(*new.window) for o in others) and not any(
-            point.complete.overlaps(*new.window) for point in s.points
-        )
+        barred = s.coverage.points[new.point].barred
+        is_for_all = any(
+            Spans.of(*o.window).overlaps(*new.window) and not barred.overlaps(*o.window)
+            for o in others
+        ) and not any(point.complete.overlaps(*new.window) for point in s.points)
         new = new._replace(point=None) if is_for_all else new
     kept = []
     for old in s.memory.obstacles:

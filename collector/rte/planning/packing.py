@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.time import FOREVER, Window
-from collector.rte.planning import mandates
+from collector.rte.planning import live, mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR
 from collector.rte.planning.needs import LIVE_REASONS, PROBES, Need, Reason, call_for
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 _OFTEN_EMPTY = (Reason.DELAY, Reason.SILENT, Reason.REREAD, Reason.LATE_REREAD, Reason.LAST_CHANCE)
 
@@ -23,11 +23,11 @@ def pack(
     load = _Load(s, first)
     load.take(alike)
     if not load.lengthen():
+        if first.reason is Reason.LIVE and not load.is_full:
+            load.take_along(live.long_silent(s))
         while not load.is_full and (needs := next(others, None)) is not None:
             load.take(needs)
         load.widen()
-        if first.reason is Reason.LIVE and not load.is_full:
-            load.take_along(point for point in s.sound_points if s.frontier(point).is_stalled)
     return load.call()
 
 
@@ -78,14 +78,12 @@ class _Load:
             if not self.is_full and self._start <= need.start < end:
                 self._add(need, self._start, end)
 
-    def take_along(self, silent: Iterable[Point]) -> None:
-        """A meter that has stopped may come back at the delay of those that are being read."""
-        for point in () if self._is_whole else silent:
-            has_room = self._s.span(len(self._needs) + 1) >= self._end - self._start
-            if has_room and not self.is_full and self._may_join(point.code):
-                if point.valued_until < self._end:
-                    need = Need(self._start, self._end, (point.code,), Reason.SILENT)
-                    self._add(need, self._start, self._end)
+    def take_along(self, points: Iterable[Point]) -> None:
+        """For the window as it stands, whatever they need."""
+        for point in points:
+            if not self.is_full and self._may_join(point.code) and point.valued_until < self._end:
+                need = Need(self._start, self._end, (point.code,), Reason.SILENT)
+                self._add(need, self._start, self._end)
 
     def _may_join(self, code: str) -> bool:
         """Suspects go only with their like, so that a failure narrows the search."""
@@ -105,6 +103,10 @@ class _Load:
     def lengthen(self) -> bool:
         """REST takes long windows. Says whether this has become one."""
         s = self._s
+        if s.block < BLOCK and len(self._needs) <= s.group and self._reason not in LIVE_REASONS:
+            # A few points get a longer window by name than with the whole perimeter.
+            self._is_whole = self._is_whole and s.span(len(self._needs)) <= s.block
+            self._room = self._room if self._is_whole else min(self._room, s.group)
         longest = s.span(len(s.points) if self._is_whole else len(self._needs))
         # A short window tells a point that fails from a call that is too large.
         if longest > s.block and self._suspicion.strikes < 2:

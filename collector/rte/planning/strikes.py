@@ -36,11 +36,16 @@ def has_suspect(s: Situation, call: Call) -> bool:
 
 def control(s: Situation) -> list[Need]:
     """One step that is known to be there. In a long outage, every other call is ordinary work."""
-    turn = s.memory.trouble.failures - control_after(s) if s.memory.trouble else -1
+    trouble = s.memory.trouble
+    turn = trouble.failures - control_after(s) if trouble else -1
     if turn < 0 or (turn > 1 and turn % 2 == 0):
         return []
     if s.only_live_windows or not (points := retries.most_trusted(s, s.newest_step)):
         return []
+    if trouble and trouble.is_outage:
+        # The points that are trusted may be the only ones that still fail.
+        whole = {each.point for each in s.memory.obstacles if each.is_whole_point}
+        points += [point for point in s.points if point.code in whole]
     # Each control has another point, in case the last one was itself at fault.
     point = points[(turn + 1) // 2 % len(points)]
     end = s.frontier(point).newest
