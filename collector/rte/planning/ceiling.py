@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_LONGEST_STREAK = 256
+_FIRST_STREAK, _LONGEST_STREAK = 4, 256
 _STRIKES_AGAINST_A_PROVEN_SIZE = 4
 
 
@@ -15,7 +15,7 @@ class Ceiling(NamedTuple):
     """The largest that was answered."""
     streak: int = 0
     """Answers since the last strike."""
-    trial_after: int = 4
+    trial_after: int = _FIRST_STREAK
     """The streak after which a larger size is tried. Each trial that fails doubles it."""
 
     @property
@@ -31,14 +31,16 @@ class Ceiling(NamedTuple):
     @property
     def is_lasting(self) -> bool:
         """Whether it has outlived a trial."""
-        return self.too_large is not None and self.trial_after > Ceiling().trial_after
+        return self.too_large is not None and self.trial_after > _FIRST_STREAK
 
     def allows(self, most: int) -> int:
         """The size to use. It closes in on the limit by halves."""
         if (too_large := self.too_large) is None:
             return most
         if self.is_on_trial:
-            return min(most, max(too_large, 2 * self.proven))
+            # Calls come in coarse sizes, so if none has used the room, it gets more.
+            is_unused = self.streak >= self.trial_after + _FIRST_STREAK
+            return min(most, max(too_large, 2 * self.proven * is_unused))
         is_close = 8 * self.proven >= 7 * too_large
         return min(most, max(1, self.proven if is_close else (self.proven + too_large) // 2))
 

@@ -76,6 +76,7 @@ def _culprits(s: Situation, call: Call, failure: CallFailure) -> list[str]:
     [code] = call.points
     is_doubted = code in s.memory.live_suspects | s.memory.past_suspects
     is_doubted = is_doubted or call.reason in (Reason.MANDATE, Reason.RETRY)
+    is_doubted = is_doubted or mandates.was_refused_lately(s, code)
     if (success := s.coverage.last_success) and len(s.points) > 1:
         is_doubted = is_doubted or success.timestamp() / 60 == s.memory.called_at
     is_not_entitled = failure.fault is Fault.NOT_SUBSCRIBED and failure.status != 403
@@ -120,7 +121,7 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
     trouble, error = s.memory.trouble, str(failure)
     if trouble and trouble.is_outage and trouble.failures > strikes.control_after(s):
         return _counted(obstacles.put_off(s, call), failure, is_outage=True)
-    is_chance = (trouble.failures if trouble else 0) < strikes.put_down_to_chance(s)
+    is_chance = (trouble.failures if trouble else 0) < s.put_down_to_chance
     if not call.points and (call.reason is Reason.SURVEY or not is_chance):
         s = s.remembering(whole_failures=s.memory.whole_failures + 1)
     if call.reason is Reason.CONTROL:

@@ -181,7 +181,8 @@ def long_silent(s: Situation) -> Iterator[Point]:
     """They go along in live calls that have room, as they may come back at the others' delay."""
     for point in s.sound_points:
         frontier = s.frontier(point)
-        if frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER):
+        is_silent = frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER)
+        if is_silent and point.code not in s.memory.past_suspects:
             yield point
 
 

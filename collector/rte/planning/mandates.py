@@ -108,6 +108,10 @@ def _due_again(s: Situation, refused: list[Point]) -> list[Point]:
     return [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
 
 
+def was_refused_lately(s: Situation, code: str) -> bool:
+    return not s.has_passed(_last_tries(s, s.coverage.points[code])[0], DAY)
+
+
 def have_failed(s: Situation, codes: tuple[str, ...]) -> bool:
     """Whether their last retry failed too, so that this failure is no chance."""
     tries = (_last_tries(s, s.coverage.points[code]) for code in codes)

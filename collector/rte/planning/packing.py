@@ -23,7 +23,7 @@ def pack(
     load = _Load(s, first)
     load.take(alike)
     if not load.lengthen():
-        if first.reason is Reason.LIVE and not load.is_full:
+        if first.reason in (Reason.LIVE, Reason.STALLED) and not load.is_full:
             load.take_along(live.long_silent(s))
         while not load.is_full and (needs := next(others, None)) is not None:
             load.take(needs)

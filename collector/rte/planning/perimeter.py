@@ -45,7 +45,9 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
             # A repair may bring later values, and a hole among those is a gap like any other.
             changed[code] = replace(point, until=point.heard_until)
         elif heard and point.is_refused:
-            changed[code] = mandates.readmitted(s, point).labelled()
+            # A point may be served unnamed, and still be refused by name. A retry shows that.
+            retried = replace(point, tried_at=None)
+            changed[code] = mandates.readmitted(s, point).labelled() if s.is_whole else retried
         elif reply and not (heard or point.has_left):
             if _is_gone(s, point, window):
                 changed[code] = enrolment.left(point)

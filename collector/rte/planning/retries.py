@@ -122,9 +122,10 @@ def minutes_to_try(s: Situation, obstacle: Obstacle) -> int:
         return 0
     step, start = s.policy.step, max(obstacle.window.start, s.horizon)
     halvings, longest = obstacle.retries // 2, s.span(1) // step
-    if halvings > longest.bit_length() - 1:
+    if halvings >= longest.bit_length() + s.put_down_to_chance:
         return 0
-    return max(0, min((longest >> halvings) * step, min(obstacle.window.end, s.present) - start))
+    minutes = max(1, longest >> halvings) * step
+    return max(0, min(minutes, min(obstacle.window.end, s.present) - start))
 
 
 def most_trusted(s: Situation, window: Window) -> list[Point]:

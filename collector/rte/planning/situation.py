@@ -85,6 +85,11 @@ class Situation:
         ages = [max(0, int(f.moved_at) - f.newest) for f in found if not f.is_sought]
         return median_low(ages or [0])
 
+    @cached_property
+    def put_down_to_chance(self) -> int:
+        """How many failures in a row prove nothing, as this provider often fails for no reason."""
+        return sum(self.memory.answered_share < share for share in (0.96, 0.88))
+
     def suspects(self, *, live: bool) -> dict[str, Suspicion]:
         return self.memory.live_suspects if live else self.memory.past_suspects
 

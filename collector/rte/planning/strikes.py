@@ -19,14 +19,9 @@ from collector.rte.planning.situation import BLOCK, Situation
 _CONTROL_AFTER = 3
 
 
-def put_down_to_chance(s: Situation) -> int:
-    """How many failures in a row give no strike, as this provider often fails for no reason."""
-    return sum(s.memory.answered_share < share for share in (0.96, 0.88))
-
-
 def control_after(s: Situation) -> int:
     """The failures in a row that call for a control."""
-    return _CONTROL_AFTER + put_down_to_chance(s)
+    return _CONTROL_AFTER + s.put_down_to_chance
 
 
 def has_suspect(s: Situation, call: Call) -> bool:
@@ -56,13 +51,13 @@ def control(s: Situation) -> list[Need]:
 def after_failure(
     s: Situation, call: Call, error: str, *, blames_a_point: bool, is_empty: bool
 ) -> Situation:
+    size = (len(call.points) or len(s.points)) * call.window.minutes
     # A long window of one point may fail for its length alone.
     is_long = call.window.minutes > BLOCK and len(call.points) == 1
     if not (blames_a_point or is_long) and (explained := obstacles.grown(s, call)):
         if call.window.minutes <= BLOCK:
             return explained
         # It may as well have been too large, which no retry of one point would show.
-        size = len(call.points) * call.window.minutes
         return explained.remembering(volume=s.memory.volume.after_failure(size))
     is_live = call.reason in LIVE_REASONS
     codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
@@ -84,7 +79,7 @@ def after_failure(
     if blames_a_point or (strikes > 2 and not is_long):
         return s
     if (strikes < 2 or is_long) and not is_empty:
-        s = s.remembering(volume=s.memory.volume.after_failure(len(codes) * call.window.minutes))
+        s = s.remembering(volume=s.memory.volume.after_failure(size))
     # What has failed for one point's past may yet be served for the others.
     owner = codes[0] if len(call.points) == 1 < len(s.points) and not is_live else None
     return _with_struck_steps(s, Obstacle(owner, call.window, error, s.instant, 0, is_empty))
