@@ -33,16 +33,18 @@ class Ceiling(NamedTuple):
         """Whether it has outlived a trial."""
         return self.too_large is not None and self.trial_after > _FIRST_STREAK
 
-    def allows(self, most: int) -> int:
-        """The size to use. It closes in on the limit by halves."""
+    def allows(self, most: int, unit: int = 1) -> int:
+        """The size to use. It closes in on the limit by halves, but by no less than a unit."""
         if (too_large := self.too_large) is None:
             return most
         if self.is_on_trial:
             # Calls come in coarse sizes, so if none has used the room, it gets more.
             is_unused = self.streak >= self.trial_after + _FIRST_STREAK
             return min(most, max(too_large, 2 * self.proven * is_unused))
-        is_close = 8 * self.proven >= 7 * too_large
-        return min(most, max(1, self.proven if is_close else (self.proven + too_large) // 2))
+        if 8 * self.proven >= 7 * too_large:
+            return min(most, self.proven)
+        middle, larger = (self.proven + too_large) // 2, (self.proven // unit + 1) * unit
+        return min(most, max(1, middle, larger if larger < too_large else 0))
 
     def after_answer(self, size: int) -> "Ceiling":
         if not (strikes := tuple(strike for strike in self.strikes if strike > size)):

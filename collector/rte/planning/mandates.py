@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 from collector.model.calls import Call, CallFailure, Fault
 from collector.model.spans import NOTHING, Spans
@@ -31,7 +32,7 @@ def _unsure(s: Situation, point: Point) -> Spans:
     """The unread runs that may hold the edge of a mandate, which only probes can find."""
     refused = point.refused.within(s.oldest + _FADING, FOREVER)
     runs = (run for run in point.unread if run.start - 1 in refused or run.end in refused)
-    return Spans(tuple(edge for run in runs for edge in run)) | (point.unread & point.disputed)
+    return Spans(tuple(chain(*runs))) | (point.unread & point.disputed)
 
 
 def _untried(s: Situation, point: Point) -> Spans:
@@ -198,7 +199,8 @@ def _refused(s: Situation, point: Point, window: Window, *, outright: bool) -> P
     """The point, once it is known to be why a window was refused."""
     if s.policy.limits.names_culprits and window.minutes > s.policy.step:
         # An empty answer may have been a fault, and then it did not show that a step is allowed.
-        point = replace(point, asked=point.asked - point.silence.within(*window))
+        runs = (run for run in point.doubtful if Spans.of(*run).overlaps(*window))
+        point = replace(point, asked=point.asked - Spans(tuple(chain(*runs))))
     if outright:
         # What had expired by then was lost, not refused.
         steps = point.unread.within(s.oldest, FOREVER) | Spans.of(window.start, FOREVER)

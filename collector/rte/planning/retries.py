@@ -17,8 +17,8 @@ _RETRIES_IN_A_DAY = 30
 
 def first_tries(s: Situation) -> list[Need]:
     """Steps may have been set aside by chance. Those about to expire cannot wait either."""
-    soon = range(s.oldest, s.oldest + 2 * HOUR)
-    urgent = (o for o in s.memory.obstacles if not o.retries or o.window.start in soon)
+    soon = s.oldest + 2 * HOUR
+    urgent = (o for o in s.memory.obstacles if not o.retries or o.window.start < soon)
     return _first_need(s, [each for each in urgent if minutes_to_try(s, each)])
 
 

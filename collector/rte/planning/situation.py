@@ -191,7 +191,7 @@ class Situation:
     def span(self, points: int) -> int:
         """The longest window for so many points."""
         limits, step = self.policy.limits, self.policy.step
-        volume = self.memory.volume.allows(max(limits.volume, points * BLOCK))
+        volume = self.memory.volume.allows(max(limits.volume, points * BLOCK), BLOCK)
         return max(step, floor(min(self.memory.span.allows(limits.span), volume // points), step))
 
     @cached_property
@@ -202,7 +202,9 @@ class Situation:
             return False
         # A large perimeter takes fewer calls in short windows than in groups of named points.
         least = max(min(points, self.policy.limits.points) * BLOCK, points * self.policy.step)
-        fits = memory.volume.allows(least) == least and memory.points.allows(points) == points
+        fits = (
+            memory.volume.allows(least, BLOCK) == least and memory.points.allows(points) == points
+        )
         return fits and not any(obstacle.point for obstacle in memory.obstacles)
 
     @cached_property
@@ -220,7 +222,7 @@ class Situation:
     def group(self) -> int:
         """The most points that a call names."""
         limits, memory = self.policy.limits, self.memory
-        by_volume = memory.volume.allows(limits.volume) // self.block
+        by_volume = memory.volume.allows(limits.volume, BLOCK) // self.block
         return max(1, min(memory.points.allows(limits.points), by_volume))
 
     # How many calls there are.

@@ -243,15 +243,18 @@ class Promises:
     def may_be_unread(self, start, now):
         """Whether a step is too recently out, or too hard to get, to have been read for sure."""
         end = start + self._step
-        for died, back in ((minutes(o.start), minutes(o.end)) for o in self._meter.outages):
-            # When a meter comes back, its silence is unread again, and is read like any hole.
-            due = self._out(back + PUBLICATION_DELAY) + 3 * HOUR + (back - died) * self._pace
-            if died < end and back < now < due:
-                return True
+        if any(died < end and back < now < due for died, back, due in self._silences()):
+            return True
         if self._meter.published(end) / 60 > self._all_out(end):
             published = self._meter.published(end) / 60
             return now < self._after_bursts(published, self._meter.own_delays) + 3 * HOUR
         return now < self._after_bursts(self._all_out(start), self._meter.provider_delays) + HOUR
+
+    def _silences(self):
+        """When a meter comes back, its silence is unread again, and is read like any hole."""
+        for died, back in ((minutes(o.start), minutes(o.end)) for o in self._meter.outages):
+            due = self._out(back + PUBLICATION_DELAY) + 3 * HOUR + (back - died) * self._pace
+            yield died, back, due
 
     def _all_out(self, end):
         """When the provider has published the step that ends then, for all but a late meter."""
@@ -315,6 +318,8 @@ class Promises:
         if published > last_chance - HOUR:
             return False
         on_ladder = start + 3 * (published - start) + 3 * HOUR
+        made_up = (due for died, back, due in self._silences() if died <= start < back)
+        on_ladder = max([on_ladder, *made_up])
         return self._is_read(start, last_chance + 90) or self._is_read(start, on_ladder, patience=3)
 
     def _is_reviewed(self, start):
