@@ -31,14 +31,19 @@ def expiring(s: Situation) -> list[Need]:
 
 def holes(s: Situation) -> list[Need]:
     """The few steps that live reading has just skipped do not wait behind a long backlog."""
+    skipped = {point.code: start for point in s.sound_points if (start := _skipped(s, point))}
+    points = (s.coverage.points[code] for code in skipped)
+    first = _unread(s, points, Reason.HOLE, lambda point: skipped[point.code])
+    return first or _unread(s, s.sound_points, Reason.HOLE, s.promised_from)
 
-    def lately(point: Point) -> Minute:
-        return max(s.promised_from(point), point.valued_until - _LATELY)
 
-    skipped = (point for point in s.sound_points if lately(point) not in point.unread)
-    return _unread(s, skipped, Reason.HOLE, lately) or _unread(
-        s, s.sound_points, Reason.HOLE, s.promised_from
-    )
+def _skipped(s: Situation, point: Point) -> Minute | None:
+    """The start of a hole that lies wholly in the two hours before its newest value."""
+    end = point.valued_until
+    if len(point.unread.edges) <= 2:
+        return None
+    starts = (start for start in point.unread.edges[-4::2] if end - _LATELY < start < end)
+    return next((start for start in starts if start >= s.promised_from(point)), None)
 
 
 def history(s: Situation) -> list[Need]:

@@ -179,7 +179,8 @@ def silent_soon(s: Situation) -> Iterator[Need]:
 
 def long_silent(s: Situation) -> Iterator[Point]:
     """They go along in live calls that have room, as they may come back at the others' delay."""
-    for point in s.sound_points:
+    # Steps that were asked for are owed their last chances, which scarce calls cannot spare.
+    for point in s.sound_points if s.load <= 0.5 else ():
         frontier = s.frontier(point)
         is_silent = frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER)
         if is_silent and point.code not in s.memory.past_suspects:
@@ -257,7 +258,7 @@ def _after_a_full_window(s: Situation, point: Point, window: Window, after: Fron
     after = after._replace(empty_from=FOREVER)
     # Where calls are scarce, a window is full just from waiting its turn.
     is_gaining = before.ahead_by and age <= before.likely_delay + s.block / 2
-    if is_gaining and age > 3 * s.block:
+    if is_gaining and age > 3 * BLOCK:
         return after._replace(delay=s.policy.publication_delay, empty_from=s.present)
     is_surprise = before.is_sought or before.is_stalled or after.newest >= _expected(s, before)
     if is_surprise or is_gaining or (before.ahead_by and age > after.delay + s.block):

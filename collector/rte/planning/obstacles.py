@@ -83,12 +83,12 @@ def is_about_all_steps(s: Situation, call: Call, code: str) -> bool:
     """Whether a point that makes this call fail is to be set aside whole."""
     if call.reason is Reason.LIVE or code in s.memory.on_parole:
         return True
+    # Steps after its last value fail for the second time. If it has had none, not in a search.
     newest = s.frontier(s.coverage.points[code]).newest
-    is_second = newest and any(
-        o.point == code and o.window.end > newest for o in s.memory.obstacles
-    )
+    is_second = any(o.point == code and o.window.end > newest for o in s.memory.obstacles)
+    is_second = is_second and (newest > 0 or call.reason is not Reason.DELAY)
     is_new = call.window.end > s.latest_step.start - HOUR
-    return call.reason in LIVE_REASONS and bool(is_new or is_second)
+    return call.reason in LIVE_REASONS and (is_new or is_second)
 
 
 def of_point(s: Situation, call: Call, error: str, *, is_empty: bool) -> Obstacle:
@@ -133,7 +133,7 @@ def after_answer(s: Situation, call: Call, valued: Collection[str]) -> Situation
     if not (s.memory.obstacles or s.memory.on_parole):
         return s
     on_parole = dict(s.memory.on_parole)
-    if call.reason is Reason.RETRY and (tried := tried_by(s, call)):
+    if call.reason in (Reason.RETRY, Reason.CONTROL) and (tried := tried_by(s, call)):
         s = _pardoned(s, tried, call) if tried.is_whole_point else _narrowed(s, tried, call)
         if tried.point and tried.is_whole_point:
             # It may fail only where it has values. If so, its waits go on growing.

@@ -9,7 +9,7 @@ from typing import Any
 
 from collector.model.spans import NOTHING, Spans
 from collector.model.status import PointState
-from collector.model.time import HOUR, Minute, Window, ceil, floor
+from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
 from collector.rte.planning.coverage import Coverage, Point
 from collector.rte.planning.memory import FULL_PACE, Frontier, Instant, Memory, Suspicion
 from collector.rte.planning.policy import MARGIN, SOAP_REACH, Policy
@@ -201,10 +201,13 @@ class Situation:
         if not (self.policy.follows_perimeter and points) or memory.whole_failures > 1:
             return False
         # A large perimeter takes fewer calls in short windows than in groups of named points.
-        least = max(min(points, self.policy.limits.points) * BLOCK, points * self.policy.step)
+        group = min(points, self.policy.limits.points) * BLOCK
+        least = max(group, points * self.policy.step)
         fits = (
-            memory.volume.allows(least, BLOCK) == least and memory.points.allows(points) == points
+            group < (memory.volume.too_large or FOREVER)
+            and memory.volume.allows(least, BLOCK) == least
         )
+        fits = fits and memory.points.allows(points) == points
         return fits and not any(obstacle.point for obstacle in memory.obstacles)
 
     @cached_property

@@ -141,3 +141,24 @@ def test_a_large_perimeter_comes_back_from_a_stop_with_nothing_lost(story, hours
 def test_a_fleet_that_takes_most_of_the_quota_wastes_no_call_while_it_catches_up():
     recovery = planner.recover(2000, hours=6, scale=10)
     assert recovery.calls <= 1.1 * recovery.bound
+
+
+def test_steps_that_live_reading_has_just_skipped_do_not_wait_behind_a_long_hole(story):
+    run = story().soap(resolution="PT10M", call_interval="181s")
+    run.run(hours=1)
+    run.outage(hours=30)
+    run.run(minutes=20)
+    skipped = run.now - HOUR / 2
+    run.outage(hours=1)
+    run.run(minutes=20)
+    assert run.lacks(run.began, skipped - 2 * HOUR)
+    assert not run.lacks(skipped)
+
+
+def test_what_a_late_meter_publishes_after_the_start_goes_before_any_history(story):
+    run = story()
+    run.world.publish_late(20 * HOUR, point=run.points[0])
+    run.soap(resolution="PT10M", history="36h", call_interval="181s").run(hours=1)
+    run.outage(hours=6)
+    run.run(hours=1.5)
+    assert not run.lacks(run.began - 20 * HOUR, run.now - 21 * HOUR, run.points[:1])

@@ -19,3 +19,16 @@ def test_chance_failures_below_the_proven_size_hide_no_limit_above_it():
 def test_a_proven_size_that_keeps_failing_is_given_up():
     assert after(600, 600, 600, proven=600).allows(600) == 600
     assert after(600, 600, 600, 600, proven=600).allows(600) == 300
+
+
+def test_the_search_takes_steps_that_a_call_can_use():
+    assert after(75, 75, proven=30).allows(3000) == 52
+    assert after(75, 75, proven=30).allows(3000, unit=30) == 60
+
+
+def test_a_trial_starts_with_the_smallest_size_that_failed():
+    ceiling, sizes = after(60, 60, proven=55), []
+    for _ in range(10):
+        sizes.append(ceiling.allows(3000))
+        ceiling = ceiling.after_answer(55)
+    assert sizes == [55] * 4 + [60] * 4 + [110] * 2

@@ -116,3 +116,34 @@ def test_a_very_late_meter_of_a_perimeter_is_found_before_any_history_is_read(st
     run.world.publish_late(24 * HOUR, point=run.points[0])
     run.soap(points=[], history="36h", resolution="PT10M").run(seconds=90)
     assert run.points[0] in run.situation().coverage.points
+
+
+def test_a_meter_that_died_soon_after_a_pause_keeps_its_delay(story):
+    run = story(points=1).soap(resolution="PT10M")
+    run.run(hours=1)
+    point, paused = run.points[0], run.now
+    run.world.kill_meter(point, paused + HOUR / 6, paused + 20 * HOUR)
+    run.world.publish_late(HOUR, since=paused - HOUR / 4)
+    run.run(minutes=40)
+    run.outage(hours=8)
+    run.run(hours=1)
+    assert run.situation().memory.frontiers[point].delay < 90
+
+
+def test_a_meter_that_comes_back_is_found_though_the_provider_has_become_prompt(story):
+    run = story()
+    run.world.publish_late(3 * HOUR)
+    run.world.publish_late(0 * HOUR, since=run.began + 4 * HOUR)
+    back = run.began + 7 * HOUR
+    run.world.kill_meter(run.points[1], run.began - HOUR, back, absent=True)
+    run.soap(resolution="PT10M").run(hours=8)
+    assert run.lag(back, run.points[1:]) <= 10 * MINUTE
+
+
+def test_a_late_perimeter_that_is_read_a_step_at_a_time_is_not_sought_again_and_again(story):
+    run = story(points=6, soap=SoapRules(max_values=2 * 4 * 3))
+    run.world.publish_late(HOUR)
+    run.soap(points=[], group=2, resolution="PT10M", call_interval="121s").run(hours=2)
+    run.outage(hours=10)
+    run.run(hours=5)
+    assert sum(call.reason == Reason.DELAY for call in run.log) <= 20

@@ -9,6 +9,7 @@ from collector.model.time import to_minute
 from collector.rte.planning import mandates
 from collector.rte.planning.enrolment import request
 from collector.simulator import CLIENT_ID, Fault, SoapRules
+from tests.system.simulation.character import NO_MANDATE, NOT_ENTITLED
 from tests.system.simulation.story import HOUR, MINUTE
 
 SLOW = {"resolution": "PT10M", "call_interval": "181s"}
@@ -222,3 +223,45 @@ def test_a_false_no_data_for_a_refused_point_starts_no_walk_through_its_past(sto
     run.log.clear()
     run.run(hours=3)
     assert sum(call.outcome == "refused" for call in run.log) <= 40
+
+
+def test_steps_that_soap_once_refused_are_not_given_up(story):
+    run = story(points=1).soap(resolution="PT10M")
+    run.run(hours=1)
+    run.outage(hours=6)
+    steps = run.now - 4 * HOUR, run.now - 3 * HOUR
+    run.faults.spoil("soap", NO_MANDATE, window=steps, end=run.now + HOUR)
+    run.run(hours=1)
+    assert "refused" in {cause for *_, cause in run.gaps(run.points[0])}
+    run.run(hours=2)
+    assert not run.lacks(run.began)
+
+
+def test_rest_finds_the_edge_of_a_mandate_in_steps_that_were_falsely_answered(story):
+    run = story(points=1)
+    opens = run.began.replace(minute=20) - 3 * HOUR
+    run.world.set_mandate(run.points[0], start=opens)
+    run.faults.spoil("rest", Fault.no_data(), window=(opens - HOUR, opens), end=run.now + HOUR / 4)
+    run.rest(history="6h", resolution="PT10M").run(hours=5)
+    assert not run.lacks(opens)
+
+
+def test_a_point_that_is_refused_by_name_and_served_unnamed_holds_up_no_other(story):
+    run = story(points=3)
+    run.faults.slow("soap", 62 / 65)
+    run.soap(points=[], resolution="PT5M", call_interval="121s").run(hours=1)
+    run.outage(hours=35)
+    run.faults.spoil("soap", NO_MANDATE, point=run.points[2], alone=NOT_ENTITLED)
+    run.run(hours=6)
+    assert sum(call.outcome == "unauthorized" for call in run.log) <= 12
+    assert run.lag(run.now - 2 * HOUR, run.points[:2]) <= 15 * MINUTE
+
+
+def test_a_retry_that_fails_every_time_is_made_only_hourly(story):
+    run = story()
+    run.world.set_mandate(run.points[1], end=run.began - HOUR)
+    run.soap(**SLOW).run(hours=1)
+    run.faults.spoil("soap", Fault.status(500), point=run.points[1])
+    run.log.clear()
+    run.run(hours=6)
+    assert 5 <= sum(run.points[1] in call.points for call in run.log) <= 7

@@ -30,7 +30,7 @@ def set_aside(fleet):
 
 def test_the_other_groups_stay_live_while_neighbours_are_set_aside():
     fleet = failing(300, range(100, 120))
-    for _ in range(5):
+    for _ in range(6):
         fleet.run(HOUR / 2)
         assert median(ages(fleet)) < 45
     assert set_aside(fleet) == fleet.failing

@@ -35,6 +35,7 @@ MISSED_BY = {
     mandates.retries: test_mandates.test_soap_tries_a_refused_point_hourly_and_reads_all_in_reach,
     mandates.disputes: THIRD_DAY,
     mandates.edges: THIRD_DAY,
+    mandates.second_opinions: test_mandates.test_steps_that_soap_once_refused_are_not_given_up,
     backlog.expiring: test_backlog.test_steps_about_to_expire_come_even_before_live_reading,
     backlog.holes: test_backlog.test_a_recent_hole_does_not_wait_behind_a_long_history,
     backlog.wanted: test_backlog.test_a_range_that_is_wanted_again_does_not_displace_live_reading,

@@ -2,6 +2,10 @@
 
 import pytest
 
+from collector.model.time import Window
+from collector.rte.planning import obstacles, retries
+from collector.rte.planning.memory import Obstacle
+from collector.rte.planning.needs import call_for
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
 from tests.system.simulation.story import HOUR, MINUTE
@@ -189,3 +193,55 @@ def test_a_joiner_that_empties_the_perimeters_replies_hides_no_point_after_a_lon
     back = run.now
     run.run(hours=4)
     assert not run.lacks(back - 24 * HOUR, points=run.points)
+
+
+def test_a_point_that_fails_only_where_it_has_values_is_tried_at_growing_waits(story):
+    run = story()
+    run.world.publish_late(2 * HOUR, point=run.points[1])
+    run.faults.spoil("soap", Fault.truncate(), point=run.points[1])
+    run.soap(resolution="PT10M", history="36h").run(hours=4)
+    run.log.clear()
+    run.run(hours=3)
+    assert sum(call.outcome == "unreadable" for call in run.log) <= 20
+
+
+def test_an_outage_ends_though_the_only_point_that_was_trusted_still_fails(story):
+    run = story(points=3).soap(resolution="PT10M")
+    run.run(hours=1)
+    for point in run.points[:2]:
+        run.faults.spoil("soap", Fault.status(500), point=point, end=run.now + 3 * HOUR)
+    run.run(hours=2)
+    assert run.blamed() == set(run.points[:2])
+    run.outage(hours=36)
+    run.faults.spoil("soap", Fault.status(403), point=run.points[2])
+    run.run(hours=4)
+    assert run.lag(run.now - 2 * HOUR, run.points[:2]) <= 30 * MINUTE
+
+
+def test_a_retry_that_two_replicas_make_counts_once(story):
+    run = story().soap(resolution="PT10M")
+    run.run(hours=1)
+    s = run.situation()
+    s = s.remembering(obstacles=(Obstacle(None, Window(s.present - 120, s.present - 60), "", 0),))
+    [need] = retries.first_tries(s)
+    call = call_for(need.reason, Window(need.start, need.end), need.points)
+    twice = obstacles.after_failure(obstacles.after_failure(s, call, "500"), call, "500")
+    assert [obstacle.retries for obstacle in twice.memory.obstacles] == [1]
+
+
+def test_steps_set_aside_are_urgent_once_they_have_begun_to_expire(story):
+    run = story().soap(resolution="PT10M")
+    run.run(minutes=5)
+    s = run.situation()
+    expiring = Obstacle(None, Window(s.oldest - 60, s.oldest + 60), "", s.instant, retries=1)
+    assert retries.first_tries(s.remembering(obstacles=(expiring,)))
+
+
+def test_one_points_bad_past_hides_no_other_points_mandate(story):
+    run = story(points=3)
+    past = run.began - 60 * HOUR, run.began - 10 * HOUR
+    run.faults.spoil("rest", Fault.status(500), point=run.points[0], window=past)
+    for point in run.points[1:]:
+        run.world.set_mandate(point, start=run.began - 5 * HOUR)
+    run.rest(history="60h", resolution="PT10M").run(hours=4)
+    assert {cause for *_, cause in run.gaps(run.points[1])} == {"refused"}

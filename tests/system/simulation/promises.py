@@ -318,7 +318,7 @@ class Promises:
         if published > last_chance - HOUR:
             return False
         on_ladder = start + 3 * (published - start) + 3 * HOUR
-        made_up = (due for died, back, due in self._silences() if died <= start < back)
+        made_up = (due for died, back, due in self._silences() if died <= start < back <= published)
         on_ladder = max([on_ladder, *made_up])
         return self._is_read(start, last_chance + 90) or self._is_read(start, on_ladder, patience=3)
 
