@@ -63,11 +63,19 @@ def _open_part(s: Situation, point: Point, start: Minute, end: Minute) -> Window
 
 
 def whole_windows(s: Situation, period: float, backing_off: float) -> Iterator[Need]:
-    """Only what is sure to fill a window. A reply that stops short wastes a part of its call."""
+    """Only what is sure to fill a window. A reply that stops short wastes a part of its call.
+
+    Points with holes share the same windows, so that what lies between fills whole calls too.
+    """
     for need in needs(s, period, backing_off):
-        frontier = s.frontier(s.coverage.points[need.points[0]])
-        if need.reason is not Reason.LIVE or need.start + s.block <= s.mature(frontier):
+        point, start = s.coverage.points[need.points[0]], floor(need.start, s.block)
+        is_closed = start < s.horizon or s.closed(point).overlaps(start, need.start)
+        if is_closed or not _has_hole(s, point, need.start):
+            start = need.start
+        if need.reason is not Reason.LIVE:
             yield need
+        elif start + s.block <= s.mature(s.frontier(point)):
+            yield need._replace(start=start)
 
 
 def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
@@ -122,16 +130,12 @@ def _steps(
         return min(start, end - step), end, Reason.LIVE
     # It is far behind, so the newest steps come first, and leave a hole.
     if s.load > 0.5:
-        # No call may be wasted, so skip a whole number of windows.
-        last = floor(s.mature(frontier) - s.block, max(step, _COLLECTED_EVERY))
-        start = start + floor(last - start, s.block) if frontier.newest else last
+        grid = s.block if frontier.newest else max(step, _COLLECTED_EVERY)
+        start = max(start, floor(s.mature(frontier) - s.block, grid))
         return start, start + s.block, Reason.LIVE
     last_out = int(s.instant) - frontier.likely_delay - step
-    return (
-        floor(min(end - max(int(period), 2 * _COLLECTED_EVERY), last_out), step),
-        end,
-        Reason.LIVE,
-    )
+    start = min(end - max(int(period), 2 * _COLLECTED_EVERY), last_out)
+    return floor(start, step), end, Reason.LIVE
 
 
 def _next_step(s: Situation, point: Point, frontier: Frontier) -> Minute:
@@ -240,13 +244,16 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
 def _delay(s: Situation, point: Point, newest: Minute, *, follows_on: bool) -> int:
     """The delay, within what a new value proves. An old one may be a dead meter's last.
 
-    So a delay grows only by a value that was seen to be absent, and has come since.
+    So a delay grows only by a value that was seen to be absent and has come since, or from a guess
+    to what the other meters have shown.
     """
     before = s.frontier(point)
     was_watched = (
         before.empty_from <= before.newest and point.valued_until <= before.newest + s.block
     )
-    at_least = int(before.read_at) - newest if follows_on and was_watched else 0
+    at_least = (s.usual_delay or 0) if before.ahead_by else 0
+    if follows_on and was_watched:
+        at_least = int(before.read_at) - max(before.newest + s.policy.step, newest - BLOCK)
     return max(0, min(max(before.delay, at_least), int(s.instant) - newest))
 
 

@@ -203,10 +203,8 @@ class Situation:
         # A large perimeter takes fewer calls in short windows than in groups of named points.
         group = min(points, self.policy.limits.points) * BLOCK
         least = max(group, points * self.policy.step)
-        fits = (
-            group < (memory.volume.too_large or FOREVER)
-            and memory.volume.allows(least, BLOCK) == least
-        )
+        volume = memory.volume
+        fits = group < (volume.too_large or FOREVER) and volume.allows(least, BLOCK) == least
         fits = fits and memory.points.allows(points) == points
         return fits and not any(obstacle.point for obstacle in memory.obstacles)
 
@@ -254,7 +252,7 @@ class Situation:
             return 1 + -(-self.omitted_alive // self.group)
         return max(1, -(-sum(not point.is_refused for point in self.points) // self.group))
 
-    @property
+    @cached_property
     def load(self) -> float:
         """The share of the calls that staying level takes."""
         return self.passes * self.call_time / self.block
