@@ -200,12 +200,11 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     ):
         # This "no data" may be as false as the last.
         return s.remembering(called_at=s.instant, trouble=trouble._replace(wait=0))
-    if trouble and trouble.is_outage:
-        s = s.remembering(mandate_failed_at={})
     s = obstacles.after_answer(strikes.after_answer(s, call), call, valued)
     return s.remembering(
         called_at=s.instant,
         trouble=None,
+        mandate_failed_at=mandates.still_put_off(s),
         points=memory.points.after_answer(points),
         volume=memory.volume.after_answer(points * call.window.minutes if reply else 0),
         # A call that was turned away may not have counted, so the next one shows no pace.

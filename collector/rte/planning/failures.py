@@ -30,7 +30,7 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
     s = s.remembering(last_error=str(failure), trouble=trouble)
     if failure.fault in _REFUSALS and trouble and not trouble.error.startswith(failure.code):
         # A provider that now refuses a point is up again.
-        s = s.remembering(trouble=None)
+        s = s.remembering(trouble=None, mandate_failed_at=mandates.still_put_off(s))
     if failure.fault is Fault.THROTTLED and not failure.wait:
         s = _counted(s.remembering(pace=s.memory.pace.after_failure(pace(s))), failure)
     elif culprits := _culprits(s, call, failure):

@@ -126,6 +126,13 @@ def put_off(s: Situation, codes: tuple[str, ...]) -> Situation:
     return s.remembering(mandate_failed_at={c: at for c, at in failed.items() if c in refused})
 
 
+def still_put_off(s: Situation) -> dict[str, Instant]:
+    """Once the provider answers again. Retries that failed in an outage do not wait."""
+    trouble = s.memory.trouble
+    began = trouble.since if trouble and trouble.is_outage else FOREVER
+    return {code: at for code, at in s.memory.mandate_failed_at.items() if at < began}
+
+
 def retry_at(s: Situation, point: Point) -> Instant:
     alike = (other for other in s.points if other.refused and other.is_refused == point.is_refused)
     return max(_last_tries(s, point)) + _retry_wait(s, sum(1 for _ in alike))

@@ -81,10 +81,10 @@ def failed_steps(s: Situation, call: Call) -> Window:
 
 def is_about_all_steps(s: Situation, call: Call, code: str) -> bool:
     """Whether a point that makes this call fail is to be set aside whole."""
-    if call.reason is Reason.LIVE or code in s.memory.on_parole:
+    newest = s.frontier(s.coverage.points[code]).newest
+    if call.reason is Reason.LIVE or (code in s.memory.on_parole and call.window.end > newest):
         return True
     # Steps after its last value fail for the second time. If it has had none, not in a search.
-    newest = s.frontier(s.coverage.points[code]).newest
     is_second = any(o.point == code and o.window.end > newest for o in s.memory.obstacles)
     is_second = is_second and (newest > 0 or call.reason is not Reason.DELAY)
     is_new = call.window.end > s.latest_step.start - HOUR
@@ -101,7 +101,7 @@ def of_point(s: Situation, call: Call, error: str, *, is_empty: bool) -> Obstacl
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if not (tried := tried_by(s, call)):
         return s
-    if not tried.is_whole_point and window_for(s, tried) != call.window:
+    if window_for(s, tried) != call.window:
         # A replica has made the same retry meanwhile, and counting both would skip a turn.
         return put_off(s, call)
     retries = tried.retries + 1

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER, Window
+from collector.model.time import FOREVER, Minute, Window
 from collector.rte.planning import live, mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR
@@ -111,18 +111,23 @@ class _Load:
         # A short window tells a point that fails from a call that is too large.
         if longest > s.block and self._suspicion.strikes < 2:
             end = min(max(need.end for need in self._needs.values()), self._start + longest)
-            for code, need in self._needs.items():
-                end = min(end, mandates.sure_until(s, s.coverage.points[code], need.end))
-            self._end = max(self._end, min(end, self._free().end))
+            self._end = max(self._end, min(end, self._sure_until(), self._free().end))
         return self._end - self._start > s.block
 
     def widen(self) -> None:
         """A full window costs no more, unless a person chose the range."""
         if self._reason is not Reason.WANTED:
             free, block = self._free(), self._s.block
-            self._end = min(self._start + block, free.end)
+            end = min(self._start + block, free.end)
             if self._reason in LIVE_REASONS:
-                self._start = max(self._end - block, free.start)
+                self._start, self._end = max(end - block, free.start), end
+            else:
+                self._end = max(self._end, min(end, self._sure_until()))
+
+    def _sure_until(self) -> Minute:
+        """Where the window would run into steps that may hold the edge of a mandate."""
+        s, needs = self._s, self._needs.items()
+        return min(mandates.sure_until(s, s.coverage.points[c], need.end) for c, need in needs)
 
     def _free(self) -> Window:
         """The longest window around this one that holds no closed step."""

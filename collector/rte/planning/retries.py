@@ -34,8 +34,8 @@ def _is_ripe(s: Situation, obstacle: Obstacle) -> bool:
     may_have_grown = obstacle.point or s.block < obstacle.window.minutes <= GROWS_UP_TO
     if not may_have_grown or not obstacle.retries or s.has_passed(obstacle.tried_at, HOUR):
         return True
-    points = (point for point in s.points if obstacle.point in (None, point.code))
-    return any(obstacle.window.end not in point.unread for point in points if not point.is_refused)
+    points = [p for p in s.points if obstacle.point in (None, p.code) and not p.is_refused]
+    return not points or any(obstacle.window.end not in point.unread for point in points)
 
 
 def due(s: Situation) -> list[Need]:

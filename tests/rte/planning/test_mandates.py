@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -8,6 +9,10 @@ from collector.model.spans import Spans
 from collector.model.time import to_minute
 from collector.rte.planning import mandates
 from collector.rte.planning.enrolment import request
+from collector.rte.planning.failures import after_failure
+from collector.rte.planning.memory import Trouble
+from collector.rte.planning.needs import Need, Reason, call_for
+from collector.rte.planning.packing import pack
 from collector.simulator import CLIENT_ID, Fault, SoapRules
 from tests.system.simulation.character import NO_MANDATE, NOT_ENTITLED
 from tests.system.simulation.story import HOUR, MINUTE
@@ -265,3 +270,26 @@ def test_a_retry_that_fails_every_time_is_made_only_hourly(story):
     run.log.clear()
     run.run(hours=6)
     assert 5 <= sum(run.points[1] in call.points for call in run.log) <= 7
+
+
+def test_a_short_hole_is_not_widened_into_the_end_of_a_mandate(story):
+    run = story(points=1).rest()
+    run.run(hours=1)
+    s, point = run.situation(), run.situation().points[0]
+    start = s.present - 300
+    point = replace(point, since=start, refused=Spans.of(start + 25, start + 40))
+    s = s.with_points({point.code: replace(point, asked=Spans.of(start + 10, start + 11))})
+    call = pack(s, Need(start, start + 10, (point.code,), Reason.HOLE), (), iter(()))
+    assert call.window.end == start + 11
+
+
+def test_a_retry_that_failed_in_an_outage_does_not_wait_once_a_refusal_ends_it(story):
+    run = story(points=3)
+    run.world.set_mandate(run.points[2], start=run.began + 2 * HOUR)
+    run.soap(resolution="PT10M").run(hours=1)
+    s = run.situation()
+    outage = Trouble(9, s.instant - 30, "503", is_outage=True)
+    s = s.remembering(trouble=outage, mandate_failed_at={run.points[2]: s.instant - 5})
+    control = call_for(Reason.CONTROL, s.newest_step, (run.points[0],))
+    refusal = CallFailure(calls.Fault.POINT_REFUSED, "F23", "no mandate")
+    assert not after_failure(s, control, refusal).memory.mandate_failed_at

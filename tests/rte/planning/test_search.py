@@ -2,10 +2,11 @@
 
 import pytest
 
-from collector.model.time import Window
-from collector.rte.planning import obstacles, retries
+from collector.model.time import FOREVER, Window
+from collector.rte.planning import obstacles, retries, strikes
+from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.memory import Obstacle
-from collector.rte.planning.needs import call_for
+from collector.rte.planning.needs import Reason, call_for
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
 from tests.system.simulation.story import HOUR, MINUTE
@@ -218,15 +219,29 @@ def test_an_outage_ends_though_the_only_point_that_was_trusted_still_fails(story
     assert run.lag(run.now - 2 * HOUR, run.points[:2]) <= 30 * MINUTE
 
 
-def test_a_retry_that_two_replicas_make_counts_once(story):
-    run = story().soap(resolution="PT10M")
-    run.run(hours=1)
+@pytest.mark.parametrize("is_whole", [False, True], ids=["steps", "point"])
+def test_a_retry_that_two_replicas_make_counts_once(story, is_whole):
+    run = story().soap(resolution="PT10M", history="36h")
+    run.run(minutes=10)
     s = run.situation()
-    s = s.remembering(obstacles=(Obstacle(None, Window(s.present - 120, s.present - 60), "", 0),))
-    [need] = retries.first_tries(s)
+    steps = Obstacle(None, Window(s.present - 120, s.present - 60), "", 0)
+    point = Obstacle(run.points[0], Window(0, FOREVER), "", 0)
+    s = s.remembering(obstacles=(point if is_whole else steps,))
+    [need] = retries.first_tries(s) or retries.due(s)
     call = call_for(need.reason, Window(need.start, need.end), need.points)
     twice = obstacles.after_failure(obstacles.after_failure(s, call, "500"), call, "500")
     assert [obstacle.retries for obstacle in twice.memory.obstacles] == [1]
+
+
+def test_steps_set_aside_for_a_point_hide_no_limit_on_size(story):
+    run = story(points=3).soap(resolution="PT10M")
+    run.run(hours=1)
+    s = run.situation()
+    own = Obstacle(run.points[0], Window(s.present - 60, s.present - 30), "", s.instant)
+    s = s.remembering(obstacles=(own,), volume=Ceiling(proven=60))
+    call = call_for(Reason.REVIEW, Window(s.present - 800, s.present - 770), tuple(run.points))
+    s = strikes.after_failure(s, call, "timeout", blames_a_point=False, is_empty=False)
+    assert s.memory.volume.strikes == (90,)
 
 
 def test_steps_set_aside_are_urgent_once_they_have_begun_to_expire(story):
