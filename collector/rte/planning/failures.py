@@ -25,6 +25,8 @@ _NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS)
 
 
 def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
+    if _is_repeat(s, failure):
+        return s.coverage
     # The last wait is over, whether or not this failure calls for another.
     trouble = s.memory.trouble and s.memory.trouble._replace(wait=0)
     s = s.remembering(last_error=str(failure), trouble=trouble)
@@ -53,6 +55,13 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
     if call.reason is Reason.SURVEY and failure.was_sent:
         s = s.remembering(whole_called_at=s.instant)
     return s.remembering(called_at=s.instant).coverage
+
+
+def _is_repeat(s: Situation, failure: CallFailure) -> bool:
+    """A call that left during a wait is a replica's copy of the one that caused that wait."""
+    trouble = s.memory.trouble
+    is_plain = failure.fault is Fault.UNAVAILABLE and not failure.wait
+    return bool(is_plain and trouble and not s.has_passed(s.memory.called_at, trouble.wait))
 
 
 def pace(s: Situation) -> int:

@@ -17,6 +17,7 @@ _SILENT_AFTER = 70
 """Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
 _LONGEST_WAIT = 2 * HOUR
 _A_LITTLE = 10
+"""Minutes by which a point may be behind, and still wait for the others' turn."""
 
 
 class _Turn(NamedTuple):
@@ -99,7 +100,7 @@ def due_time(s: Situation, frontier: Frontier, period: float, backing_off: float
         return read_at + max(period, min(backing_off * overdue, _LONGEST_WAIT))
     if frontier.is_sought:
         return read_at
-    # Its window was full, so it may be behind. If only by a little, it can go with the others.
+    # Its window was full, so it may be behind.
     behind = read_at - newest - frontier.likely_delay
     return read_at + period - (behind if behind > min(1.5 * period, _A_LITTLE) else 0)
 
@@ -183,12 +184,15 @@ def silent_soon(s: Situation) -> Iterator[Need]:
 
 def long_silent(s: Situation) -> Iterator[Point]:
     """They go along in live calls that have room, as they may come back at the others' delay."""
-    # Steps that were asked for are owed their last chances, which scarce calls cannot spare.
-    for point in s.sound_points if s.load <= 0.5 else ():
+    if s.load > 0.5:
+        # Steps that were asked for are owed their last chances, which scarce calls cannot spare.
+        return
+    for point in s.sound_points:
         frontier = s.frontier(point)
-        is_silent = frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER)
-        if is_silent and point.code not in s.memory.past_suspects:
-            yield point
+        if frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER):
+            is_barred = point.barred.overlaps(point.valued_until, FOREVER)
+            if not (is_barred or point.code in s.memory.past_suspects):
+                yield point
 
 
 def silent_past(s: Situation) -> Iterator[Need]:

@@ -238,7 +238,8 @@ def _refused_lately(s: Situation, point: Point, window: Window) -> Point:
     refused = point.refused | Spans.of(window.start, FOREVER if is_newest else window.end)
     if point.is_refused and s.policy.limits.names_culprits:
         # A mandate may have come and gone while we were not asking.
-        unseen = Spans.of(_last_tried(s, point), window.start)
+        last_asked = floor(_last_tried(s, point) - s.policy.publication_delay, s.policy.step)
+        unseen = Spans.of(last_asked, window.start)
         refused -= unseen if unseen.minutes > _SHORT else NOTHING
     point = replace(point, refused=refused)
     return replace(point, tried_at=s.now) if point.is_refused else point

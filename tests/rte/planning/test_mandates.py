@@ -293,3 +293,14 @@ def test_a_retry_that_failed_in_an_outage_does_not_wait_once_a_refusal_ends_it(s
     control = call_for(Reason.CONTROL, s.newest_step, (run.points[0],))
     refusal = CallFailure(calls.Fault.POINT_REFUSED, "F23", "no mandate")
     assert not after_failure(s, control, refusal).memory.mandate_failed_at
+
+
+def test_rest_finds_a_mandate_that_began_with_the_step_after_its_last_retry(story):
+    run = story()
+    opens = run.began.replace(minute=10)
+    run.world.set_mandate(run.points[1], start=opens - 20 * MINUTE, end=opens + 10 * HOUR)
+    run.rest(resolution="PT10M", history="2h").run(minutes=3)
+    assert run.state(run.points[1]) == "refused"
+    run.outage(hours=30)
+    run.run(hours=2)
+    assert not run.lacks(opens - 20 * MINUTE, opens + 10 * HOUR, run.points[1:])

@@ -2,9 +2,12 @@
 
 import pytest
 
+from collector.model import calls
+from collector.model.calls import CallFailure
 from collector.model.time import FOREVER, Window
 from collector.rte.planning import obstacles, retries, strikes
 from collector.rte.planning.ceiling import Ceiling
+from collector.rte.planning.failures import after_failure
 from collector.rte.planning.memory import Obstacle
 from collector.rte.planning.needs import Reason, call_for
 from collector.simulator import Fault
@@ -260,3 +263,16 @@ def test_one_points_bad_past_hides_no_other_points_mandate(story):
         run.world.set_mandate(point, start=run.began - 5 * HOUR)
     run.rest(history="60h", resolution="PT10M").run(hours=4)
     assert {cause for *_, cause in run.gaps(run.points[1])} == {"refused"}
+
+
+def test_in_an_outage_a_replicas_copy_of_a_call_is_not_one_more_failure(story):
+    """Counted twice, failures would skip every control's turn, or every other call's."""
+    run = story().soap(resolution="PT10M")
+    run.run(hours=1)
+    run.faults.during("soap", Fault.status(503), run.now)
+    run.run(minutes=30)
+    s = run.situation()
+    s = s.remembering(called_at=s.instant - 1)
+    call = call_for(Reason.CONTROL, s.newest_step, (run.points[0],))
+    timeout = CallFailure(calls.Fault.UNAVAILABLE, "timeout", "no reply")
+    assert after_failure(s, call, timeout).memory.trouble.failures == s.memory.trouble.failures

@@ -103,7 +103,9 @@ class Oracle:
     def _is_doomed(self, call):
         """Whether a caller that had found the cause would have known it to fail."""
         if not call.is_spoiled:
-            return is_too_slow(call, beyond=TIMEOUT)
+            # While every call fails, none can show a limit on size.
+            is_down = any(a <= call.at < b for a, b in self._scenario.disruptions[call.api])
+            return is_too_slow(call, beyond=TIMEOUT) and not is_down
         # "No data" is a fair answer for one point, and for all when no point is to blame.
         causes = [s for s in self._scenario.character.spoilers if s.has_struck(call)]
         is_any = any(not s.point and not s.window for s in causes)
