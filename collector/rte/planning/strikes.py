@@ -55,7 +55,7 @@ def after_failure(
     # A long window of one point may fail for its length alone.
     is_long = call.window.minutes > BLOCK and len(call.points) == 1
     if not (blames_a_point or is_long) and (explained := obstacles.grown(s, call)):
-        if call.window.minutes <= BLOCK and size <= s.memory.volume.proven:
+        if is_empty or (call.window.minutes <= BLOCK and size <= s.memory.volume.proven):
             return explained
         # It may as well have been too large, which no retry of one point would show.
         return explained.remembering(volume=s.memory.volume.after_failure(size))
