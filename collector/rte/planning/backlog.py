@@ -42,6 +42,7 @@ def _skipped(s: Situation, point: Point) -> Minute | None:
     end = point.valued_until
     if len(point.unread.edges) <= 2:
         return None
+    # Of its last two unread runs: the last is most often the one that is not published yet.
     starts = (start for start in point.unread.edges[-4::2] if end - _LATELY < start < end)
     return next((start for start in starts if start >= s.promised_from(point)), None)
 

@@ -16,7 +16,7 @@ _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
 """Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
 _LONGEST_WAIT = 2 * HOUR
-_A_LITTLE = 10
+_TOLERATED_LAG = 10
 """Minutes by which a point may be behind, and still wait for the others' turn."""
 
 
@@ -69,13 +69,14 @@ def whole_windows(s: Situation, period: float, backing_off: float) -> Iterator[N
     Points with holes share the same windows, so that what lies between fills whole calls too.
     """
     for need in needs(s, period, backing_off):
+        if need.reason is not Reason.LIVE:
+            yield need
+            continue
         point, start = s.coverage.points[need.points[0]], floor(need.start, s.block)
         is_closed = start < s.horizon or s.closed(point).overlaps(start, need.start)
         if is_closed or not _has_hole(s, point, need.start):
             start = need.start
-        if need.reason is not Reason.LIVE:
-            yield need
-        elif start + s.block <= s.mature(s.frontier(point)):
+        if start + s.block <= s.mature(s.frontier(point)):
             yield need._replace(start=start)
 
 
@@ -102,7 +103,7 @@ def due_time(s: Situation, frontier: Frontier, period: float, backing_off: float
         return read_at
     # Its window was full, so it may be behind.
     behind = read_at - newest - frontier.likely_delay
-    return read_at + period - (behind if behind > min(1.5 * period, _A_LITTLE) else 0)
+    return read_at + period - (behind if behind > min(1.5 * period, _TOLERATED_LAG) else 0)
 
 
 def _steps(
@@ -130,7 +131,8 @@ def _steps(
     if end - start <= BLOCK + 2 * period:
         return min(start, end - step), end, Reason.LIVE
     # It is far behind, so the newest steps come first, and leave a hole.
-    if s.load > 0.5:
+    if s.calls_are_scarce:
+        # No call may be wasted, so after their first value all points share the same windows.
         grid = s.block if frontier.newest else max(step, _COLLECTED_EVERY)
         start = max(start, floor(s.mature(frontier) - s.block, grid))
         return start, start + s.block, Reason.LIVE
@@ -184,7 +186,7 @@ def silent_soon(s: Situation) -> Iterator[Need]:
 
 def long_silent(s: Situation) -> Iterator[Point]:
     """They go along in live calls that have room, as they may come back at the others' delay."""
-    if s.load > 0.5:
+    if s.calls_are_scarce:
         # Steps that were asked for are owed their last chances, which scarce calls cannot spare.
         return
     for point in s.sound_points:
@@ -246,10 +248,10 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
 
 
 def _delay(s: Situation, point: Point, newest: Minute, *, follows_on: bool) -> int:
-    """The delay, within what a new value proves. An old one may be a dead meter's last.
+    """The meter's delay, after a new value. That value's age is the most that it can be.
 
-    So a delay grows only by a value that was seen to be absent and has come since, or from a guess
-    to what the other meters have shown.
+    An old value may be a dead meter's last, so age alone never raises it. It rises if the value
+    was absent at the last read. While the meter is read by a guess, it takes the others' delay.
     """
     before = s.frontier(point)
     was_watched = (

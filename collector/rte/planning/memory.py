@@ -101,8 +101,8 @@ class Memory:
     struck_steps: tuple[Spans, Spans] = (NOTHING, NOTHING)
     """Those that were in one failed call, and in two."""
     obstacles: tuple[Obstacle, ...] = ()
-    on_parole: dict[str, int] = field(default_factory=dict)
-    """The retries so far of each point that was set aside, and then answered for with no value."""
+    earlier_retries: dict[str, int] = field(default_factory=dict)
+    """By point whose retry was answered with no value: its count, should it be set aside again."""
 
     points: Ceiling = field(default_factory=Ceiling)
     span: Ceiling = field(default_factory=Ceiling)

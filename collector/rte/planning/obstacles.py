@@ -82,20 +82,15 @@ def failed_steps(s: Situation, call: Call) -> Window:
 def is_about_all_steps(s: Situation, call: Call, code: str) -> bool:
     """Whether a point that makes this call fail is to be set aside whole."""
     newest = s.frontier(s.coverage.points[code]).newest
-    if call.reason is Reason.LIVE or (code in s.memory.on_parole and call.window.end > newest):
+    if call.reason is Reason.LIVE or (
+        code in s.memory.earlier_retries and call.window.end > newest
+    ):
         return True
-    # Steps after its last value fail for the second time. If it has had none, not in a search.
+    # It has failed after its last value before. A search for its first value does not count.
     is_second = any(o.point == code and o.window.end > newest for o in s.memory.obstacles)
     is_second = is_second and (newest > 0 or call.reason is not Reason.DELAY)
     is_new = call.window.end > s.latest_step.start - HOUR
     return call.reason in LIVE_REASONS and (is_new or is_second)
-
-
-def of_point(s: Situation, call: Call, error: str, *, is_empty: bool) -> Obstacle:
-    """For the one point of a call, which has failed again and again."""
-    [code] = call.points
-    window = Window(0, FOREVER) if is_about_all_steps(s, call, code) else failed_steps(s, call)
-    return Obstacle(code, window, error, s.instant, s.memory.on_parole.get(code, 0), is_empty)
 
 
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
@@ -130,15 +125,17 @@ def after_refusal(s: Situation, call: Call, culprits: list[str]) -> Situation:
 
 def after_answer(s: Situation, call: Call, valued: Collection[str]) -> Situation:
     """`valued` are the points of which the reply holds a value."""
-    if not (s.memory.obstacles or s.memory.on_parole):
+    if not (s.memory.obstacles or s.memory.earlier_retries):
         return s
-    on_parole = dict(s.memory.on_parole)
+    earlier_retries = dict(s.memory.earlier_retries)
     if call.reason in (Reason.RETRY, Reason.CONTROL) and (tried := tried_by(s, call)):
         s = _pardoned(s, tried, call) if tried.is_whole_point else _narrowed(s, tried, call)
         if tried.point and tried.is_whole_point:
             # It may fail only where it has values. If so, its waits go on growing.
-            on_parole[tried.point] = tried.retries + 2
-    s = s.remembering(on_parole={code: n for code, n in on_parole.items() if code not in valued})
+            earlier_retries[tried.point] = tried.retries + 2
+    s = s.remembering(
+        earlier_retries={code: n for code, n in earlier_retries.items() if code not in valued}
+    )
     return s.remembering(obstacles=tuple(o for o in s.memory.obstacles if _still_matters(s, o)))
 
 

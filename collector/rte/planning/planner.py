@@ -27,7 +27,7 @@ Kind: TypeAlias = Callable[[Situation], Iterable[Need]]
 def live_due(s: Situation) -> Iterable[Need]:
     """Once live reading has had its share of the calls, only a point that lags far is urgent."""
     catching_up = not s.has_passed(s.memory.hole_read_at, s.live_period())
-    is_pressed = s.load > 0.5 and not s.has_passed(s.memory.hole_read_at, 2 * HOUR)
+    is_pressed = s.calls_are_scarce and not s.has_passed(s.memory.hole_read_at, 2 * HOUR)
     needs = live.whole_windows if is_pressed else live.needs
     if s.memory.live_share > s.live_share(catching_up=catching_up):
         return needs(s, min(1.5 * s.block, 3 * s.live_period()), backing_off=1 / 2)

@@ -257,6 +257,10 @@ class Situation:
         """The share of the calls that staying level takes."""
         return self.passes * self.call_time / self.block
 
+    @property
+    def calls_are_scarce(self) -> bool:
+        return self.load > 0.5
+
     def live_period(self, *, catching_up: bool = False) -> float:
         """How often each point's newest steps are read: with half the calls, or all it takes."""
         period = max(min(5, 300 * self.interval), 2 * self.passes * self.call_time)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
-from collector.model.time import FOREVER
+from collector.model.time import FOREVER, Window
 from collector.rte.planning import obstacles, retries
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.memory import CLEAR, Obstacle, Suspicion
@@ -69,7 +69,9 @@ def after_failure(
     # With no other point to compare it with, only a control can say what fails.
     is_sole = is_whole and all(p.code == codes[0] for p in retries.most_trusted(s, s.newest_step))
     if len(call.points) == 1 and strikes >= 2 and not (is_long or is_sole):
-        s = obstacles.added(s, obstacles.of_point(s, call, error, is_empty=is_empty))
+        window = Window(0, FOREVER) if is_whole else obstacles.failed_steps(s, call)
+        tries = s.memory.earlier_retries.get(codes[0], 0)
+        s = obstacles.added(s, Obstacle(codes[0], window, error, s.instant, tries, is_empty))
         # It keeps its strikes, and so stays out of others' calls, unless all of it is set aside.
         return _without_doubtful_size(cleared(s, codes, live=is_live) if is_whole else s)
     # One failure may be chance, so the same call is made once more before it is halved.
