@@ -61,9 +61,7 @@ def run(rounds: int = 10) -> list[Result]:
     return [
         Result("Longest pause after a kill", max(pauses[SIGKILL]) / bound, "times the bound", 1),
         Result("Longest pause after a freeze", max(pauses[SIGSTOP]) / bound, "times the bound", 1),
-        Result(
-            "  freezes that held a lock", sum(p > _TIMEOUT for p in pauses[SIGSTOP]), "", at_least=1
-        ),
+        Result("  freezes in mid-call", sum(p > _TIMEOUT for p in pauses[SIGSTOP]), "", at_least=1),
         Result("Calls over the quota", simulator.quota_breaches, "", 0),
     ]
 

@@ -26,6 +26,8 @@ log = structlog.get_logger()
 
 _LEAST_ALLOWANCE = 0.5
 _ATTEMPTS = 4
+_LONGEST_FLIGHT = 5
+"""Intervals for which a call that is never recorded holds up the next, however long its timeout."""
 _STORE_AGAIN_AFTER, _GIVE_UP_AFTER = 20.0, 900.0
 
 
@@ -53,6 +55,9 @@ class Gate:
 
     Each stamp reserves an allowance for that delay, on top of the interval, in case the process
     dies. A call that overruns its allowance is not sent, and is stamped again with a larger one.
+
+    A call that outlasts the interval keeps the gate shut until it is recorded, or must have ended.
+    Otherwise a replica would plan the same call again, not knowing what came of this one.
     """
 
     def __init__(
@@ -70,6 +75,8 @@ class Gate:
         """How long this source's transactions may hold up a replica."""
         self.tick = min(max(self._interval / 4, timedelta(milliseconds=25)), timedelta(seconds=1))
         """How often to look for a free slot."""
+        flight = min(1.1 * settings.call_timeout, _LONGEST_FLIGHT * self._interval)
+        self._reserve = max(self._interval, flight)
         self._delays: deque[float] = deque([0.0], maxlen=8)
         """Seconds that the last calls took from before their stamp until they had left."""
         self._closed_until = 0.0
@@ -91,8 +98,9 @@ class Gate:
         wait = await in_thread(self._wait, first=False)
         wait = max(wait, self._rested_at - self._clock.monotonic())
         if wait > tick:
-            # A call in flight elsewhere may yet give back its allowance.
-            self._closed_until = self._clock.monotonic() + min(wait - self._allowance, 60)
+            # A call in flight elsewhere may yet give back some of what it has reserved.
+            longest = min(self._interval.total_seconds() / 2, 60)
+            self._closed_until = self._clock.monotonic() + min(wait - self._allowance, longest)
             return False
         await self._clock.sleep(wait)
         return True
@@ -126,7 +134,8 @@ class Gate:
         sent_at = None
         for _ in range(_ATTEMPTS):
             allowance, before = self._allowance, self._clock.monotonic()
-            sent_at = await in_thread(self._stamp, first, timedelta(seconds=allowance), sent_at)
+            reserve = self._reserve + timedelta(seconds=allowance)
+            sent_at = await in_thread(self._stamp, first, reserve, sent_at)
             if sent_at is None:
                 return None
             try:
@@ -193,7 +202,6 @@ class Gate:
         with self._database.transaction(self.timeout) as tx:
             return quota.wait(tx, self._quota, first=first).total_seconds()
 
-    def _stamp(self, first: bool, allowance: timedelta, unused: datetime | None) -> datetime | None:
+    def _stamp(self, first: bool, reserve: timedelta, unused: datetime | None) -> datetime | None:
         with self._database.transaction(self.timeout) as tx:
-            reserve = self._interval + allowance
             return quota.stamp(tx, self._quota, reserve, first=first, unused=unused)

@@ -154,3 +154,12 @@ def test_clock_set_forward_after_a_slow_call_does_not_shorten_the_interval(datab
     clock.moment += timedelta(hours=1, seconds=55)
     clock.monotonic = lambda: clock.moment.timestamp() - 3600
     assert not asyncio.run(link.gate.is_open())
+
+
+def test_call_in_flight_holds_up_a_replica_until_it_is_recorded(database, clock):
+    link = Link(database, clock, answer=69)
+    exchange = link.call()
+    assert link.wait(database) > timedelta(0)
+    with database.transaction() as tx:
+        link.gate.settle(tx, exchange, None)
+    assert link.wait(database) == timedelta(0)

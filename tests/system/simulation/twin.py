@@ -173,7 +173,7 @@ class _Ledger:
 
 class _Quota:
     def __init__(self, twin, settings):
-        self._twin, self._name, self._interval = twin, settings.quota, settings.call_interval
+        self._twin, self._name = twin, settings.quota
 
     def wait(self, *, first):
         now = self._twin.clock.now()
@@ -183,10 +183,10 @@ class _Quota:
             self._twin.quotas[self._name] = now, next_at
         return max(0.0, (next_at - now).total_seconds())
 
-    def stamp(self, first, allowance, unused):
+    def stamp(self, first, reserve, unused):
         now = self._twin.clock.now()
         stamp, next_at = self._twin.quotas.get(self._name, (now, now))
         if next_at > now and stamp != unused:
             return None
-        self._twin.quotas[self._name] = now, now + self._interval + allowance
+        self._twin.quotas[self._name] = now, now + reserve
         return now
