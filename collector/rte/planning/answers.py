@@ -18,9 +18,9 @@ from collector.rte.planning import (
     strikes,
 )
 from collector.rte.planning.coverage import Coverage, Heard, Point
-from collector.rte.planning.memory import CLEAR, Direction, Frontier
+from collector.rte.planning.memory import Direction, Frontier
 from collector.rte.planning.needs import LIVE_REASONS, PROBES, Reason
-from collector.rte.planning.situation import Situation
+from collector.rte.planning.situation import BLOCK, Situation
 
 Reply = Mapping[str, Heard]
 
@@ -43,11 +43,10 @@ def heard_in(batch: Batch, step: int) -> Reply:
 def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
     """The coverage once the reply is stored. `s.now` is when the call was planned."""
     if not reply and _is_false(s, call):
-        return failures.after_failure(s, call, failures.NO_DATA)
+        return failures.after_failure(_with_denials_in_doubt(s, call), call, failures.NO_DATA)
     if not call.points:
         s = perimeter.after_answer(s, call.window, reply)
-    asked = [s.coverage.points[c] for c in call.points if c in s.coverage.points]
-    asked = asked if call.points else s.points
+    asked = _points_of(s, call)
     s, window = _answered_part(s, call, asked, reply)
     changed, frontiers, moved_at = {}, dict(s.memory.frontiers), s.memory.moved_at
     for point in asked:
@@ -81,6 +80,10 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
         for point in asked:
             stuck = s.frontier(point)
             frontiers[point.code] = stuck._replace(empty_from=stuck.newest, read_at=s.instant)
+    if call.reason is Reason.CAUGHT_UP:
+        delays = ((s.frontier(p).delay, frontiers.get(p.code, s.frontier(p)).delay) for p in asked)
+        if all(now > was - BLOCK for was, now in delays):
+            s = s.remembering(found_late_at=s.instant)
     s = s.with_points(changed).remembering(frontiers=frontiers, moved_at=moved_at)
     return _answered(s, call, reply).coverage
 
@@ -96,8 +99,7 @@ def _is_false(s: Situation, call: Call) -> bool:
     """Whether "no data" is a failure."""
     if call.reason is Reason.RETRY and (tried := obstacles.tried_by(s, call)):
         return tried.is_empty and _known(s, call) > 0
-    suspects = s.suspects(live=call.reason in LIVE_REASONS)
-    if any(suspects.get(code, CLEAR).is_empty for code in call.points):
+    if _has_denying_suspect(s, call):
         return call.reason is not Reason.CONTROL or _known(s, call) > 0
     if len(call.points) != 1 and s.points and call.window.start < s.present - DAY:
         # With no value in reach there is no witness, and it is unlikely that all are dead.
@@ -108,10 +110,35 @@ def _is_false(s: Situation, call: Call) -> bool:
     return _known(s, call) >= needed.get(Reason(call.reason or Reason.WANTED), 1)
 
 
+def _has_denying_suspect(s: Situation, call: Call) -> bool:
+    """One strike counts only for calls of its own kind, live or past, as it may be chance."""
+    is_live = call.reason in LIVE_REASONS
+    return any(
+        found.is_empty and (live is is_live or found.strikes > 1)
+        for live in (True, False)
+        for code, found in s.suspects(live=live).items()
+        if code in call.points or not call.points
+    )
+
+
+def _with_denials_in_doubt(s: Situation, call: Call) -> Situation:
+    """After a second false "no data", what its points were lately said to lack is unread again."""
+    if not (_has_denying_suspect(s, call) and _known(s, call)):
+        return s
+    denied = ((point, rereads.lately_absent(s, point)) for point in _points_of(s, call))
+    return s.with_points(
+        {p.code: replace(p, asked=p.asked - steps) for p, steps in denied if steps}
+    )
+
+
 def _known(s: Situation, call: Call) -> int:
     """How many of the call's points are known to have values in its window."""
-    points = [s.coverage.points[c] for c in call.points] if call.points else s.points
-    return sum(not p.is_refused and p.complete.overlaps(*call.window) for p in points)
+    return sum(not p.is_refused and p.complete.overlaps(*call.window) for p in _points_of(s, call))
+
+
+def _points_of(s: Situation, call: Call) -> list[Point]:
+    known = s.coverage.points
+    return [known[code] for code in call.points if code in known] if call.points else s.points
 
 
 def _answered_part(

@@ -57,7 +57,11 @@ class Ceiling(NamedTuple):
         is_disproved = against >= _STRIKES_AGAINST_A_PROVEN_SIZE
         was_trial = self.too_large is not None and self.is_on_trial and size > self.proven
         trial_after = min(self.trial_after * (2 if was_trial else 1), _LONGEST_STREAK)
-        return Ceiling(strikes, 0 if is_disproved else self.proven, 0, trial_after)
+        after = Ceiling(strikes, 0 if is_disproved else self.proven, 0, trial_after)
+        if self.too_large and (after.too_large or 0) < self.too_large:
+            # The trials so far say nothing of a lower limit.
+            return after._replace(trial_after=min(trial_after, 2 * _FIRST_STREAK))
+        return after
 
     def after_refusal(self, size: int) -> "Ceiling":
         """The provider says itself that this size is too large."""

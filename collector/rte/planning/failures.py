@@ -25,8 +25,6 @@ _NOT_ABOUT_THE_CALL = (Fault.TOKEN_EXPIRED, Fault.BAD_CREDENTIALS)
 
 
 def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
-    if _is_repeat(s, failure):
-        return s.coverage
     # The last wait is over, whether or not this failure calls for another.
     trouble = s.memory.trouble and s.memory.trouble._replace(wait=0)
     s = s.remembering(last_error=str(failure), trouble=trouble)
@@ -55,13 +53,6 @@ def after_failure(s: Situation, call: Call, failure: CallFailure) -> Coverage:
     if call.reason is Reason.SURVEY and failure.was_sent:
         s = s.remembering(whole_called_at=s.instant)
     return s.remembering(called_at=s.instant).coverage
-
-
-def _is_repeat(s: Situation, failure: CallFailure) -> bool:
-    """A call that left during a wait is a replica's copy of the one that caused that wait."""
-    trouble = s.memory.trouble
-    is_plain = failure.fault is Fault.UNAVAILABLE and not failure.wait
-    return bool(is_plain and trouble and not s.has_passed(s.memory.called_at, trouble.wait))
 
 
 def pace(s: Situation) -> int:
@@ -131,6 +122,8 @@ def _find_cause(s: Situation, call: Call, failure: CallFailure) -> Situation:
     if trouble and trouble.is_outage and trouble.failures > strikes.control_after(s):
         return _counted(obstacles.put_off(s, call), failure, is_outage=True)
     is_chance = (trouble.failures if trouble else 0) < s.put_down_to_chance
+    # Other calls may be answered in between, and a suspect would then be excused for ever.
+    is_chance = is_chance and not strikes.has_suspect(s, call)
     if not call.points and (call.reason is Reason.SURVEY or not is_chance):
         s = s.remembering(whole_failures=s.memory.whole_failures + 1)
     if call.reason is Reason.CONTROL:

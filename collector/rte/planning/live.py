@@ -10,7 +10,7 @@ from collector.rte.planning import mandates
 from collector.rte.planning.coverage import Point
 from collector.rte.planning.memory import CLEAR, Frontier, Instant
 from collector.rte.planning.needs import Need, Reason
-from collector.rte.planning.situation import BLOCK, Situation
+from collector.rte.planning.situation import BLOCK, LATE_BY, Situation
 
 _COLLECTED_EVERY = 5
 _SILENT_AFTER = 70
@@ -173,6 +173,18 @@ def published_until(s: Situation, point: Point) -> Minute:
     return resume if is_far_behind and not (frontier.is_stalled or frontier.is_sought) else newest
 
 
+def caught_up(s: Situation) -> Iterator[Need]:
+    """Where calls are few, a late meter's windows are all full, and so never test its delay."""
+    if s.has_passed(s.memory.found_late_at, HOUR):
+        frontiers, late = s.memory.frontiers, s.policy.publication_delay + LATE_BY
+        full = (p for p in s.sound_points if p.code in frontiers and frontiers[p.code].is_full)
+        for point in sorted(full, key=lambda each: frontiers[each.code].read_at):
+            start = ceil(s.present - frontiers[point.code].delay + BLOCK, s.policy.step)
+            window = Window(start, start + s.policy.step)
+            if frontiers[point.code].delay > late and _open_part(s, point, *window):
+                yield Need(*window, (point.code,), Reason.CAUGHT_UP)
+
+
 def silent(s: Situation) -> Iterator[Need]:
     """A meter that has stopped may come back with a hole, at its usual delay."""
     least = s.block if s.is_whole else s.live_period()
@@ -270,8 +282,9 @@ def _after_a_full_window(s: Situation, point: Point, window: Window, after: Fron
         return after
     after = after._replace(empty_from=FOREVER)
     # Where calls are scarce, a window is full just from waiting its turn.
-    is_gaining = before.ahead_by and age <= before.likely_delay + s.block / 2
-    if is_gaining and age > 3 * BLOCK:
+    is_gaining = before.ahead_by and age <= before.likely_delay + BLOCK / 2
+    if is_gaining and age > 3 * BLOCK and not before.delay <= age <= before.delay + BLOCK:
+        # The delay that is known does not explain this, so it is sought afresh.
         return after._replace(delay=s.policy.publication_delay, empty_from=s.present)
     is_surprise = before.is_sought or before.is_stalled or after.newest >= _expected(s, before)
     if is_surprise or is_gaining or (before.ahead_by and age > after.delay + s.block):

@@ -105,8 +105,11 @@ def second_opinions(s: Situation) -> list[Need]:
 
 
 def _due_again(s: Situation, refused: list[Point]) -> list[Point]:
+    """If every point is refused, no other call would show that the provider is up again."""
     wait = _retry_wait(s, len(refused))
-    return [p for p in refused if all(s.has_passed(at, wait) for at in _last_tries(s, p))]
+    is_idle = all(point.is_refused for point in s.points)
+    waits = wait, min(wait, 10 * len(refused) * s.interval) if is_idle else wait
+    return [point for point in refused if all(map(s.has_passed, _last_tries(s, point), waits))]
 
 
 def was_refused_lately(s: Situation, code: str) -> bool:

@@ -37,6 +37,11 @@ class Frontier(NamedTuple):
         return guess if self.ahead_by else self.delay
 
     @property
+    def is_full(self) -> bool:
+        """Whether its last window was, so that newer values may be out."""
+        return self.empty_from == FOREVER
+
+    @property
     def is_sought(self) -> bool:
         """Whether its last value lies somewhere in a stretch that has not been read."""
         return self.newest < self.empty_from < FOREVER
@@ -122,6 +127,8 @@ class Memory:
     """By refused point: when a retry last failed, and so showed nothing of its mandate."""
     live_at: Instant = 0
     hole_read_at: Instant = 0
+    found_late_at: Instant = 0
+    """When a meter was last asked whether it had caught up, and had not."""
 
     omitted: frozenset[str] = frozenset()
     """The points that replies for the whole perimeter leave out, and so must be named."""

@@ -12,6 +12,7 @@ class Reason(StrEnum):
 
     LIVE = "to read the newest values"
     DELAY = "to find how late a meter publishes"
+    CAUGHT_UP = "to see whether a late meter has caught up"
     STALLED = "to see whether a meter has gone on from its last value"
     SILENT = "to see whether a silent meter is back"
     EXPIRING = "to read a hole that is about to expire"
@@ -30,7 +31,9 @@ class Reason(StrEnum):
     COMPARISON = "to check the direction against the repaired source"
 
 
-LIVE_REASONS = frozenset({Reason.LIVE, Reason.DELAY, Reason.STALLED, Reason.SILENT, Reason.SURVEY})
+LIVE_REASONS = frozenset(
+    {Reason.LIVE, Reason.DELAY, Reason.CAUGHT_UP, Reason.STALLED, Reason.SILENT, Reason.SURVEY}
+)
 """A point may fail for these and not for its past, or the other way round."""
 
 PROBES = frozenset({Reason.SURVEY, Reason.CONTROL, Reason.RETRY, Reason.MANDATE, Reason.COMPARISON})
@@ -41,7 +44,7 @@ _PURPOSES = {
     **dict.fromkeys(
         [Reason.EXPIRING, Reason.HOLE, Reason.WANTED, Reason.HISTORY], Purpose.BACKFILL
     ),
-    **dict.fromkeys([Reason.DELAY, *PROBES], Purpose.PROBE),
+    **dict.fromkeys([Reason.DELAY, Reason.CAUGHT_UP, *PROBES], Purpose.PROBE),
 }
 
 

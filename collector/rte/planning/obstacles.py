@@ -67,7 +67,8 @@ def _grown_for_a_point(s: Situation, call: Call) -> Situation | None:
     if 0 <= start - old.window.end < _KEPT:
         # It doubles, so that a long stretch costs the other points few calls.
         doubled = floor(end + old.window.minutes, s.policy.step)
-        start, end = old.window.end, max(end, min(doubled, s.latest_step.start - HOUR))
+        live = s.latest_of(s.coverage.points[old.point]) - HOUR
+        start, end = old.window.end, max(end, min(doubled, live))
     return added(s, old._replace(window=Window(start, end), tried_at=s.instant, retries=0))
 
 
@@ -96,9 +97,6 @@ def is_about_all_steps(s: Situation, call: Call, code: str) -> bool:
 def after_failure(s: Situation, call: Call, error: str) -> Situation:
     if not (tried := tried_by(s, call)):
         return s
-    if window_for(s, tried) != call.window:
-        # A replica has made the same retry meanwhile, and counting both would skip a turn.
-        return put_off(s, call)
     retries = tried.retries + 1
     # A part that is all of it would only be asked for again.
     while (again := tried._replace(retries=retries)) and window_for(s, again) == call.window:
@@ -115,11 +113,13 @@ def put_off(s: Situation, call: Call) -> Situation:
 
 
 def after_refusal(s: Situation, call: Call, culprits: list[str]) -> Situation:
-    """A refusal explains what was set aside of its points, but on REST only in its own window."""
-    for old in (each for each in s.memory.obstacles if each.point in culprits):
-        is_partly_explained = s.policy.limits.names_culprits and not old.is_whole_point
-        left = Spans.of(*old.window) - Spans.of(*call.window) if is_partly_explained else ()
-        s = _replaced(s, old, *(old._replace(window=run) for run in left))
+    """A refusal explains what was set aside of its points, but on REST only the refused steps."""
+    for old in s.memory.obstacles:
+        if old.point and old.point in culprits:
+            is_partly_explained = s.policy.limits.names_culprits and not old.is_whole_point
+            refused = Spans.of(*call.window) | s.coverage.points[old.point].refused
+            left = Spans.of(*old.window) - refused if is_partly_explained else ()
+            s = _replaced(s, old, *(old._replace(window=run) for run in left))
     return s
 
 
@@ -140,9 +140,10 @@ def after_answer(s: Situation, call: Call, valued: Collection[str]) -> Situation
 
 
 def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
-    if call.window.end < s.latest_step.start and not tried.is_empty:
+    latest = s.latest_of(s.coverage.points[call.points[0]])
+    if call.window.end < latest and not tried.is_empty:
         # Its past can be read. Whether its newest steps can is tried next.
-        rest = Window(s.latest_step.start - HOUR, FOREVER)
+        rest = Window(latest - HOUR, FOREVER)
         return _replaced(s, tried, tried._replace(window=rest, retries=0, tried_at=0))
     # Points that failed together often heal together.
     others = (o for o in s.memory.obstacles if o != tried)

@@ -1,6 +1,8 @@
 """Turn needs into a call: the most urgent sets the window, and others fill the call up."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Self
 
 from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
@@ -21,7 +23,12 @@ def pack(
     if first.reason in PROBES:
         return call_for(first.reason, Window(first.start, first.end), first.points)
     load = _Load(s, first)
-    load.take(alike)
+    if s.is_whole and s.block < BLOCK and first.reason not in LIVE_REASONS:
+        # Some points by name get a longer window than the whole perimeter, and may get more.
+        named, alike = _Load(replace(s, must_name_points=True), first), list(alike)
+        load = max(load.take(alike), named.take(alike), key=lambda each: each.minutes_served)
+    else:
+        load.take(alike)
     if not load.lengthen():
         if first.reason in (Reason.LIVE, Reason.STALLED) and not load.is_full:
             load.take_along(live.long_silent(s))
@@ -57,14 +64,18 @@ class _Load:
     def is_full(self) -> bool:
         return len(self._needs) >= min(self._room, len(self._s.points))
 
-    def take(self, needs: Iterable[Need]) -> None:
+    @property
+    def minutes_served(self) -> int:
+        return sum(min(need.end, self._end) - need.start for need in self._needs.values())
+
+    def take(self, needs: Iterable[Need]) -> Self:
         """First the needs that fit whole, then those of which the window holds the beginning."""
         block, passed_over = self._s.block, []
         # Where the window is already fixed, those that start soonest get the most from it.
         may_grow = self._end - self._start < block
         for need in needs:
             if self.is_full:
-                return
+                return self
             if need.reason in PROBES or not self._may_join(need.points[0]):
                 continue
             start, end = min(self._start, need.start), max(self._end, need.end)
@@ -77,6 +88,7 @@ class _Load:
             end = min(max(self._end, need.end), self._start + block)
             if not self.is_full and self._start <= need.start < end:
                 self._add(need, self._start, end)
+        return self
 
     def take_along(self, points: Iterable[Point]) -> None:
         """For the window as it stands, whatever they need."""
@@ -103,10 +115,6 @@ class _Load:
     def lengthen(self) -> bool:
         """REST takes long windows. Says whether this has become one."""
         s = self._s
-        if s.block < BLOCK and len(self._needs) <= s.group and self._reason not in LIVE_REASONS:
-            # A few points get a longer window by name than with the whole perimeter.
-            self._is_whole = self._is_whole and s.span(len(self._needs)) <= s.block
-            self._room = self._room if self._is_whole else min(self._room, s.group)
         longest = s.span(len(s.points) if self._is_whole else len(self._needs))
         # A short window tells a point that fails from a call that is too large.
         if longest > s.block and self._suspicion.strikes < 2:

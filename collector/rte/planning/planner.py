@@ -65,6 +65,7 @@ KINDS: Sequence[Kind] = (
     rereads.last_chances,
     perimeter.survey,
     retries.due,
+    live.caught_up,
     live_due,
     retries.first_tries,
     live_suspects,

@@ -64,6 +64,12 @@ def are_owed(point: Point, start: Minute, end: Minute) -> bool:
     return any(point.doubtful.overlaps(max(start, b), min(end, b + BLOCK)) for b in planned)
 
 
+def lately_absent(s: Situation, point: Point) -> Spans:
+    """The doubtful steps of the half-hours that were asked for in the last hour."""
+    lately = (b for b, reread in point.rereads.items() if not s.has_passed(reread.asked_at, HOUR))
+    return point.doubtful & Spans.of_steps(lately, BLOCK)
+
+
 def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
     """Steps that were asked for long before a late provider had them do not wait their turn."""
     delay = s.usual_delay or 0

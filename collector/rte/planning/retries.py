@@ -84,16 +84,7 @@ def window_for(s: Situation, obstacle: Obstacle) -> Window | None:
     step = s.policy.step
     start, end = max(obstacle.window.start, s.horizon), min(obstacle.window.end, s.present)
     if obstacle.point and obstacle.is_whole_point:
-        point = s.coverage.points[obstacle.point]
-        if obstacle.is_empty and (window := _witnessed(s, point, start)):
-            return window
-        past = (point.unread - point.barred - s.set_aside[None]).within(
-            start, s.latest_step.start - HOUR
-        )
-        if obstacle.retries % 2 and past:
-            return Window(past.start, min(past.edges[1], past.start + s.block))
-        runs = [*Spans.of(s.latest_step.start, s.present) - point.barred - s.set_aside[None]]
-        return runs[0]._replace(end=min(runs[0].end, runs[0].start + s.block)) if runs else None
+        return _window_for_a_point(s, obstacle, s.coverage.points[obstacle.point], start)
     if start >= end:
         return None
     if minutes := minutes_to_try(s, obstacle):
@@ -105,6 +96,19 @@ def window_for(s: Situation, obstacle: Obstacle) -> Window | None:
     turn = obstacle.retries
     first = (end - step, start, *[start + turn * 7 * step % (end - start)] * 2)[turn % 4]
     return Window(first, first + step)
+
+
+def _window_for_a_point(
+    s: Situation, obstacle: Obstacle, point: Point, start: Minute
+) -> Window | None:
+    """Its newest steps and its oldest unread ones take turns."""
+    if obstacle.is_empty and (window := _witnessed(s, point, start)):
+        return window
+    # Steps that a late meter has yet to publish may be answered for, and that proves nothing.
+    newest, closed = s.latest_of(point), point.barred | s.set_aside[None]
+    past = (point.unread - closed).within(start, newest - HOUR)
+    steps = past if obstacle.retries % 2 and past else Spans.of(newest, s.present) - closed
+    return Window(steps.start, min(steps.edges[1], steps.start + s.block)) if steps else None
 
 
 def _witnessed(s: Situation, point: Point, start: Minute) -> Window | None:

@@ -30,6 +30,7 @@ class Situation:
     now: datetime
     coverage: Coverage
     policy: Policy
+    must_name_points: bool = False
 
     @cached_property
     def instant(self) -> Instant:
@@ -156,6 +157,12 @@ class Situation:
             return Window(end - self.policy.step, end)
         return self.newest_step
 
+    def latest_of(self, point: Point) -> Minute:
+        """The start of that step, or of the newest that a meter has if it is far later."""
+        own = floor(self.present - self.frontier(point).delay - self.policy.step, self.policy.step)
+        is_later = self.horizon <= own < self.latest_step.start - HOUR
+        return own if is_later else self.latest_step.start
+
     @cached_property
     def recent(self) -> Minute:
         """The first step that may yet be corrected, even if the provider forgets nothing."""
@@ -198,7 +205,9 @@ class Situation:
     def is_whole(self) -> bool:
         """Whether a call may name no point, and so get the whole perimeter."""
         memory, points = self.memory, len(self.points)
-        if not (self.policy.follows_perimeter and points) or memory.whole_failures > 1:
+        if not (self.policy.follows_perimeter and points):
+            return False
+        if self.must_name_points or memory.whole_failures > 1:
             return False
         # A large perimeter takes fewer calls in short windows than in groups of named points.
         group = min(points, self.policy.limits.points) * BLOCK

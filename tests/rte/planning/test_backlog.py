@@ -8,6 +8,9 @@ from collector.model.spans import Spans
 from collector.model.time import to_minute
 from collector.rte.planning import forecast
 from collector.rte.planning.enrolment import request
+from collector.rte.planning.needs import Need, Reason
+from collector.rte.planning.packing import pack
+from collector.simulator import SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
 
 
@@ -162,3 +165,13 @@ def test_what_a_late_meter_publishes_after_the_start_goes_before_any_history(sto
     run.outage(hours=6)
     run.run(hours=1.5)
     assert not run.lacks(run.began - 20 * HOUR, run.now - 21 * HOUR, run.points[:1])
+
+
+def test_holes_that_start_apart_share_calls_in_a_perimeter_that_is_read_in_short_windows(story):
+    run = story(points=4, soap=SoapRules(max_values=2 * 4 * 3))
+    run.soap(points=[], group=2, resolution="PT10M").run(hours=2)
+    s = run.situation()
+    starts = dict(zip(run.points, (s.present - 100, s.present - 90), strict=False))
+    first, *alike = (Need(start, s.present - 40, (c,), Reason.HOLE) for c, start in starts.items())
+    call = pack(s, first, alike, iter(()))
+    assert (s.block, call.window.minutes, call.points) == (10, 30, tuple(starts))

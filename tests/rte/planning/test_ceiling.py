@@ -32,3 +32,11 @@ def test_a_trial_starts_with_the_smallest_size_that_failed():
         sizes.append(ceiling.allows(3000))
         ceiling = ceiling.after_answer(55)
     assert sizes == [55] * 4 + [60] * 4 + [110] * 2
+
+
+def test_a_lower_limit_is_soon_put_on_trial_however_often_the_last_one_was():
+    lowered = Ceiling((80, 80), proven=60, trial_after=256).after_refusal(60)
+    assert lowered.allows(100, 30) == 30
+    for _ in range(8):
+        lowered = lowered.after_answer(30)
+    assert lowered.allows(100, 30) == 60

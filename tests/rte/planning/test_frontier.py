@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from collector.model.time import Window
+from collector.model.time import Window, to_minute
 from collector.rte.planning import live
 from collector.rte.planning.answers import after_answer
 from collector.rte.planning.coverage import Heard
@@ -147,3 +147,12 @@ def test_a_late_perimeter_that_is_read_a_step_at_a_time_is_not_sought_again_and_
     run.outage(hours=10)
     run.run(hours=5)
     assert sum(call.reason == Reason.DELAY for call in run.log) <= 20
+
+
+def test_a_delay_that_has_passed_is_noticed_though_windows_are_full(story):
+    run = story(points=28)
+    run.world.publish_late(4 * HOUR)
+    run.world.publish_late(0 * HOUR, since=run.began + 3 * HOUR)
+    run.soap(group=1, history="0h", resolution="PT10M").run(hours=6)
+    newest = run.store.newest().values()
+    assert min(newest) > to_minute(run.now - 1.5 * HOUR)

@@ -304,3 +304,12 @@ def test_rest_finds_a_mandate_that_began_with_the_step_after_its_last_retry(stor
     run.outage(hours=30)
     run.run(hours=2)
     assert not run.lacks(opens - 20 * MINUTE, opens + 10 * HOUR, run.points[1:])
+
+
+def test_the_end_of_an_outage_is_soon_noticed_though_every_point_is_refused(story):
+    run = story(points=1).soap(resolution="PT10M")
+    run.run(hours=1)
+    run.faults.during("soap", Fault.code("SPEED_DATACPT_F23"), run.now, run.now + HOUR / 2)
+    run.faults.during("soap", Fault.status(503), run.now + HOUR / 2, run.now + 2.5 * HOUR)
+    run.run(hours=2.9)
+    assert not run.lacks(run.began)

@@ -18,6 +18,7 @@ from collector.rte.planning import (
 from collector.rte.planning.ceiling import Ceiling
 from tests.rte.planning import (
     test_backlog,
+    test_frontier,
     test_mandates,
     test_many_bad_points,
     test_priorities,
@@ -48,6 +49,7 @@ MISSED_BY = {
     retries.due: test_many_bad_points.test_a_point_that_heals_stops_going_alone,
     retries.first_tries: test_priorities.test_steps_set_aside_by_chance_do_not_wait_for_a_backlog,
     retries.narrowing: BAD_WINDOW,
+    live.caught_up: test_frontier.test_a_delay_that_has_passed_is_noticed_though_windows_are_full,
     live.silent: test_priorities.test_a_meter_that_comes_back_is_noticed_during_a_backlog,
     live.silent_past: test_priorities.test_a_dead_meters_steps_in_an_outage_are_named_missing,
     reviews.first: test_rereads.test_a_valid_value_that_is_revised_silently_is_caught_at_13_hours,

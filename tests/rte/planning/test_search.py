@@ -4,11 +4,11 @@ import pytest
 
 from collector.model import calls
 from collector.model.calls import CallFailure
-from collector.model.time import FOREVER, Window
-from collector.rte.planning import obstacles, retries, strikes
+from collector.model.time import Window
+from collector.rte.planning import retries, strikes
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.failures import after_failure
-from collector.rte.planning.memory import Obstacle
+from collector.rte.planning.memory import Obstacle, Suspicion
 from collector.rte.planning.needs import Reason, call_for
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
@@ -222,20 +222,6 @@ def test_an_outage_ends_though_the_only_point_that_was_trusted_still_fails(story
     assert run.lag(run.now - 2 * HOUR, run.points[:2]) <= 30 * MINUTE
 
 
-@pytest.mark.parametrize("is_whole", [False, True], ids=["steps", "point"])
-def test_a_retry_that_two_replicas_make_counts_once(story, is_whole):
-    run = story().soap(resolution="PT10M", history="36h")
-    run.run(minutes=10)
-    s = run.situation()
-    steps = Obstacle(None, Window(s.present - 120, s.present - 60), "", 0)
-    point = Obstacle(run.points[0], Window(0, FOREVER), "", 0)
-    s = s.remembering(obstacles=(point if is_whole else steps,))
-    [need] = retries.first_tries(s) or retries.due(s)
-    call = call_for(need.reason, Window(need.start, need.end), need.points)
-    twice = obstacles.after_failure(obstacles.after_failure(s, call, "500"), call, "500")
-    assert [obstacle.retries for obstacle in twice.memory.obstacles] == [1]
-
-
 def test_steps_set_aside_for_a_point_hide_no_limit_on_size(story):
     run = story(points=3).soap(resolution="PT10M")
     run.run(hours=1)
@@ -265,14 +251,35 @@ def test_one_points_bad_past_hides_no_other_points_mandate(story):
     assert {cause for *_, cause in run.gaps(run.points[1])} == {"refused"}
 
 
-def test_in_an_outage_a_replicas_copy_of_a_call_is_not_one_more_failure(story):
-    """Counted twice, failures would skip every control's turn, or every other call's."""
+def test_steps_that_were_falsely_said_to_have_no_data_are_read_before_they_expire(story):
+    run = story().soap(points=[], resolution="PT10M")
+    run.run(hours=1)
+    run.faults.during("soap", Fault.status(503), run.now, run.now + 40 * HOUR)
+    run.faults.spoil("soap", NO_DATA, point=run.points[1], unnamed_too=True)
+    back = run.now + 40 * HOUR
+    run.run(hours=44)
+    assert not run.lacks(back - 35 * HOUR, points=run.points[:1])
+
+
+def test_a_late_meter_is_tried_again_where_it_should_have_values(story):
+    run = story()
+    run.world.publish_late(6 * HOUR, point=run.points[0])
+    run.soap(resolution="PT10M", history="8h").run(hours=1)
+    bad = run.now - 6 * HOUR, run.now - 2 * HOUR
+    run.faults.spoil("soap", Fault.status(500), point=run.points[0], window=bad)
+    run.run(hours=1)
+    run.log.clear()
+    run.run(hours=2)
+    assert sum(call.outcome == "failed" for call in run.log) <= 4
+    run.run(hours=4)
+    assert run.lag(bad[1], run.points[:1]) <= 30 * MINUTE
+
+
+def test_a_suspect_is_set_aside_though_other_calls_often_fail_by_chance(story):
     run = story().soap(resolution="PT10M")
     run.run(hours=1)
-    run.faults.during("soap", Fault.status(503), run.now)
-    run.run(minutes=30)
-    s = run.situation()
-    s = s.remembering(called_at=s.instant - 1)
-    call = call_for(Reason.CONTROL, s.newest_step, (run.points[0],))
+    s, code = run.situation(), run.points[0]
+    s = s.remembering(answered_share=0.8, past_suspects={code: Suspicion(2, 1)})
+    call = call_for(Reason.REVIEW, Window(s.present - 90, s.present - 60), (code,))
     timeout = CallFailure(calls.Fault.UNAVAILABLE, "timeout", "no reply")
-    assert after_failure(s, call, timeout).memory.trouble.failures == s.memory.trouble.failures
+    assert [each.point for each in after_failure(s, call, timeout).memory.obstacles] == [code]

@@ -91,7 +91,9 @@ class Oracle:
         if others.total() > 150 + len(calls) / 20:
             yield Breach("spinning", str(others))
         doomed = [call for call in calls if self._is_doomed(call)]
-        if len(doomed) > 150 + len(calls) / 20:
+        # Retries have one slot in twenty, also of those that a repairer on standby leaves idle.
+        slots = max(len(self._simulator.calls(api)) for api in self._scenario.apis)
+        if len(doomed) > 150 + slots / 20:
             detail = f"{len(doomed)} of {len(calls)} calls were too large, or spoiled"
             yield Breach("spinning", detail, minutes(doomed[len(doomed) // 2].at))
         self.counts["too slow"] += sum(map(is_too_slow, calls))
