@@ -66,7 +66,8 @@ def _compare(url: str, state: str, rounds: int) -> list[Result]:
                 ).fetchall()
                 best[function] = min(best[function], time.perf_counter() - began)
                 answered[function] = sum(net is not None for (net,) in rows)
-    assert answered["portfolio"] == 0 < answered["estimated_portfolio"], answered
+    # A power is held for an hour, so in the last two hours some point is always missing.
+    assert answered == {"portfolio": 0, "estimated_portfolio": 22 * 4}, answered
     ratio = best["estimated_portfolio"] / best["portfolio"]
     return [
         Result(f"a day's portfolio(), {state}", 1000 * best["portfolio"], "ms"),

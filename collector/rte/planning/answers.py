@@ -45,14 +45,12 @@ def after_answer(s: Situation, call: Call, reply: Reply) -> Coverage:
     if not reply and _is_false(s, call):
         return failures.after_failure(_with_denials_in_doubt(s, call), call, failures.NO_DATA)
     if not call.points:
-        s = perimeter.after_answer(s, call.window, reply)
-    asked = _points_of(s, call)
+        s = perimeter.after_answer(s, call, reply)
+    asked = s.points_of(call)
     s, window = _answered_part(s, call, asked, reply)
     changed, frontiers, moved_at = {}, dict(s.memory.frontiers), s.memory.moved_at
     for point in asked:
         before, heard = s.frontier(point), reply.get(point.code, _UNHEARD)
-        if heard is _UNHEARD and not call.points and point.code in s.memory.omitted:
-            continue
         is_first_absence = before.read_at == before.moved_at and window.end > before.newest
         if heard is _UNHEARD and reply and is_first_absence and before.read_at:
             # A reply may leave out a point for no reason, so it stays due, once.
@@ -125,7 +123,7 @@ def _with_denials_in_doubt(s: Situation, call: Call) -> Situation:
     """After a second false "no data", what its points were lately said to lack is unread again."""
     if not (_has_denying_suspect(s, call) and _known(s, call)):
         return s
-    denied = ((point, rereads.lately_absent(s, point)) for point in _points_of(s, call))
+    denied = ((point, rereads.lately_absent(s, point)) for point in s.points_of(call))
     return s.with_points(
         {p.code: replace(p, asked=p.asked - steps) for p, steps in denied if steps}
     )
@@ -133,12 +131,7 @@ def _with_denials_in_doubt(s: Situation, call: Call) -> Situation:
 
 def _known(s: Situation, call: Call) -> int:
     """How many of the call's points are known to have values in its window."""
-    return sum(not p.is_refused and p.complete.overlaps(*call.window) for p in _points_of(s, call))
-
-
-def _points_of(s: Situation, call: Call) -> list[Point]:
-    known = s.coverage.points
-    return [known[code] for code in call.points if code in known] if call.points else s.points
+    return sum(not p.is_refused and p.complete.overlaps(*call.window) for p in s.points_of(call))
 
 
 def _answered_part(
@@ -227,6 +220,8 @@ def _answered(s: Situation, call: Call, reply: Reply) -> Situation:
     ):
         # This "no data" may be as false as the last.
         return s.remembering(called_at=s.instant, trouble=trouble._replace(wait=0))
+    if trouble and trouble.is_outage:
+        s = obstacles.after_an_outage(s, trouble.since)
     s = obstacles.after_answer(strikes.after_answer(s, call), call, valued)
     return s.remembering(
         called_at=s.instant,

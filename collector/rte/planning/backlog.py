@@ -23,9 +23,9 @@ def expiring(s: Situation) -> list[Need]:
     points = (
         point
         for point in s.points
-        if point.unread.overlaps(max(s.oldest, s.promised_from(point)), end)
+        if point.unread.overlaps(max(s.oldest, s.urgent_from(point)), end)
     )
-    needs = _unread(s, points, Reason.EXPIRING, s.promised_from, until=s.present)
+    needs = _unread(s, points, Reason.EXPIRING, s.urgent_from, until=s.present)
     return [need for need in needs if need.start < end]
 
 
@@ -34,7 +34,7 @@ def holes(s: Situation) -> list[Need]:
     skipped = {point.code: start for point in s.sound_points if (start := _skipped(s, point))}
     points = (s.coverage.points[code] for code in skipped)
     first = _unread(s, points, Reason.HOLE, lambda point: skipped[point.code])
-    return first or _unread(s, s.sound_points, Reason.HOLE, s.promised_from)
+    return first or _unread(s, s.sound_points, Reason.HOLE, s.urgent_from)
 
 
 def _skipped(s: Situation, point: Point) -> Minute | None:
@@ -44,7 +44,7 @@ def _skipped(s: Situation, point: Point) -> Minute | None:
         return None
     # Of its last two unread runs: the last is most often the one that is not published yet.
     starts = (start for start in point.unread.edges[-4::2] if end - _LATELY < start < end)
-    return next((start for start in starts if start >= s.promised_from(point)), None)
+    return next((start for start in starts if start >= s.urgent_from(point)), None)
 
 
 def history(s: Situation) -> list[Need]:

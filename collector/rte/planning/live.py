@@ -94,11 +94,14 @@ def _with_latest_search_first(due: list[_Turn]) -> list[_Turn]:
 
 
 def due_time(s: Situation, frontier: Frontier, period: float, backing_off: float) -> Instant:
-    newest, _, empty_from, read_at, moved_at, _ = frontier
+    newest, _, empty_from, read_at, moved_at, *_ = frontier
     if empty_from <= newest:
         # If the others have turned out to be as late, it is not overdue yet.
         overdue = read_at - max(moved_at, newest + (s.usual_delay or 0))
-        return read_at + max(period, min(backing_off * overdue, _LONGEST_WAIT))
+        # If all have stopped, the provider is late, and live reading has nothing else to do.
+        is_everyone = s.memory.moved_at < moved_at + HOUR and not s.calls_are_scarce
+        longest = BLOCK if is_everyone else _LONGEST_WAIT
+        return read_at + max(period, min(backing_off * overdue, longest))
     if frontier.is_sought:
         return read_at
     # Its window was full, so it may be behind.
@@ -187,8 +190,8 @@ def caught_up(s: Situation) -> Iterator[Need]:
 
 def silent(s: Situation) -> Iterator[Need]:
     """A meter that has stopped may come back with a hole, at its usual delay."""
-    least = s.block if s.is_whole else s.live_period()
-    return _beyond_last_value(s, _SILENT_AFTER, least, s.block)
+    is_busy = s.is_whole or not s.has_passed(s.memory.hole_read_at, BLOCK)
+    return _beyond_last_value(s, _SILENT_AFTER, s.block if is_busy else s.live_period(), s.block)
 
 
 def silent_soon(s: Situation) -> Iterator[Need]:
@@ -238,7 +241,7 @@ def after_answer(s: Situation, point: Point, window: Window, valued_until: Minut
     if not is_news and window.end <= start < s.present:
         return before
     follows_on = window.start <= start
-    after = before._replace(read_at=s.instant, ahead_by=0)
+    after = before._replace(read_at=s.instant, ahead_by=0, burst=0)
     if is_news:
         delay = _delay(s, point, valued_until, follows_on=follows_on)
         after = after._replace(newest=valued_until, delay=delay, moved_at=s.instant)
@@ -283,12 +286,14 @@ def _after_a_full_window(s: Situation, point: Point, window: Window, after: Fron
     after = after._replace(empty_from=FOREVER)
     # Where calls are scarce, a window is full just from waiting its turn.
     is_gaining = before.ahead_by and age <= before.likely_delay + BLOCK / 2
-    if is_gaining and age > 3 * BLOCK and not before.delay <= age <= before.delay + BLOCK:
-        # The delay that is known does not explain this, so it is sought afresh.
+    burst = before.burst + min(window.minutes, after.newest - before.newest)
+    is_explained = burst <= HOUR or before.delay <= age <= before.delay + BLOCK
+    if is_gaining and age > 3 * BLOCK and not is_explained:
+        # Neither an hourly meter nor the known delay explains this, so the delay is sought afresh.
         return after._replace(delay=s.policy.publication_delay, empty_from=s.present)
     is_surprise = before.is_sought or before.is_stalled or after.newest >= _expected(s, before)
     if is_surprise or is_gaining or (before.ahead_by and age > after.delay + s.block):
-        return after._replace(ahead_by=s.block)
+        return after._replace(ahead_by=s.block, burst=burst)
     if age <= after.delay + _COLLECTED_EVERY and not _has_hole(s, point, window.start):
         # It may have been there sooner. But trying costs calls, which a hole needs more.
         return after._replace(delay=max(0, after.delay - 1))

@@ -29,6 +29,8 @@ class Frontier(NamedTuple):
     moved_at: Instant = 0
     ahead_by: int = 0
     """Minutes of newer values that are guessed to be out, as a reply was fuller than expected."""
+    burst: int = 0
+    """Minutes of values in the replies that were, one after another."""
 
     @property
     def likely_delay(self) -> int:
@@ -45,6 +47,11 @@ class Frontier(NamedTuple):
     def is_sought(self) -> bool:
         """Whether its last value lies somewhere in a stretch that has not been read."""
         return self.newest < self.empty_from < FOREVER
+
+    @property
+    def is_measured(self) -> bool:
+        """Until a reply stops short, or holds a value about that young, its delay is a guess."""
+        return self.empty_from <= self.newest or self.moved_at - self.newest <= self.delay + 10
 
     @property
     def is_stalled(self) -> bool:

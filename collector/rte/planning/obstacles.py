@@ -4,9 +4,9 @@ from collections.abc import Collection
 
 from collector.model.calls import Call
 from collector.model.spans import Spans
-from collector.model.time import FOREVER, HOUR, Window, floor
+from collector.model.time import DAY, FOREVER, HOUR, Window, floor
 from collector.rte.planning import rereads, reviews
-from collector.rte.planning.memory import Obstacle
+from collector.rte.planning.memory import Instant, Obstacle
 from collector.rte.planning.needs import LIVE_REASONS, Reason
 from collector.rte.planning.retries import GROWS_UP_TO, minutes_to_try, most_trusted, window_for
 from collector.rte.planning.situation import Situation
@@ -110,6 +110,14 @@ def put_off(s: Situation, call: Call) -> Situation:
     """A retry that fails in an outage does not count."""
     tried = call.reason is Reason.RETRY and tried_by(s, call)
     return _replaced(s, tried, tried._replace(tried_at=s.instant)) if tried else s
+
+
+def after_an_outage(s: Situation, began: Instant) -> Situation:
+    """Retries that it put off do not wait."""
+    due = (
+        o._replace(tried_at=began - DAY) if o.tried_at > began else o for o in s.memory.obstacles
+    )
+    return s.remembering(obstacles=tuple(due))
 
 
 def after_refusal(s: Situation, call: Call, culprits: list[str]) -> Situation:

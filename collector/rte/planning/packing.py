@@ -13,7 +13,10 @@ from collector.rte.planning.memory import CLEAR
 from collector.rte.planning.needs import LIVE_REASONS, PROBES, Need, Reason, call_for
 from collector.rte.planning.situation import BLOCK, Situation
 
-_OFTEN_EMPTY = (Reason.DELAY, Reason.SILENT, Reason.REREAD, Reason.LATE_REREAD, Reason.LAST_CHANCE)
+_OFTEN_EMPTY = (
+    *(Reason.DELAY, Reason.STALLED, Reason.SILENT),
+    *(Reason.REREAD, Reason.LATE_REREAD, Reason.LAST_CHANCE),
+)
 
 
 def pack(

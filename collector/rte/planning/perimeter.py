@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from collector.model.calls import Call
 from collector.model.status import PointState
 from collector.model.time import DAY, FOREVER, HOUR, Window, floor
 from collector.rte.planning import enrolment, mandates
 from collector.rte.planning.coverage import Heard, Point
-from collector.rte.planning.needs import Need, Reason
+from collector.rte.planning.needs import LIVE_REASONS, Need, Reason
 from collector.rte.planning.policy import SOAP_REACH
 from collector.rte.planning.situation import Situation
 
@@ -34,8 +35,8 @@ def survey(s: Situation) -> list[Need]:
     return [] if window.start in s.set_aside[None] else [Need(*window, (), Reason.SURVEY)]
 
 
-def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Situation:
-    known = s.coverage.points
+def after_answer(s: Situation, call: Call, reply: Mapping[str, Heard]) -> Situation:
+    known, window = s.coverage.points, call.window
     changed = {code: enrolment.new_point(s, code) for code in reply if code not in known}
     omitted = set(s.memory.omitted - reply.keys())
     for code, point in known.items():
@@ -52,17 +53,26 @@ def after_answer(s: Situation, window: Window, reply: Mapping[str, Heard]) -> Si
             if _is_gone(s, point, window):
                 changed[code] = enrolment.left(point)
                 omitted.discard(code)
-            elif point.complete.overlaps(*window) or point.state is PointState.SILENT:
+            elif _is_missed(s, point, window):
                 # Only a call that names it can tell a dead meter from one that is left out.
                 omitted.add(code)
     # After a failure, "no data" may be the same fault in another form.
     has_failed = s.memory.whole_failures and s.points and not reply
+    # A live call is no survey, as its steps may be too new for a meter that is not yet known.
+    is_survey = call.reason is Reason.SURVEY
+    is_too_new = call.reason in LIVE_REASONS and not is_survey
     return s.with_points(changed).remembering(
         omitted=frozenset(omitted),
         whole_failures=s.memory.whole_failures + 1 if has_failed else 0,
-        whole_called_at=s.instant,
-        surveys=s.memory.surveys + (window.minutes == s.policy.step and not has_failed),
+        whole_called_at=s.memory.whole_called_at if is_too_new else s.instant,
+        surveys=s.memory.surveys + (is_survey and not has_failed),
     )
+
+
+def _is_missed(s: Situation, point: Point, window: Window) -> bool:
+    """Whether a reply should have held it. An hourly meter's newest steps may not be out."""
+    is_overdue = point.valued_until < window.end < s.mature(s.frontier(point)) - 2 * HOUR
+    return is_overdue or point.complete.overlaps(*window) or point.state is PointState.SILENT
 
 
 def _returned(s: Situation, point: Point, heard: Heard) -> Point:

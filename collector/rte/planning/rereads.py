@@ -24,7 +24,7 @@ _SKIPPED_FOR_A_SILENCE = 3
 
 def last_chances(s: Situation) -> list[Need]:
     last = s.present - LAST_CHANCES[0]
-    due = _due(s, Reason.LAST_CHANCE, lambda point: (s.promised_from(point), last + 1))
+    due = _due(s, Reason.LAST_CHANCE, lambda point: (s.urgent_from(point), last + 1))
     return sorted(need for _, need in due)
 
 
@@ -32,7 +32,7 @@ def early(s: Situation) -> list[Need]:
     """Most corrections come early, so the newest steps go first."""
     if s.memory.live_share > s.live_share():
         return []
-    due = _due(s, Reason.REREAD, lambda point: (s.promised_from(point), point.valued_until))
+    due = _due(s, Reason.REREAD, lambda point: (s.urgent_from(point), point.valued_until))
     return sorted((need for times, need in due if times < _EARLY_ROUNDS), reverse=True)
 
 

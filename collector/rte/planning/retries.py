@@ -54,7 +54,8 @@ def retry_at(s: Situation, obstacle: Obstacle) -> Instant:
         return obstacle.tried_at
     if obstacle.retries > _RETRIES_IN_A_DAY:
         return obstacle.tried_at + 3 * HOUR
-    return obstacle.tried_at + min(2.0 ** (obstacle.retries + 2) * s.interval, HOUR)
+    telling = max(0, obstacle.retries - 2 * s.put_down_to_chance)
+    return obstacle.tried_at + min(2.0 ** (telling + 2) * s.interval, HOUR)
 
 
 def _first_need(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
@@ -74,7 +75,10 @@ def _first_need(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
 
 def _one_trusted(s: Situation, window: Window, seed: int) -> list[str]:
     """One of the two most trusted points, as either may be what makes the steps fail."""
-    trusted = [point.code for point in most_trusted(s, window)[:2]]
+    points = most_trusted(s, window)
+    # A meter that is late or dead has nothing there, and an empty answer proves little.
+    level = min(window.start, max((point.valued_until for point in points), default=0) - HOUR)
+    trusted = [point.code for point in points if point.valued_until >= level][:2]
     sound = [code for code in trusted if code not in s.set_aside] or trusted
     # A fixed stand-in for tossing a coin: `seed % 2` could pick the same point every time.
     return [sound[seed.bit_count() % len(sound)]] if sound else []
@@ -107,7 +111,10 @@ def _window_for_a_point(
     # Steps that a late meter has yet to publish may be answered for, and that proves nothing.
     newest, closed = s.latest_of(point), point.barred | s.set_aside[None]
     past = (point.unread - closed).within(start, newest - HOUR)
-    steps = past if obstacle.retries % 2 and past else Spans.of(newest, s.present) - closed
+    new = Spans.of(newest, s.present) - closed
+    steps = (past or new) if obstacle.retries % 2 else (new or past)
+    # If it is refused and lacks nothing, only this can show that it is allowed again.
+    steps = steps or Spans.of(*s.newest_step) - s.set_aside[None]
     return Window(steps.start, min(steps.edges[1], steps.start + s.block)) if steps else None
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from statistics import median_low
 from typing import Any
 
+from collector.model.calls import Call
 from collector.model.spans import NOTHING, Spans
 from collector.model.status import PointState
 from collector.model.time import FOREVER, HOUR, Minute, Window, ceil, floor
@@ -60,6 +61,12 @@ class Situation:
         points = self.coverage.points.values()
         return [point for point in points if self.policy.repairs or not point.has_left]
 
+    def points_of(self, call: Call) -> list[Point]:
+        """Those that its reply should hold."""
+        if not call.points:
+            return [point for point in self.points if point.code not in self.memory.omitted]
+        return [self.coverage.points[code] for code in call.points if code in self.coverage.points]
+
     def frontier(self, point: Point) -> Frontier:
         if known := self.memory.frontiers.get(point.code):
             return known
@@ -71,8 +78,8 @@ class Situation:
         """That of the slowest meter, among those near the middle. None until one has a value."""
         known = (self.memory.frontiers.get(p.code) for p in self.points if not p.is_refused)
         seen = [frontier for frontier in known if frontier and frontier.newest]
-        # Until a reply stops short, a delay is only a guess. Once a meter stops, it is out of date.
-        measured = [each for each in seen if each.empty_from <= each.newest]
+        measured = [each for each in seen if each.is_measured]
+        # Once a meter stops, its delay is out of date.
         moving = [each for each in measured if not each.is_stalled]
         if not (delays := [each.delay for each in moving or measured or seen]):
             return None
@@ -138,8 +145,8 @@ class Situation:
         delay = max(frontier.likely_delay + 5, self.policy.publication_delay)
         return floor(int(self.instant) - delay, self.policy.step)
 
-    def promised_from(self, point: Point) -> Minute:
-        """What was published after a point was first seen lies before then, by its delay."""
+    def urgent_from(self, point: Point) -> Minute:
+        """The promised steps, and those before them that had yet to be published."""
         return point.first_seen - max(HOUR, self.frontier(point).delay)
 
     @cached_property

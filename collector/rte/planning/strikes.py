@@ -60,7 +60,7 @@ def after_failure(
         # It may as well have been too large, which no retry of one point would show.
         return explained.remembering(volume=s.memory.volume.after_failure(size))
     is_live = call.reason in LIVE_REASONS
-    codes = call.points or tuple(point.code for point in s.points if not point.is_refused)
+    codes = call.points or tuple(point.code for point in s.points_of(call) if not point.is_refused)
     if not codes:
         return s
     suspects = s.suspects(live=is_live)

@@ -90,16 +90,6 @@ def test_values_that_another_source_stored_are_no_clue_to_the_delay(story):
     assert all(need.end <= now for need in live.needs(s, 0, backing_off=0))
 
 
-def test_a_point_that_the_perimeter_leaves_out_is_named_though_it_has_no_value_in_reach(story):
-    run = story().soap(points=[], resolution="PT10M")
-    run.run(hours=1)
-    run.simulator.soap.unlisted[run.points[1]] = run.now + HOUR
-    run.outage(hours=40)
-    back = run.now
-    run.run(hours=6)
-    assert not run.lacks(back - 24 * HOUR)
-
-
 def test_a_live_call_that_shows_nothing_is_not_made_again_at_once(story):
     run = story().soap()
     run.run(hours=1)
@@ -156,3 +146,36 @@ def test_a_delay_that_has_passed_is_noticed_though_windows_are_full(story):
     run.soap(group=1, history="0h", resolution="PT10M").run(hours=6)
     newest = run.store.newest().values()
     assert min(newest) > to_minute(run.now - 1.5 * HOUR)
+
+
+def test_a_late_meter_that_publishes_hourly_is_not_sought_every_hour(story):
+    run = story()
+    run.world.publish_late(204 * MINUTE)
+    for meter in run.world.meters.values():
+        meter.sends_every = 60
+    run.soap(resolution="PT5M", call_interval="121s", history="6h").run(hours=2)
+    run.outage(hours=30)
+    run.run(hours=1)
+    run.log.clear()
+    run.run(hours=5)
+    assert sum(call.reason == Reason.DELAY for call in run.log) <= 5
+
+
+def test_a_provider_that_has_stopped_is_watched_more_closely_than_one_meter_that_has(story):
+    run = story().soap()
+    run.run(minutes=5)
+    s = run.situation()
+    stopped = s.present - 600
+    stalled = Frontier(stopped, 10, stopped, read_at=s.instant, moved_at=stopped + 10)
+    for others_moved_at, wait in (stalled.moved_at, 30), (s.instant, 120):
+        due_at = live.due_time(s.remembering(moved_at=others_moved_at), stalled, 5, 1 / 4)
+        assert due_at == s.instant + wait
+
+
+def test_a_dead_meter_takes_few_calls_from_a_backlog(story):
+    run = story().soap(call_interval="181s")
+    run.world.kill_meter(run.points[1], run.began + HOUR, run.began + 30 * HOUR)
+    run.run(hours=3)
+    run.outage(hours=20)
+    run.run(hours=2)
+    assert sum(call.reason == Reason.SILENT for call in run.log) <= 5

@@ -6,11 +6,11 @@ import pytest
 from collector.model import calls
 from collector.model.calls import Call, CallFailure, Purpose
 from collector.model.spans import Spans
-from collector.model.time import to_minute
+from collector.model.time import FOREVER, Window, to_minute
 from collector.rte.planning import mandates
 from collector.rte.planning.enrolment import request
 from collector.rte.planning.failures import after_failure
-from collector.rte.planning.memory import Trouble
+from collector.rte.planning.memory import Obstacle, Trouble
 from collector.rte.planning.needs import Need, Reason, call_for
 from collector.rte.planning.packing import pack
 from collector.simulator import CLIENT_ID, Fault, SoapRules
@@ -312,4 +312,19 @@ def test_the_end_of_an_outage_is_soon_noticed_though_every_point_is_refused(stor
     run.faults.during("soap", Fault.code("SPEED_DATACPT_F23"), run.now, run.now + HOUR / 2)
     run.faults.during("soap", Fault.status(503), run.now + HOUR / 2, run.now + 2.5 * HOUR)
     run.run(hours=2.9)
+    assert not run.lacks(run.began)
+
+
+@pytest.mark.parametrize("retries", [0, 1])
+def test_a_point_that_is_both_refused_and_set_aside_is_read_once_it_is_allowed(story, retries):
+    run = story()
+    point = run.points[1]
+    run.world.set_mandate(point, end=run.began + HOUR)
+    run.rest(resolution="PT10M").run(hours=4)
+    aside = Obstacle(point, Window(0, FOREVER), "failed", run.situation().instant, retries)
+    run.workers["rest"].cycle.ledger.update(
+        lambda coverage: replace(coverage, memory=replace(coverage.memory, obstacles=(aside,)))
+    )
+    run.world.set_mandate(point)
+    run.run(hours=2)
     assert not run.lacks(run.began)

@@ -1,10 +1,12 @@
 """The search for a cause is not misled by chance, by an outage, or by its own choice of calls."""
 
+from dataclasses import replace
+
 import pytest
 
 from collector.model import calls
 from collector.model.calls import CallFailure
-from collector.model.time import Window
+from collector.model.time import FOREVER, Window
 from collector.rte.planning import retries, strikes
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.failures import after_failure
@@ -283,3 +285,47 @@ def test_a_suspect_is_set_aside_though_other_calls_often_fail_by_chance(story):
     call = call_for(Reason.REVIEW, Window(s.present - 90, s.present - 60), (code,))
     timeout = CallFailure(calls.Fault.UNAVAILABLE, "timeout", "no reply")
     assert [each.point for each in after_failure(s, call, timeout).memory.obstacles] == [code]
+
+
+def test_a_point_that_empties_its_groups_replies_is_found_before_any_has_a_value(story):
+    run = story(points=4)
+    run.faults.spoil("soap", NO_DATA, point=run.points[3])
+    run.soap(group=2, resolution="PT10M", history="36h").run(hours=1)
+    assert run.points[2] in run.store.newest()
+
+
+def test_a_retry_that_an_outage_put_off_is_made_as_soon_as_that_ends(story):
+    run = story().soap(resolution="PT10M")
+    run.run(minutes=20)
+    down = run.now + 3 * HOUR
+    run.faults.spoil("soap", Fault.status(500), point=run.points[1], end=down)
+    run.faults.during("soap", Fault.status(503), down, down + 4 * HOUR)
+    run.run(hours=5)
+    run.log.clear()
+    while not any(call.reason == Reason.RETRY for call in run.log):
+        run.run(minutes=1)
+    run.faults.clear()
+    run.run(minutes=15)
+    assert not memory(run).obstacles
+
+
+def test_steps_that_fail_for_all_are_not_tried_with_a_meter_that_has_yet_to_publish_them(story):
+    run = story(points=3)
+    run.world.publish_late(6 * HOUR, point=run.points[0])
+    run.soap(resolution="PT10M", history="8h").run(hours=1)
+    s = run.situation()
+    bad = Obstacle(None, Window(s.present - 120, s.present - 90), "", s.instant)
+    suspects = dict.fromkeys(run.points[1:], Suspicion(3, 1))
+    for tries in range(4):
+        aside = s.remembering(obstacles=(bad._replace(retries=tries),), past_suspects=suspects)
+        [need] = retries.first_tries(aside) or retries.narrowing(replace(aside, now=s.now + HOUR))
+        assert need.points != (run.points[0],)
+
+
+def test_retries_back_off_more_slowly_where_calls_often_fail_by_chance(story):
+    run = story().soap(resolution="PT10M")
+    run.run(minutes=5)
+    s = run.situation()
+    aside = Obstacle(run.points[0], Window(0, FOREVER), "", s.instant, retries=4)
+    assert retries.retry_at(s, aside) == s.instant + 60
+    assert retries.retry_at(s.remembering(answered_share=0.7), aside) < s.instant + 5

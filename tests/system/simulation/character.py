@@ -34,7 +34,7 @@ TRAITS = {
     "drops-points": 0.15,
 }
 """The share of the seeds that draw each. A seed draws each one apart from the others."""
-_COSTS = {"size-limit": 1, "flaky": 1.5, "strict-quota": 2, "short-replies": 1.5, "drops-points": 1}
+_COSTS = {"size-limit": 1, "flaky": 1.8, "strict-quota": 2, "short-replies": 1.5, "drops-points": 1}
 """What each multiplies the time of a useful call by. The quota suffices for one of them."""
 
 NO_DATA, NOT_ENTITLED, NO_MANDATE = (Fault.code(f"SPEED_DATACPT_F{n:02}") for n in (8, 16, 23))
