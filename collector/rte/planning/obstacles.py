@@ -164,6 +164,9 @@ def _pardoned(s: Situation, tried: Obstacle, call: Call) -> Situation:
 
 def _narrowed(s: Situation, tried: Obstacle, call: Call) -> Situation:
     retries = tried.retries if minutes_to_try(s, tried) else 0
+    if retries > 1 and tried.window.minutes > 2 * HOUR:
+        # The longer try may have failed by chance, and short ones would take too long.
+        retries -= 2
     left = Spans.of(*tried.window) - Spans.of(*call.window)
     return _replaced(s, tried, *(tried._replace(window=run, retries=retries) for run in left))
 

@@ -16,10 +16,15 @@ _RETRIES_IN_A_DAY = 30
 
 
 def first_tries(s: Situation) -> list[Need]:
-    """Steps may have been set aside by chance. Those about to expire cannot wait either."""
-    soon = s.oldest + 2 * HOUR
-    urgent = (o for o in s.memory.obstacles if not o.retries or o.window.start < soon)
+    """Steps may have been set aside by chance. Promised ones about to expire cannot wait either."""
+    urgent = (o for o in s.memory.obstacles if not o.retries or _is_expiring(s, o))
     return _first_need(s, [each for each in urgent if minutes_to_try(s, each)])
+
+
+def _is_expiring(s: Situation, obstacle: Obstacle) -> bool:
+    soon = s.oldest + 2 * HOUR
+    points = (point for point in s.points if obstacle.point in (None, point.code))
+    return obstacle.window.start < soon and any(s.urgent_from(point) < soon for point in points)
 
 
 def narrowing(s: Situation) -> list[Need]:

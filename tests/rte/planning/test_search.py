@@ -7,7 +7,7 @@ import pytest
 from collector.model import calls
 from collector.model.calls import CallFailure
 from collector.model.time import FOREVER, Window
-from collector.rte.planning import retries, strikes
+from collector.rte.planning import obstacles, retries, strikes
 from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.failures import after_failure
 from collector.rte.planning.memory import Obstacle, Suspicion
@@ -329,3 +329,23 @@ def test_retries_back_off_more_slowly_where_calls_often_fail_by_chance(story):
     aside = Obstacle(run.points[0], Window(0, FOREVER), "", s.instant, retries=4)
     assert retries.retry_at(s, aside) == s.instant + 60
     assert retries.retry_at(s.remembering(answered_share=0.7), aside) < s.instant + 5
+
+
+def test_a_long_bad_past_is_narrowed_down_only_once_its_end_is_known(story):
+    run = story()
+    past = run.began - 40 * HOUR, run.began - 12 * HOUR
+    run.faults.spoil("soap", Fault.status(500), point=run.points[1], window=past)
+    run.soap(resolution="PT5M", history="36h").run(hours=6)
+    assert not run.lacks(past[1])
+    assert sum(call.outcome == "failed" for call in run.log) <= 35
+
+
+def test_one_chance_failure_does_not_keep_the_tries_of_a_long_stretch_short(story):
+    run = story().soap(resolution="PT5M")
+    run.run(minutes=5)
+    s = run.situation()
+    aside = Obstacle(run.points[0], Window(s.present - 900, s.present - 60), "", 0, retries=3)
+    s = s.remembering(obstacles=(aside,))
+    call = call_for(Reason.RETRY, retries.window_for(s, aside), (aside.point,))
+    [left] = obstacles.after_answer(s, call, call.points).memory.obstacles
+    assert (call.window.minutes, retries.minutes_to_try(s, left)) == (15, 30)

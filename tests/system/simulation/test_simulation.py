@@ -14,7 +14,7 @@ from collector.simulator.world import Meter
 from tests.system.simulation import rig, soak, twin
 from tests.system.simulation.character import TRAITS
 
-IN_MEMORY = (3, 4, 10, 11, 53, 70, 71, 79, 86, 217, 370)
+IN_MEMORY = (3, 4, 10, 11, 53, 70, 71, 79, 86, 217, 659)
 FAULTS = {
     *("outage under 36 h", "outage over 36 h", "restart", "kill in mid-call"),
     *("throttle", "500", "503", "hang", "drip", "drop", "truncate", "html", "expire_tokens"),
