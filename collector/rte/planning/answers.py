@@ -183,9 +183,9 @@ def _asked(
     # When the newest value moves, what was asked beyond the old one may have been asked too early.
     limit: Minute = before.newest if after.newest > before.newest else s.present
     if asked and asked.end > limit:
-        asked = asked.within(0, limit)
-    # However late the meter is, what is about to expire can wait no longer.
-    due = max(after.newest, point.valued_until, s.mature(after), s.oldest + 2 * HOUR)
+        asked = asked.within(0, limit) | (asked & mandates.last_allowed(s, point))
+    # However late the meter is, steps that are so old can wait no longer.
+    due = max(after.newest, point.valued_until, s.mature(after), s.recent + 2 * HOUR)
     end = min(window.end, due)
     steps = Spans.of(window.start, end)
     # Settled steps need no asking, so the point's row is rewritten only hourly while all is well.

@@ -35,6 +35,11 @@ def _unsure(s: Situation, point: Point) -> Spans:
     return Spans(tuple(chain(*runs))) | (point.unread & point.disputed)
 
 
+def last_allowed(s: Situation, point: Point) -> Spans:
+    """The step before each refused run. While it counts as asked, that edge is not sought again."""
+    return Spans.of_steps((run.start - s.policy.step for run in point.refused), s.policy.step)
+
+
 def _untried(s: Situation, point: Point) -> Spans:
     """The unread steps that a probe may ask for."""
     return point.unread - _in_the_way(s, point)

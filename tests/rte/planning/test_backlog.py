@@ -5,10 +5,11 @@ import pytest
 from benchmarks import planner
 from benchmarks.fleet import Fleet
 from collector.model.spans import Spans
-from collector.model.time import to_minute
-from collector.rte.planning import forecast
+from collector.model.time import Window, to_minute
+from collector.rte.planning import backlog, forecast
+from collector.rte.planning.answers import after_answer
 from collector.rte.planning.enrolment import request
-from collector.rte.planning.needs import Need, Reason
+from collector.rte.planning.needs import Need, Reason, call_for
 from collector.rte.planning.packing import pack
 from collector.simulator import SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
@@ -175,3 +176,17 @@ def test_holes_that_start_apart_share_calls_in_a_perimeter_that_is_read_in_short
     first, *alike = (Need(start, s.present - 40, (c,), Reason.HOLE) for c, start in starts.items())
     call = pack(s, first, alike, iter(()))
     assert (s.block, call.window.minutes, call.points) == (10, 30, tuple(starts))
+
+
+def test_a_hole_is_read_once_though_its_meter_seems_later_than_that(story):
+    run = story()
+    run.world.kill_meter(run.points[1], run.began + HOUR, run.began + 90 * HOUR, absent=True)
+    run.rest(resolution="PT10M").run(hours=2)
+    run.outage(hours=50)
+    s = run.situation()
+    frontiers = {code: found._replace(delay=49 * 60) for code, found in s.memory.frontiers.items()}
+    s = s.remembering(frontiers=frontiers)
+    [hole] = (need for need in backlog.holes(s) if need.points == (run.points[1],))
+    call = call_for(hole.reason, Window(hole.start, hole.end), hole.points)
+    after = after_answer(s, call, {}).points[run.points[1]]
+    assert not after.unread.overlaps(*call.window)

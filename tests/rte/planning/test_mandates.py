@@ -328,3 +328,14 @@ def test_a_point_that_is_both_refused_and_set_aside_is_read_once_it_is_allowed(s
     run.world.set_mandate(point)
     run.run(hours=2)
     assert not run.lacks(run.began)
+
+
+def test_the_end_of_a_mandate_is_sought_only_once_while_the_provider_is_late(story):
+    run = story()
+    run.world.publish_late(10 * HOUR, since=run.began + HOUR)
+    run.world.set_mandate(run.points[1], end=run.began + 8 * HOUR)
+    run.rest(resolution="PT10M").run(hours=1)
+    run.outage(hours=9)
+    run.run(hours=10)
+    assert sum(call.reason == Reason.MANDATE for call in run.log) <= 30
+    assert not run.lacks(run.began, run.began + 7 * HOUR)
