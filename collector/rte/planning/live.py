@@ -1,6 +1,6 @@
 """The newest steps. Each point has a frontier of its own, so that no meter waits for another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import sqrt
 from typing import NamedTuple
 
@@ -13,8 +13,6 @@ from collector.rte.planning.needs import Need, Reason
 from collector.rte.planning.situation import BLOCK, LATE_BY, Situation
 
 _COLLECTED_EVERY = 5
-_SILENT_AFTER = 70
-"""Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
 _LONGEST_WAIT = 2 * HOUR
 _TOLERATED_LAG = 10
 """Minutes by which a point may be behind, and still wait for the others' turn."""
@@ -189,14 +187,14 @@ def caught_up(s: Situation) -> Iterator[Need]:
 
 
 def silent(s: Situation) -> Iterator[Need]:
-    """A meter that has stopped may come back with a hole, at its usual delay."""
+    """A meter that has stopped may come back with a hole, at the usual delay."""
     is_busy = s.is_whole or not s.has_passed(s.memory.hole_read_at, BLOCK)
-    return _beyond_last_value(s, _SILENT_AFTER, s.block if is_busy else s.live_period(), s.block)
+    return _beyond_last_value(s, s.is_silent, s.block if is_busy else s.live_period(), s.block)
 
 
 def silent_soon(s: Situation) -> Iterator[Need]:
     """The same, for a call that has room. It only ever fills one up."""
-    return _beyond_last_value(s, 0, 0, s.block)
+    return _beyond_last_value(s, lambda frontier: frontier.is_stalled, 0, s.block)
 
 
 def long_silent(s: Situation) -> Iterator[Point]:
@@ -205,8 +203,7 @@ def long_silent(s: Situation) -> Iterator[Point]:
         # Steps that were asked for are owed their last chances, which scarce calls cannot spare.
         return
     for point in s.sound_points:
-        frontier = s.frontier(point)
-        if frontier.is_stalled and s.has_passed(frontier.moved_at, _SILENT_AFTER):
+        if s.is_silent(s.frontier(point)):
             is_barred = point.barred.overlaps(point.valued_until, FOREVER)
             if not (is_barred or point.code in s.memory.past_suspects):
                 yield point
@@ -214,14 +211,16 @@ def long_silent(s: Situation) -> Iterator[Point]:
 
 def silent_past(s: Situation) -> Iterator[Need]:
     """The rest of a silence, so that each of its steps is named as missing."""
-    return _beyond_last_value(s, _SILENT_AFTER, s.block, FOREVER)
+    return _beyond_last_value(s, s.is_silent, s.block, FOREVER)
 
 
-def _beyond_last_value(s: Situation, silence: float, least: float, back: int) -> Iterator[Need]:
+def _beyond_last_value(
+    s: Situation, has_stopped: Callable[[Frontier], bool], least: float, back: int
+) -> Iterator[Need]:
     found = []
     for point in s.points:
         frontier = s.frontier(point)
-        if frontier.is_stalled and s.has_passed(frontier.moved_at, silence):
+        if has_stopped(frontier):
             end = s.mature(frontier)
             window = s.first_open(point, point.unread, max(point.valued_until, end - back), end)
             if window and (window.minutes >= least or (back > s.block and window.end < end)):

@@ -54,7 +54,7 @@ def _due(
     for point in (point for point in s.sound_points if point.rereads):
         first, last = bounds(point)
         for block, reread in point.rereads.items():
-            if first <= block < last and _is_due(s, block, reread):
+            if first <= block < last and _is_due(s, point, block, reread):
                 if steps := _in_doubt(s, point, block, reread.resume):
                     yield reread.times, Need(steps.start, steps.end, (point.code,), reason)
 
@@ -70,11 +70,11 @@ def lately_absent(s: Situation, point: Point) -> Spans:
     return point.doubtful & Spans.of_steps(lately, BLOCK)
 
 
-def _is_due(s: Situation, block: Minute, reread: Reread) -> bool:
-    """Steps that were asked for long before a late provider had them do not wait their turn."""
-    delay = s.usual_delay or 0
-    if delay > HOUR and reread.asked_at < block + delay <= s.instant - BLOCK:
-        return True
+def _is_due(s: Situation, point: Point, block: Minute, reread: Reread) -> bool:
+    """Steps that were asked for long before a late provider or meter had them do not wait."""
+    for delay in (s.usual_delay or 0, s.frontier(point).delay):
+        if delay > HOUR and reread.asked_at < block + delay <= s.instant - BLOCK:
+            return True
     return s.has_passed(reread.asked_at, reread.due_at - reread.asked_at)
 
 
@@ -99,7 +99,7 @@ def after_answer(s: Situation, point: Point, window: Window) -> Point:
         if reread is None:
             times = _SKIPPED_FOR_A_SILENCE if block >= point.valued_until else 0
             reread = _planned(s, block, times) if is_read else Reread(0)
-        elif is_read and _is_due(s, block, reread):
+        elif is_read and _is_due(s, point, block, reread):
             steps = _in_doubt(s, point, block, reread.resume)
             if steps and window.start <= steps.start and window.end < steps.end:
                 reread = reread._replace(resume=window.end)

@@ -16,12 +16,16 @@ _RETRIES_IN_A_DAY = 30
 
 
 def first_tries(s: Situation) -> list[Need]:
-    """Steps may have been set aside by chance. Promised ones about to expire cannot wait either."""
-    urgent = (o for o in s.memory.obstacles if not o.retries or _is_expiring(s, o))
+    """Steps may have been set aside by chance."""
+    urgent = (o for o in s.memory.obstacles if not o.retries or _cannot_wait(s, o))
     return _first_need(s, [each for each in urgent if minutes_to_try(s, each)])
 
 
-def _is_expiring(s: Situation, obstacle: Obstacle) -> bool:
+def _cannot_wait(s: Situation, obstacle: Obstacle) -> bool:
+    """Whether it holds promised steps that are about to expire, or every point's newest."""
+    if not obstacle.point and obstacle.window.end > s.latest_step.start - HOUR:
+        # Until a later step is served, it may yet grow.
+        return any(point.valued_until > obstacle.window.end for point in s.points)
     soon = s.oldest + 2 * HOUR
     points = (point for point in s.points if obstacle.point in (None, point.code))
     return obstacle.window.start < soon and any(s.urgent_from(point) < soon for point in points)

@@ -22,6 +22,8 @@ LATE_BY = 35
 """Minutes by which a meter may trail the usual one before it counts as late."""
 
 _SLOWEST_PACE = FULL_PACE // 10
+_SILENT_AFTER = 70
+"""Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +142,16 @@ class Situation:
         """The end of the last step that is over."""
         return floor(int(self.instant), self.policy.step)
 
+    def is_silent(self, frontier: Frontier) -> bool:
+        return frontier.is_stalled and self.has_passed(frontier.moved_at, _SILENT_AFTER)
+
     def mature(self, frontier: Frontier) -> Minute:
         """The end of a point's last step that should have been published."""
-        delay = max(frontier.likely_delay + 5, self.policy.publication_delay)
+        delay = frontier.likely_delay
+        if self.is_silent(frontier):
+            # Its own delay may be long out of date.
+            delay = min(delay, self.usual_delay or delay)
+        delay = max(delay + 5, self.policy.publication_delay)
         return floor(int(self.instant) - delay, self.policy.step)
 
     def urgent_from(self, point: Point) -> Minute:

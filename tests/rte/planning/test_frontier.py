@@ -179,3 +179,21 @@ def test_a_dead_meter_takes_few_calls_from_a_backlog(story):
     run.outage(hours=20)
     run.run(hours=2)
     assert sum(call.reason == Reason.SILENT for call in run.log) <= 5
+
+
+def test_a_late_meter_that_has_died_is_missed_at_the_delay_of_the_others(story):
+    run = story(points=3)
+    late = run.points[0]
+    run.world.publish_late(8 * HOUR, point=late)
+    run.world.kill_meter(late, run.began - 7 * HOUR, run.began + 30 * HOUR, absent=True)
+    run.soap(resolution="PT10M", history="10h").run(hours=4)
+    assert {cause for *_, cause in run.gaps(late)} == {"missing"}
+
+
+def test_a_late_meter_that_comes_back_as_late_is_found_within_the_hour(story):
+    run = story(points=3)
+    late, back = run.points[0], run.began - HOUR
+    run.world.publish_late(8 * HOUR, point=late)
+    run.world.kill_meter(late, run.began - 7 * HOUR, back, absent=True)
+    run.soap(resolution="PT10M", history="10h").run(hours=8.5)
+    assert run.store.newest()[late] >= to_minute(back)

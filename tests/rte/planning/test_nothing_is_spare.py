@@ -31,8 +31,9 @@ from tests.system.simulation.story import MINUTE
 THIRD_DAY = test_mandates.test_a_mandate_that_starts_on_the_third_day_needs_no_wait_on_a_short_quota
 BAD_WINDOW = test_refusals.test_a_window_that_always_fails_holds_up_no_other
 BAD_GROUPS = test_many_bad_points.test_a_second_bad_group_joins_the_search
+OUTAGE = test_search.test_an_outage_is_told_from_a_bad_call_within_minutes_and_slows_the_calls
 MISSED_BY = {
-    strikes.control: test_search.test_an_outage_that_starts_during_a_search_leaves_no_point_blamed,
+    strikes.control: OUTAGE,
     mandates.retries: test_mandates.test_soap_tries_a_refused_point_hourly_and_reads_all_in_reach,
     mandates.disputes: THIRD_DAY,
     mandates.edges: THIRD_DAY,

@@ -12,6 +12,7 @@ from collector.rte.planning.ceiling import Ceiling
 from collector.rte.planning.failures import after_failure
 from collector.rte.planning.memory import Obstacle, Suspicion
 from collector.rte.planning.needs import Reason, call_for
+from collector.rte.planning.planner import next_call
 from collector.simulator import Fault
 from tests.system.simulation.character import NO_DATA
 from tests.system.simulation.story import HOUR, MINUTE
@@ -235,9 +236,10 @@ def test_steps_set_aside_for_a_point_hide_no_limit_on_size(story):
     assert s.memory.volume.strikes == (90,)
 
 
-def test_steps_set_aside_are_urgent_once_they_have_begun_to_expire(story):
+def test_promised_steps_set_aside_are_urgent_once_they_have_begun_to_expire(story):
     run = story().soap(resolution="PT10M")
     run.run(minutes=5)
+    run.outage(hours=40)
     s = run.situation()
     expiring = Obstacle(None, Window(s.oldest - 60, s.oldest + 60), "", s.instant, retries=1)
     assert retries.first_tries(s.remembering(obstacles=(expiring,)))
@@ -349,3 +351,23 @@ def test_one_chance_failure_does_not_keep_the_tries_of_a_long_stretch_short(stor
     call = call_for(Reason.RETRY, retries.window_for(s, aside), (aside.point,))
     [left] = obstacles.after_answer(s, call, call.points).memory.obstacles
     assert (call.window.minutes, retries.minutes_to_try(s, left)) == (15, 30)
+
+
+def test_new_steps_that_are_set_aside_for_all_do_not_wait_behind_a_backlog(story):
+    run = story().soap(resolution="PT5M")
+    run.run(hours=1)
+    run.outage(hours=20)
+    run.run(minutes=5)
+    s = run.situation()
+    aside = Obstacle(None, Window(s.present - 60, s.present - 30), "", s.instant, retries=2)
+    assert next_call(s.remembering(obstacles=(aside,), live_share=1)).reason == Reason.RETRY
+
+
+def test_an_outage_is_told_from_a_bad_call_within_minutes_and_slows_the_calls(story):
+    run = story(points=4).soap(resolution="PT10M")
+    run.run(minutes=20)
+    run.faults.during("soap", Fault.status(500), run.now, run.now + 2 * HOUR)
+    run.log.clear()
+    run.run(hours=1)
+    assert len(run.log) <= 20
+    assert not memory(run).obstacles
