@@ -30,7 +30,7 @@ class Frontier(NamedTuple):
     ahead_by: int = 0
     """Minutes of newer values that are guessed to be out, as a reply was fuller than expected."""
     burst: int = 0
-    """Minutes of values in the replies that were, one after another."""
+    """Minutes of values that such replies have brought in a row."""
 
     @property
     def likely_delay(self) -> int:
@@ -40,7 +40,7 @@ class Frontier(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        """Whether its last window was, so that newer values may be out."""
+        """Whether its last window came back full, so that newer values may be out."""
         return self.empty_from == FOREVER
 
     @property
@@ -50,7 +50,7 @@ class Frontier(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        """Until a reply stops short, or holds a value about that young, its delay is a guess."""
+        """Its delay is a guess until a reply stops short, or brings a value about that soon."""
         return self.empty_from <= self.newest or self.moved_at - self.newest <= self.delay + 10
 
     @property
