@@ -26,7 +26,8 @@ def pack(
     if first.reason in PROBES:
         return call_for(first.reason, Window(first.start, first.end), first.points)
     load = _Load(s, first)
-    if s.is_whole and s.block < BLOCK and first.reason not in LIVE_REASONS:
+    may_name = first.reason is Reason.STALLED or first.reason not in LIVE_REASONS
+    if s.is_whole and s.block < BLOCK and may_name:
         # Some points by name get a longer window than the whole perimeter, and may get more.
         named, alike = _Load(replace(s, must_name_points=True), first), list(alike)
         load = max(load.take(alike), named.take(alike), key=lambda each: each.minutes_served)

@@ -5,7 +5,10 @@ from dataclasses import replace
 from collector.model.time import Window
 from collector.rte.planning import perimeter
 from collector.rte.planning.answers import after_answer
-from collector.rte.planning.needs import Reason, call_for
+from collector.rte.planning.ceiling import Ceiling
+from collector.rte.planning.needs import Need, Reason, call_for
+from collector.rte.planning.packing import pack
+from collector.simulator import SoapRules
 from tests.system.simulation.story import HOUR, MINUTE
 
 
@@ -46,3 +49,13 @@ def test_live_calls_do_not_put_off_the_survey(story):
     s = s.remembering(whole_called_at=s.instant - 61)
     call = call_for(Reason.LIVE, Window(s.present - 30, s.present), ())
     assert perimeter.survey(replace(s, coverage=after_answer(s, call, {})))
+
+
+def test_a_stalled_meter_is_named_where_the_perimeter_is_read_a_step_at_a_time(story):
+    run = story(points=6, soap=SoapRules(max_values=2 * 4 * 3))
+    run.soap(points=[], group=2, resolution="PT10M").run(hours=2)
+    s = run.situation().remembering(volume=Ceiling((120, 120), proven=60, trial_after=256))
+    assert (s.is_whole, s.block) == (True, 10)
+    stalled = Need(s.present - 60, s.present - 40, (run.points[1],), Reason.STALLED)
+    call = pack(s, stalled, (), iter(()))
+    assert (call.points, call.window.minutes) == (stalled.points, 30)
