@@ -122,8 +122,11 @@ def test_every_gap_can_be_reached_and_those_about_to_expire_come_first(serve, ur
             links = page.xpath("//*[@id='gaps']//a[@rel='next']/@href")
     assert len(rows) > 80
     # Early in January, last year's gaps show their year.
-    shown = [row[0].partition(" to")[0].replace(f" {now.year - 1} ", " ") for row in rows]
-    assert shown == [words.clock(ts) for (ts,) in starts]
+    patterns = {words.clock(now, "%Y"): "%a %d %b %H:%M"}
+    assert [row[0].partition(" to")[0] for row in rows] == [
+        words.clock(ts, patterns.get(words.clock(ts, "%Y"), "%a %d %b %Y %H:%M"))
+        for (ts,) in starts
+    ]
     assert rows[0][3] == words.moment(starts[0][0] + timedelta(hours=36), to_minute(now))
 
 

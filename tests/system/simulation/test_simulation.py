@@ -54,6 +54,11 @@ def test_rare_mixes_of_faults_lose_nothing(seed):
     assert not verdict.breaches, str(verdict)
 
 
+def test_two_bad_points_and_dropped_ones_lose_nothing_on_rest():
+    verdict = verdict_of(370)
+    assert not verdict.breaches, str(verdict)
+
+
 @pytest.mark.parametrize("seed", [55, 68])
 def test_postgresql_holds_and_names_what_the_oracle_expects(url, seed):
     assert_passed(soak.judge(seed, url, brief=True))
