@@ -184,7 +184,7 @@ def _asked(
     limit: Minute = before.newest if after.newest > before.newest else s.present
     if asked and asked.end > limit:
         asked = asked.within(0, limit) | (asked & mandates.last_allowed(s, point))
-    # However late the meter is, steps that are so old can wait no longer.
+    # However late the meter seems, a step that is about 34 hours old counts as asked.
     due = max(after.newest, point.valued_until, s.mature(after), s.recent + 2 * HOUR)
     end = min(window.end, due)
     steps = Spans.of(window.start, end)

@@ -97,8 +97,8 @@ def due_time(s: Situation, frontier: Frontier, period: float, backing_off: float
         # If the others have turned out to be as late, it is not overdue yet.
         overdue = read_at - max(moved_at, newest + (s.usual_delay or 0))
         # If all have stopped, the provider is late, and live reading has nothing else to do.
-        is_everyone = s.memory.moved_at < moved_at + HOUR and not s.calls_are_scarce
-        longest = BLOCK if is_everyone else _LONGEST_WAIT
+        is_provider_late = s.memory.moved_at < moved_at + HOUR and not s.calls_are_scarce
+        longest = BLOCK if is_provider_late else _LONGEST_WAIT
         return read_at + max(period, min(backing_off * overdue, longest))
     if frontier.is_sought:
         return read_at
@@ -188,6 +188,7 @@ def caught_up(s: Situation) -> Iterator[Need]:
 
 def silent(s: Situation) -> Iterator[Need]:
     """A meter that has stopped may come back with a hole, at the usual delay."""
+    # Where calls are needed elsewhere, it is asked for only once a whole window is due.
     is_busy = s.is_whole or not s.has_passed(s.memory.hole_read_at, BLOCK)
     return _beyond_last_value(s, s.is_silent, s.block if is_busy else s.live_period(), s.block)
 

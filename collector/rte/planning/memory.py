@@ -50,7 +50,7 @@ class Frontier(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
-        """Its delay is a guess until a reply stops short, or brings a value about that soon."""
+        """Whether a reply confirmed its delay: it stopped short, or its last value was no older."""
         return self.empty_from <= self.newest or self.moved_at - self.newest <= self.delay + 10
 
     @property

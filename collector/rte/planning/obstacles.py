@@ -113,7 +113,7 @@ def put_off(s: Situation, call: Call) -> Situation:
 
 
 def after_an_outage(s: Situation, began: Instant) -> Situation:
-    """Retries that it put off do not wait."""
+    """Retries that failed in it are due at once: they are dated back beyond the longest wait."""
     due = (
         o._replace(tried_at=began - DAY) if o.tried_at > began else o for o in s.memory.obstacles
     )

@@ -53,7 +53,7 @@ def after_answer(s: Situation, call: Call, reply: Mapping[str, Heard]) -> Situat
             if _is_gone(s, point, window):
                 changed[code] = enrolment.left(point)
                 omitted.discard(code)
-            elif _is_missed(s, point, window):
+            elif _should_be_in_reply(s, point, window):
                 # Only a call that names it can tell a dead meter from one that is left out.
                 omitted.add(code)
     # After a failure, "no data" may be the same fault in another form.
@@ -69,8 +69,8 @@ def after_answer(s: Situation, call: Call, reply: Mapping[str, Heard]) -> Situat
     )
 
 
-def _is_missed(s: Situation, point: Point, window: Window) -> bool:
-    """Whether a reply should have held it. An hourly meter's newest steps may not be out."""
+def _should_be_in_reply(s: Situation, point: Point, window: Window) -> bool:
+    """Steps count only once they are two hours overdue, as the meter may publish hourly."""
     is_overdue = point.valued_until < window.end < s.mature(s.frontier(point)) - 2 * HOUR
     return is_overdue or point.complete.overlaps(*window) or point.state is PointState.SILENT
 

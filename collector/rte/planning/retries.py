@@ -63,8 +63,9 @@ def retry_at(s: Situation, obstacle: Obstacle) -> Instant:
         return obstacle.tried_at
     if obstacle.retries > _RETRIES_IN_A_DAY:
         return obstacle.tried_at + 3 * HOUR
-    telling = max(0, obstacle.retries - 2 * s.put_down_to_chance)
-    return obstacle.tried_at + min(2.0 ** (telling + 2) * s.interval, HOUR)
+    # Where calls often fail by chance, the first few failures do not lengthen the wait.
+    doublings = max(0, obstacle.retries - 2 * s.put_down_to_chance)
+    return obstacle.tried_at + min(2.0 ** (doublings + 2) * s.interval, HOUR)
 
 
 def _first_need(s: Situation, obstacles: list[Obstacle]) -> list[Need]:
@@ -86,8 +87,8 @@ def _one_trusted(s: Situation, window: Window, seed: int) -> list[str]:
     """One of the two most trusted points, as either may be what makes the steps fail."""
     points = most_trusted(s, window)
     # A meter that is late or dead has nothing there, and an empty answer proves little.
-    level = min(window.start, max((point.valued_until for point in points), default=0) - HOUR)
-    trusted = [point.code for point in points if point.valued_until >= level][:2]
+    newest = max((point.valued_until for point in points), default=0)
+    trusted = [p.code for p in points if p.valued_until >= min(window.start, newest - HOUR)][:2]
     sound = [code for code in trusted if code not in s.set_aside] or trusted
     # A fixed stand-in for tossing a coin: `seed % 2` could pick the same point every time.
     return [sound[seed.bit_count() % len(sound)]] if sound else []
@@ -122,7 +123,7 @@ def _window_for_a_point(
     past = (point.unread - closed).within(start, newest - HOUR)
     new = Spans.of(newest, s.present) - closed
     steps = (past or new) if obstacle.retries % 2 else (new or past)
-    # If it is refused and lacks nothing, only this can show that it is allowed again.
+    # With nothing else to ask for, a refused step is tried, as its mandate may have come back.
     steps = steps or Spans.of(*s.newest_step) - s.set_aside[None]
     return Window(steps.start, min(steps.edges[1], steps.start + s.block)) if steps else None
 

@@ -23,7 +23,7 @@ LATE_BY = 35
 
 _SLOWEST_PACE = FULL_PACE // 10
 _SILENT_AFTER = 70
-"""Minutes. Until then, a meter that has stopped may be one that publishes hourly."""
+"""Minutes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +143,7 @@ class Situation:
         return floor(int(self.instant), self.policy.step)
 
     def is_silent(self, frontier: Frontier) -> bool:
+        """Whether it has been stalled for longer than an hourly meter would be."""
         return frontier.is_stalled and self.has_passed(frontier.moved_at, _SILENT_AFTER)
 
     def mature(self, frontier: Frontier) -> Minute:
@@ -155,7 +156,7 @@ class Situation:
         return floor(int(self.instant) - delay, self.policy.step)
 
     def urgent_from(self, point: Point) -> Minute:
-        """The promised steps, and those before them that had yet to be published."""
+        """Where its promised steps start, or earlier by its delay: those were not out yet."""
         return point.first_seen - max(HOUR, self.frontier(point).delay)
 
     @cached_property
